@@ -1,0 +1,54 @@
+"""Map who survives in an ODE model, and how, over millions of parameter sets.
+
+The names in `__all__` are the public interface. The subpackages are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .analysis.equilibria import equilibria
+    from .analysis.simulation import simulate
+    from .analysis.thresholds import thresholds
+    from .models.errors import InputError, RunError
+    from .models.loading import load_model
+    from .models.model import Model
+    from .pipeline.driver import sweep
+    from .pipeline.results import open_results
+
+__all__ = [
+    "InputError",
+    "Model",
+    "RunError",
+    "equilibria",
+    "load_model",
+    "open_results",
+    "simulate",
+    "sweep",
+    "thresholds",
+]
+
+_HOMES = {
+    "InputError": "models.errors",
+    "Model": "models.model",
+    "RunError": "models.errors",
+    "equilibria": "analysis.equilibria",
+    "load_model": "models.loading",
+    "open_results": "pipeline.results",
+    "simulate": "analysis.simulation",
+    "sweep": "pipeline.driver",
+    "thresholds": "analysis.thresholds",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `import ecobasin` and `ecobasin --help` are instant."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ecobasin' has no attribute {name!r}")
+    if name in ("sweep", "open_results"):
+        importlib.import_module(".analysis.accessor", __name__)
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

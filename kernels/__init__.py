@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: code generation, steppers and attractor tests."""

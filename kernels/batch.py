@@ -1,0 +1,74 @@
+"""What the drivers of both passes share: a table of runs, their outcomes, and the call to the proof."""
+
+import numpy as np
+
+from .compiled_model import CompiledModel
+from .outcomes import Outcomes
+from .proof import Proofs, prove
+from .settings import Regime, Settings
+from .tables import Floats, Indices, Runs
+
+FIRST_TRIGGER = 0.02
+
+
+class Stopped(Exception):
+    """The caller raised its stop flag."""
+
+
+def new_runs(model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings) -> Runs:
+    count, state = len(starts), np.array(starts, float, order="C")
+    low = np.where(state == 0.0, np.inf, state)
+    if settings.extinction:
+        culled = (low < settings.extinction) & ~model.signed
+        state[culled] = low[culled] = 0.0
+    return Runs(
+        np.require(parameters, float, "CW"),
+        state,
+        low,
+        np.abs(state),
+        np.zeros(count),
+        np.full(count, settings.step),
+        np.zeros(count),
+        np.full(count, FIRST_TRIGGER),
+        np.zeros(count, np.int8),
+    )
+
+
+def subset(runs: Runs, rows: Indices) -> Runs:
+    return Runs(*(column[rows] for column in runs))
+
+
+class Batch:
+    def __init__(self, model: CompiledModel, runs: Runs, settings: Settings, stop: Indices) -> None:
+        self.model, self.runs, self.settings, self.stop = model, runs, settings, stop
+        self.outcomes = Outcomes.unresolved(*runs.state.shape, ranges=settings.ranges)
+
+    def check_stop(self) -> None:
+        if self.stop[0]:
+            raise Stopped
+
+    def prove(self, runs: Runs, rows: Indices) -> Proofs:
+        proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
+        prove(self.model.linear, self.model.address("jacobian_bounds"), runs, rows, proofs, self.model.arena())
+        return proofs
+
+    def settle_at(self, rows: Indices, regime: int, point: Floats, exponent: Floats, log10_low: Floats) -> None:
+        """Record runs that end at `point`."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lowest = np.minimum(log10_low, np.log10(point))
+        lowest[:, self.model.signed] = np.inf
+        self.outcomes.settle(rows, regime, (point > 0.0) | self.model.signed, point, lowest)
+        self.outcomes.exponent[rows] = exponent
+
+    def wait_for_nearer(self, rows: Indices, shortfall: Floats) -> None:
+        """Put off the next proof until the run has closed the gap. Rounding ends the tries."""
+        trigger = self.runs.trigger[rows] / (1.5 * np.clip(np.nan_to_num(shortfall, nan=3.0), 1.0, 8.0))
+        self.runs.trigger[rows] = np.where(trigger > 1e-13, trigger, 0.0)
+
+    def finish(self, last_points: Floats) -> Outcomes:
+        """A run at rest reports its equilibrium, unless it was to stop at a given time."""
+        outcomes = self.outcomes
+        outcomes.state, outcomes.time, outcomes.steps = last_points, self.runs.time, self.runs.steps
+        if self.settings.until == np.inf:
+            np.copyto(outcomes.state, outcomes.mean, where=(outcomes.regime == Regime.equilibrium)[:, None])
+        return outcomes

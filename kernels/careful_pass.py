@@ -1,0 +1,195 @@
+"""The careful pass: follow runs in log coordinates, for as long as it takes to know their attractors."""
+
+import math
+from typing import NamedTuple
+
+from .compiler import compiled, kernel
+from .lanes import WIDTH, anywhere, call, maximum, splat, where
+from .log_steps import Stepper, log_rates, new_stepper
+from .logbook import RING, WINDOW, Logbook, clear_span
+from .returns import on_return, restart_turn, tolerance
+from .review import check_extremes, choose_method, choose_section, hold_at_zero, judge_rest, survey
+from .tables import (
+    ARRIVED,
+    BURST,
+    INVALID,
+    NEAR,
+    RUNNING,
+    SPENT,
+    Attractors,
+    Floats,
+    Functions,
+    Indices,
+    Runs,
+    load,
+    save,
+    take,
+)
+from .track import (
+    CEILING,
+    DISTANCE,
+    QUIET,
+    RADIUS,
+    RETURNED,
+    STATUS,
+    STEP,
+    STEPS,
+    TIME,
+    TOLERANCE,
+    UNTIL,
+    Rules,
+    Track,
+    attempt,
+    is_fed,
+    new_track,
+    seed,
+)
+
+_IMPLICIT_BURST = 6
+
+
+class Brief(NamedTuple):
+    until: float
+    rtol: float
+    log_extinction: float
+    budget: float
+    means: bool
+    rigour: Indices
+    ceiling: Floats
+    """These two have a value for each run."""
+
+
+@compiled
+def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, run: int, lane: int) -> None:
+    notes, clock = book.lanes[lane], track.clock
+    for row in range(DISTANCE + 1):
+        clock[row, lane] = 0.0
+    clock[TIME, lane], clock[STEP, lane] = runs.time[run], min(runs.step[run], brief.ceiling[run])
+    clock[STEPS, lane], clock[CEILING, lane], clock[UNTIL, lane] = runs.steps[run], brief.ceiling[run], brief.until
+    clock[TOLERANCE, lane] = tolerance(brief.rtol, brief.rigour[run])
+    load(track.point, lane, runs.state, run)
+    load(track.low, lane, runs.low, run)
+    load(track.peak, lane, runs.peak, run)
+    for i in range(len(rules.signed)):
+        recent = max(abs(runs.state[run, i]), 1e-3 * runs.peak[run, i] + 1e-300)
+        track.unit[i, lane] = recent if rules.signed[i] else 1.0
+        track.section[i, lane] = track.tangent[i, lane] = 0.0
+        book.origin[lane, i] = runs.state[run, i]
+    notes["run"], notes["rigour"], notes["section"], notes["patience"] = run, brief.rigour[run], -1, 1
+    notes["turns"] = notes["unbroken"] = notes["period"] = notes["wait"] = notes["backoff"] = 0
+    notes["skipped"] = notes["mark_time"] = notes["window_growth"] = notes["window_time"] = 0.0
+    notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
+    restart_turn(track, book, lane)
+    clear_span(book, lane, WINDOW)
+
+
+@compiled
+def _release(track: Track, runs: Runs, run: int, lane: int) -> None:
+    save(track.point, lane, runs.state, run)
+    save(track.low, lane, runs.low, run)
+    save(track.peak, lane, runs.peak, run)
+    runs.time[run], runs.step[run] = track.clock[TIME, lane], track.clock[STEP, lane]
+    runs.steps[run], runs.status[run] = track.clock[STEPS, lane], int(track.clock[STATUS, lane])
+
+
+@compiled
+def _launch(track: Track, stepper: Stepper, rules: Rules) -> None:
+    """Give lanes that have not yet moved a first step, and traces of the populations that are fed."""
+    clock = track.clock
+    fresh = (clock[STATUS] == RUNNING) & (clock[QUIET] == 0.0)
+    if anywhere(fresh & (clock[STEP] == 0.0)):
+        survey(track, stepper, rules)
+        speed = where(clock[RADIUS] < 1e99, clock[RADIUS], 0.0)
+        for i in range(stepper.n):
+            if not rules.signed[i]:
+                speed = maximum(speed, abs(track.slope[i]))
+        clock[STEP] = where(clock[STEP] == 0.0, where(speed > 0.0, 0.01 / speed, 1e-30), clock[STEP])
+    for _ in range(stepper.n):
+        if anywhere(is_fed(track, rules, track.point) & fresh):
+            seed(track, stepper, fresh)
+    total = splat(0.0)
+    for i in range(stepper.n):
+        total += 0.0 * track.slope[i]
+    clock[STATUS] = where(fresh & (total != 0.0), INVALID, clock[STATUS])
+
+
+@compiled
+def _burst(track: Track, stepper: Stepper, book: Logbook, rules: Rules, rtol: float, found: Attractors) -> None:
+    """Every lane takes the same number of steps whatever its neighbours do, so its bits are its own."""
+    for count in range(BURST + _IMPLICIT_BURST):
+        if attempt(track, stepper, rules, count >= BURST) and anywhere(track.clock[RETURNED] > 0.0):
+            for lane in range(WIDTH):
+                if track.clock[RETURNED, lane] > 0.0:
+                    track.clock[STATUS, lane] = on_return(track, book, rules, lane, rtol, found)
+            track.clock[RETURNED] = 0.0
+            log_rates(stepper, track.point, track.slope)
+
+
+@compiled
+def _review(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, lane: int, found: Attractors) -> int:
+    clock, run = track.clock, book.lanes[lane]["run"]
+    if clock[TIME, lane] >= brief.until:
+        return ARRIVED
+    if hold_at_zero(track, rules, lane):
+        return RUNNING
+    status = check_extremes(track, rules, lane)
+    if status == RUNNING and brief.until == math.inf:
+        if clock[DISTANCE, lane] < runs.trigger[run]:
+            runs.trigger[run] = clock[DISTANCE, lane]
+            return NEAR
+        choose_section(track, book, rules, lane)
+        status = judge_rest(track, book, rules, lane, brief.rtol, found)
+    choose_method(track, book, lane)
+    return SPENT if status == RUNNING and clock[STEPS, lane] >= brief.budget else status
+
+
+@kernel
+def follow(
+    logarithmic: Functions,
+    linear: Functions,
+    brief: Brief,
+    runs: Runs,
+    queue: Indices,
+    found: Attractors,
+    book: Logbook,
+    arena: Indices,
+    stop: Indices,
+) -> None:
+    """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
+    n = len(linear.signed)
+    constants = take(arena, logarithmic.constant_count)
+    stepper, track = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants), new_track(arena, n)
+    rules = Rules(linear.signed, brief.log_extinction, brief.means, linear.rates, take(arena, linear.constant_count))
+    clock = track.clock
+    clock[STATUS] = SPENT
+    for lane in range(WIDTH):
+        book.lanes[lane]["run"] = -1
+    taken, busy = 0, 0
+
+    while stop[0] == 0:
+        admitted = False
+        for lane in range(WIDTH):
+            if clock[STATUS, lane] == RUNNING:
+                continue
+            if book.lanes[lane]["run"] >= 0:
+                _release(track, runs, book.lanes[lane]["run"], lane)
+                book.lanes[lane]["run"], busy = -1, busy - 1
+            if taken < len(queue):
+                _admit(track, book, rules, brief, runs, queue[taken], lane)
+                load(constants, lane, runs.parameters, queue[taken])
+                load(rules.linear_constants, lane, runs.parameters, queue[taken])
+                taken, busy, admitted = taken + 1, busy + 1, True
+        if busy == 0:
+            return
+        if admitted:
+            call(logarithmic.prepare, constants)
+            call(linear.prepare, rules.linear_constants)
+        log_rates(stepper, track.point, track.slope)
+        if anywhere((clock[STATUS] == RUNNING) & (clock[QUIET] == 0.0)):
+            _launch(track, stepper, rules)
+
+        _burst(track, stepper, book, rules, brief.rtol, found)
+        survey(track, stepper, rules)
+        for lane in range(WIDTH):
+            if clock[STATUS, lane] == RUNNING:
+                clock[STATUS, lane] = _review(track, book, rules, brief, runs, lane, found)

@@ -1,0 +1,69 @@
+"""A model's generated code, each part compiled when it is first needed."""
+
+import types
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ..models.model import Model
+from .compiler import callback, generated_module
+from .evaluation import evaluate
+from .lanes import rows_type
+from .tables import Floats, Functions, Indices, new_arena
+
+
+class CompiledModel:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.signed = np.array([state.signed for state in model.states.values()])
+        # Values and descriptions are left out, so that editing them costs no compile.
+        self._key = repr((list(model.parameters), list(model.states), self.signed.tolist(), dict(model.equations)))
+
+    @cached_property
+    def linear(self) -> Functions:
+        return self._functions(self._module)
+
+    @cached_property
+    def logarithmic(self) -> Functions:
+        return self._functions(generated_module("log" + self._key, lambda: _source().log_module_source(self._model)))
+
+    def address(self, name: str) -> int:
+        return int(_callback(getattr(self._module, name)).address)
+
+    def arena(self, *more: Functions) -> Indices:
+        return new_arena(len(self.signed), sum(functions.constant_count for functions in (self.linear, *more)))
+
+    def evaluate(self, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """The rates and the Jacobian for each row of points, with one row of parameters or one each."""
+        count, n = points.shape
+        parameters = np.array(np.broadcast_to(parameters, (count, parameters.shape[-1])), float, order="C")
+        rates, jacobians = np.empty((count, n)), np.empty((count, n * n))
+        evaluate(self.linear, parameters, np.array(points, float, order="C"), rates, jacobians, self.arena())
+        return rates, jacobians.reshape(count, n, n)
+
+    @cached_property
+    def _module(self) -> types.ModuleType:
+        return generated_module(self._key, lambda: _source().module_source(self._model))
+
+    def _functions(self, module: types.ModuleType) -> Functions:
+        prepare, rates, jacobian = (_callback(f).address for f in (module.prepare, module.rates, module.jacobian))
+        return Functions(prepare, rates, jacobian, module.CONSTANT_COUNT, self.signed)
+
+
+_callbacks: dict[Any, Any] = {}
+
+
+def _callback(function: Any) -> Any:
+    # Code is freed with its object, so the first one made is kept even if two threads race.
+    if function not in _callbacks:
+        _callbacks.setdefault(function, callback(function, rows_type))
+    return _callbacks[function]
+
+
+@cache
+def _source() -> Any:
+    """Imported late: a warm cache needs no SymPy."""
+    from . import source
+
+    return source

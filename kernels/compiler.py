@@ -1,0 +1,149 @@
+"""All compile policy: Numba's options, and the cache on disk.
+
+Numba's own cache notices neither a change in another source file nor a second writer, and on a shared
+disk it can hand one CPU another's code. So the folder is named for the sources, the library versions
+and the CPU, and each entry is compiled under a file lock.
+"""
+
+import atexit
+import contextlib
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import types
+import uuid
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import llvmlite.binding
+import numba
+from numba.core.codegen import get_host_cpu_features
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_config: Any = numba.config
+_CPU = _config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+_FEATURES = get_host_cpu_features() if _config.CPU_FEATURES is None else _config.CPU_FEATURES
+REGISTER_DOUBLES = 8 if "+avx512f" in _FEATURES else 4 if "+avx" in _FEATURES else 2
+
+# Kernels allocate nothing, so they need no reference counts (_nrt), which would cost more than a step.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_LOCK_WAIT_SECONDS = 600
+_compiling = threading.RLock()
+
+
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """A function that only other compiled code calls."""
+    return numba.njit(**_INTERNAL)(function)
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """The same, for one whose lanes must stay in registers."""
+    return numba.njit(forceinline=True, **_INTERNAL)(function)
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A function that Python calls. It releases the GIL, and is compiled or loaded at its first call."""
+    dispatchers: list[Any] = []
+
+    def run(*args: P.args, **kwargs: P.kwargs) -> R:
+        if not dispatchers:
+            signature = tuple(numba.typeof(arg) for arg in args)
+            dispatchers.append(_cached(function, lambda **more: numba.njit(signature, nogil=True, **more)))
+        return dispatchers[0](*args, **kwargs)
+
+    return run
+
+
+def callback(function: Any, argument_type: Any) -> Any:
+    """A generated function, compiled so that kernels can call it by its `.address`."""
+    signature = numba.types.void(*[argument_type] * function.__code__.co_argcount)
+    return _cached(function, lambda **more: numba.cfunc(signature, **more))
+
+
+def generated_module(key: str, generate: Callable[[], str]) -> types.ModuleType:
+    """The module for `key`. It goes through a file because Numba cannot cache code that has none."""
+    name = f"ecobasin_{_digest(key)}"
+    with _compiling:
+        if name not in sys.modules:
+            path = cache_folder() / f"{name}.py"
+            if not path.exists():
+                source = generate()
+                try:
+                    _write(path, source)
+                except OSError:
+                    path = _private_folder() / path.name
+                    _write(path, source)
+            module = types.ModuleType(name)
+            module.__file__ = str(path)
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+            sys.modules[name] = module
+        return sys.modules[name]
+
+
+@cache
+def cache_folder() -> Path:
+    package = Path(__file__).parent
+    models = Path(str(sys.modules[f"{__package__.rpartition('.')[0]}.models"].__file__)).parent
+    sources = [path.read_text("utf-8") for folder in (package, models) for path in sorted(folder.glob("*.py"))]
+    versions = (numba.__version__, llvmlite.__version__, sys.version_info[:2])
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    root = Path(os.environ.get("ECOBASIN_CACHE") or Path(home, "ecobasin"))
+    folder = root.absolute() / f"{_CPU}-{_digest(repr((sources, versions, _FEATURES)))}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return _private_folder()
+    return folder
+
+
+@cache
+def _private_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="ecobasin-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:24]
+
+
+def _write(path: Path, text: str) -> None:
+    draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+    draft.write_text(text, "utf-8")
+    draft.replace(path)
+
+
+def _cached(function: Any, decorator: Callable[..., Any]) -> Any:
+    done = cache_folder() / f"{function.__name__}-{_digest(function.__code__.co_filename)}.done"
+    with _compiling:
+        usual, _config.CACHE_DIR = _config.CACHE_DIR, str(cache_folder())
+        try:
+            with contextlib.nullcontext() if done.exists() else _file_lock(done.with_suffix(".lock")):
+                result = decorator(cache=True, **_OPTIONS)(function)
+                done.touch()
+                return result
+        except Exception:
+            # A full or damaged cache fails in many ways. A real compile error comes again below.
+            return decorator(**_OPTIONS)(function)
+        finally:
+            _config.CACHE_DIR = usual
+
+
+@contextlib.contextmanager
+def _file_lock(path: Path) -> Iterator[None]:
+    """Where the file system has no locks, writers of one entry write the same bytes, atomically."""
+    import filelock
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            stack.enter_context(filelock.FileLock(path, timeout=_LOCK_WAIT_SECONDS))
+        yield

@@ -1,0 +1,231 @@
+"""The return map: what a lane's successive crossings of its section say about it.
+
+An orbit that comes back to the same point, apart from populations that keep fading, is closed. The
+tangent vector then tells an attracting cycle from a neutral one, and where it cannot, the tolerance
+is tightened. An orbit that drifts steadily is moved ahead along its drift, many turns at once.
+"""
+
+import math
+
+import numpy as np
+
+from .aperiodic import judge_heteroclinic, judge_window
+from .compiler import compiled, inlined
+from .log_steps import ABSENT
+from .logbook import (
+    AREA,
+    BOTTOM,
+    FADED,
+    LAP,
+    MOST_RIGOUR,
+    POINT,
+    RING,
+    TOP,
+    WINDOW,
+    Logbook,
+    clear_span,
+    drift,
+    report,
+    slot,
+    widen_span,
+)
+from .tables import CYCLE, HETEROCLINIC, NEUTRAL, RUNNING, Attractors
+from .tangent import measure_tangent, start_tangent, tangent_turning
+from .track import AIM, QUIET, SHADOWED, TIME, TOLERANCE, Rules, Track
+
+_MOST_PEAKS, _MOST_PEAKS_TO_SKIP = 32, 8
+_CYCLE_ACCURACY = 2e-4
+_SMALLEST_AMPLITUDE = 1e-7
+
+
+@inlined
+def tolerance(rtol: float, rigour: int) -> float:
+    return min(rtol, 1e-6 if rigour == 0 else 1e-8 if rigour == 1 else 1e-10)
+
+
+@inlined
+def _closure(book: Logbook, lane: int) -> float:
+    """The gap between returns, as a share of the amplitude, within which an orbit is closed."""
+    return 100.0 * tolerance(1.0, book.lanes[lane]["rigour"])
+
+
+@compiled
+def restart_turn(track: Track, book: Logbook, lane: int) -> None:
+    for i in range(len(book.unit)):
+        track.top[i, lane] = track.bottom[i, lane] = track.point[i, lane]
+        track.area[i, lane] = track.minima[i, lane] = 0.0
+
+
+@compiled
+def _record(track: Track, book: Logbook, lane: int) -> None:
+    notes, left = book.lanes[lane], track.clock[AIM, lane]
+    notes["turns"] += 1
+    notes["unbroken"] += 1
+    place = slot(book, lane, 0)
+    for i in range(len(book.unit)):
+        book.turns[lane, place, POINT, i] = track.point[i, lane] + left * track.after[i, lane]
+        book.turns[lane, place, TOP, i] = track.top[i, lane]
+        book.turns[lane, place, BOTTOM, i] = track.bottom[i, lane]
+        book.turns[lane, place, AREA, i] = track.area[i, lane]
+    book.durations[lane, place] = track.clock[QUIET, lane] + left
+    track.clock[QUIET, lane], notes["mark_time"] = -left, 0.0
+    restart_turn(track, book, lane)
+
+
+@compiled
+def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) -> tuple[float, float]:
+    """The amplitude over the span LAP, and the gap to the return `period` ago. Sets units and the faded."""
+    amplitude, gap = 0.0, 0.0
+    for i in range(len(book.unit)):
+        top, bottom = book.spans[lane, LAP, TOP, i], book.spans[lane, LAP, BOTTOM, i]
+        change = drift(book, lane, i, 0, period)
+        if rules.signed[i]:
+            book.unit[i], book.faded[i] = max(abs(top), abs(bottom), 1e-9 * track.peak[i, lane] + 1e-300), False
+        elif top == ABSENT:
+            book.unit[i], book.faded[i] = 1.0, True
+        else:
+            book.unit[i] = max(1.0, (top - bottom) / 64.0) if bottom > ABSENT else 1.0
+            book.faded[i] = top < track.peak[i, lane] - FADED and change < -_closure(book, lane) * book.unit[i]
+        if not book.faded[i]:
+            amplitude, gap = max(amplitude, (top - bottom) / book.unit[i]), max(gap, abs(change) / book.unit[i])
+    return min(amplitude, 1.0), gap
+
+
+@compiled
+def _span_lap(book: Logbook, lane: int, period: int) -> float:
+    """Make the span LAP the last `period` turns. Returns their duration."""
+    clear_span(book, lane, LAP)
+    duration = 0.0
+    for back in range(period):
+        widen_span(book, lane, LAP, back)
+        duration += book.durations[lane, slot(book, lane, back)]
+    return duration
+
+
+@compiled
+def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int, amplitude: float) -> float:
+    """How many laps of the present drift can be skipped before it changes by half, or carries too far."""
+    notes = book.lanes[lane]
+    laps = 8.0 * (notes["turns"] + notes["skipped"])
+    for i in range(len(book.unit)):
+        now, last = drift(book, lane, i, 0, period), drift(book, lane, i, period, period)
+        bend = max(abs(now - last), abs(last - drift(book, lane, i, 2 * period, period)))
+        reach = 0.2 * amplitude * book.unit[i]
+        if not rules.signed[i]:
+            nearest = book.spans[lane, LAP, TOP, i] if now > 0.0 else track.point[i, lane]
+            reach = max(reach, 0.5 * (track.peak[i, lane] - nearest - 10.0))
+        if now != 0.0:
+            laps = min(laps, reach / abs(now))
+        if bend > 0.0:
+            laps = min(laps, 0.5 * max(abs(now), _closure(book, lane) * amplitude * book.unit[i]) / bend)
+    return laps
+
+
+@compiled
+def _skip(track: Track, book: Logbook, lane: int, period: int, laps: float) -> None:
+    notes = book.lanes[lane]
+    track.clock[TIME, lane] = track.clock[TIME, lane] + laps * _span_lap(book, lane, period)
+    for i in range(len(book.unit)):
+        track.point[i, lane] = track.point[i, lane] + laps * drift(book, lane, i, 0, period)
+    notes["skipped"] += laps * period
+    notes["unbroken"] = 0
+    restart_turn(track, book, lane)
+
+
+@compiled
+def _judge_closed(
+    track: Track, book: Logbook, lane: int, period: int, amplitude: float, gap: float, growth: float
+) -> int:
+    notes = book.lanes[lane]
+    if period != notes["period"]:
+        notes["period"], notes["closed"], notes["lap_growth"], notes["total_growth"] = period, 0, 0.0, 0.0
+        start_tangent(track, book, lane)
+        tangent_turning(track, book, lane)
+        return RUNNING
+    notes["closed"] += 1
+    notes["lap_growth"] += growth
+    laps = notes["closed"] // period
+    if notes["closed"] != laps * period:
+        return RUNNING
+    # The log of the largest Floquet multiplier, once the tangent has found that direction.
+    growth, notes["lap_growth"] = notes["lap_growth"], 0.0
+    notes["total_growth"] += growth
+    aligned = tangent_turning(track, book, lane) < 0.05 * abs(growth)
+    noise = 3.0 * track.clock[TOLERANCE, lane]
+    too_weak = laps >= 3 and abs(growth) < 0.02
+    if growth < 0.0 and (aligned or notes["total_growth"] < -9.2):
+        contraction = 1.0 - math.exp(growth if aligned else notes["total_growth"] / laps)
+        if max(gap, noise) < _CYCLE_ACCURACY * amplitude * contraction:
+            return CYCLE
+        too_weak = contraction < 0.1 or gap < 10.0 * noise
+    if too_weak and notes["rigour"] < MOST_RIGOUR:
+        notes["rigour"], notes["unbroken"], notes["period"] = notes["rigour"] + 1, 1, 0
+    elif notes["rigour"] == MOST_RIGOUR and laps >= 16 and abs(growth) < 1e-5:
+        return NEUTRAL
+    return RUNNING
+
+
+@compiled
+def _least_period(book: Logbook, lane: int, period: int, amplitude: float) -> int:
+    """An orbit that spirals in on a cycle closes over several of its periods before it does over one."""
+    for part in range(1, period):
+        closes = period % part == 0
+        for i in range(len(book.unit)):
+            near = abs(drift(book, lane, i, 0, part)) < 5.0 * _CYCLE_ACCURACY * amplitude * book.unit[i]
+            closes = closes and (near or book.faded[i])
+        if closes:
+            return part
+    return period
+
+
+@compiled
+def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float, found: Attractors) -> int:
+    """Take in a lane's return to its section, and give its status."""
+    notes = book.lanes[lane]
+    _record(track, book, lane)
+    if notes["unbroken"] < 2:
+        return RUNNING
+    period = int(np.int64(1))  # A literal would make Numba compile each callee twice.
+    duration = _span_lap(book, lane, period)
+    amplitude, gap = _compare(track, book, rules, lane, period)
+    # Small oscillations get a tolerance in proportion, or the solver would damp them itself.
+    track.clock[TOLERANCE, lane] = max(tolerance(rtol, notes["rigour"]) * max(amplitude, 1e-4), 1e-13)
+    notes["shortest"] = min(notes["shortest"], duration)
+    if judge_heteroclinic(track, book, rules, lane, found) != RUNNING:
+        return HETEROCLINIC
+
+    growth = measure_tangent(track, book, lane) if track.clock[SHADOWED, lane] > 0.0 else 0.0
+    if notes["turns"] >= RING:
+        if track.clock[SHADOWED, lane] == 0.0:
+            start_tangent(track, book, lane)
+        widen_span(book, lane, WINDOW, period - 1)
+        notes["window_growth"] += growth
+        notes["window_time"] += duration
+
+    skip_period, skip_laps = 0, 0.0
+    while amplitude < _SMALLEST_AMPLITUDE or gap > _closure(book, lane) * amplitude:
+        if skip_period == 0 and period <= _MOST_PEAKS_TO_SKIP and 3 * period < notes["unbroken"]:
+            skip_laps = _safe_laps(track, book, rules, lane, period, amplitude)
+            skip_period = period if skip_laps >= 3.0 else 0
+        if period == min(_MOST_PEAKS, notes["unbroken"] - 1):
+            notes["period"] = 0
+            track.clock[SHADOWED, lane] = 1.0 if notes["turns"] >= RING else 0.0
+            if skip_period > 0:
+                _skip(track, book, lane, skip_period, skip_laps)
+            elif notes["turns"] >= notes["next_review"]:
+                return judge_window(track, book, rules, lane, found)
+            return RUNNING
+        widen_span(book, lane, LAP, period)
+        period += 1
+        amplitude, gap = _compare(track, book, rules, lane, period)
+
+    status = _judge_closed(track, book, lane, period, amplitude, gap, growth)
+    if status != RUNNING:
+        duration = _span_lap(book, lane, period)
+        report(book, rules, lane, LAP, duration, found)
+        found.exponent[notes["run"]] = 0.0
+        if status == CYCLE:
+            found.period[notes["run"]] = duration * _least_period(book, lane, period, amplitude) / period
+    elif notes["turns"] >= notes["next_review"]:
+        return judge_window(track, book, rules, lane, found)
+    return status

@@ -1,0 +1,99 @@
+"""The way in: parameters and starts into outcomes, or into time series."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from . import tables
+from .batch import Batch, new_runs, subset
+from .careful_batch import CarefulBatch
+from .compiled_model import CompiledModel
+from .outcomes import Outcomes
+from .settings import Regime, Settings
+from .tables import Floats, Indices
+from .vector_pass import ROUGHEST, Plan, advance
+
+# Steps in the vector pass before a run is handed on: when it is stiff, and at the most.
+_PATIENCE, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 256, 512, 8192, 32768
+
+
+def solve(
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices | None = None
+) -> Outcomes:
+    """Find the fate of each row. Setting `stop[0]` from another thread raises Stopped here."""
+    stop = np.zeros(1, np.int64) if stop is None else stop
+    batch = _VectorBatch(model, new_runs(model, parameters, starts, settings), settings, stop)
+    left = batch.solve()
+    runs = subset(batch.runs, left)
+    outcomes = batch.finish(batch.runs.state)
+    if len(left):
+        fresh = new_runs(model, parameters[left], starts[left], settings)
+        outcomes.put(left, CarefulBatch(model, runs, fresh, settings, stop).solve())
+    return outcomes
+
+
+def trajectories(model: CompiledModel, parameters: Floats, starts: Floats, times: Floats, settings: Settings) -> Floats:
+    """The states by run, time and state, with populations as natural logs. NaN after a run fails."""
+    settings = replace(settings, step=0.0)
+    runs, fresh = (new_runs(model, parameters, starts, settings) for _ in range(2))
+    batch = CarefulBatch(model, runs, fresh, settings, np.zeros(1, np.int64))
+    series = np.full((len(starts), len(times), starts.shape[1]), np.nan)
+    going = np.arange(len(starts))
+    for index, time in enumerate(times):
+        if time > 0:
+            batch.follow(going, float(time))
+            going = going[batch.runs.status[going] == tables.ARRIVED]
+        series[going, index] = batch.runs.state[going]
+    return series
+
+
+class _VectorBatch(Batch):
+    def solve(self) -> Indices:
+        """Settle what the vector pass can. Returns the rows that are left for the careful one."""
+        runs, status, plan = self.runs, self.runs.status, self._plan()
+        roughness = np.zeros(len(status))
+        finite = np.isfinite(runs.parameters @ np.zeros(runs.parameters.shape[1]) + runs.state @ np.zeros(len(self.model.signed)))
+        self.outcomes.regime[~finite] = Regime.invalid
+        queue = np.flatnonzero(finite)
+        while len(queue):
+            advance(self.model.linear, plan, runs, queue, roughness, self.model.arena(), self.stop)
+            self.check_stop()
+            ready = (status[queue] == tables.NEAR) | (status[queue] == tables.ARRIVED)
+            queue = self._try_proof(queue[ready & (roughness[queue] <= ROUGHEST)])
+
+        unmoved = np.flatnonzero((runs.time == 0.0) & finite)
+        if len(unmoved):
+            rates = self.model.evaluate(runs.parameters[unmoved], runs.state[unmoved])[0]
+            invalid = unmoved[~np.isfinite(rates).all(axis=1)]
+            self.outcomes.regime[invalid], status[invalid] = Regime.invalid, tables.INVALID
+            runs.step[unmoved] = 0.0
+        status[(status == tables.HANDED_ON) & (runs.steps >= self.settings.max_steps)] = tables.SPENT
+        status[roughness > ROUGHEST] = tables.ROUGH
+        return np.flatnonzero((status == tables.HANDED_ON) | (status == tables.DOUBTFUL))
+
+    def _plan(self) -> Plan:
+        settings = self.settings
+        if settings.step:
+            name, budget = "rk4", _RK4_BUDGET if settings.until == math.inf else math.inf
+        else:
+            name, budget = "adaptive", _BUDGET if settings.until == math.inf else _BUDGET_TO_A_TIME
+        stepper = self.model.address(name + "_culling" * bool(settings.extinction))
+        budget = float(min(budget, settings.max_steps))
+        return Plan(stepper, settings.until, settings.rtol, settings.extinction, budget, float(_PATIENCE))
+
+    def _try_proof(self, rows: Indices) -> Indices:
+        """Returns the rows to integrate further."""
+        runs = self.runs
+        proofs = self.prove(runs, rows)
+        proved = proofs.shortfall < 1.0
+        done = rows[proved]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log10_low = np.log10(runs.low[done])
+        self.settle_at(done, Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved], log10_low)
+        unproved = ~proved & (runs.status[rows] == tables.NEAR)
+        doubtful = unproved & (proofs.separation < 30 * self.settings.rtol)
+        runs.status[rows[doubtful]] = tables.DOUBTFUL
+        again = unproved & ~doubtful
+        self.wait_for_nearer(rows[again], proofs.shortfall[again])
+        return rows[again]

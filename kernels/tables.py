@@ -1,0 +1,117 @@
+"""What the kernels share: the table of runs, the statuses, and their working memory."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiler import compiled, inlined
+from .lanes import ROW_BYTES, Rows, rows_at
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+BURST = 16
+RK4_BURST = 64
+
+# The rows of a generated stepper's clock. TOLERANCE holds 1/rtol**2; ROUGHNESS is RK4's worst squared error.
+TIME, STEP, UNTIL, TOLERANCE, EXTINCTION, STEPS, ROUGHNESS = range(7)
+CLOCK_ROWS = 7
+
+# Why a kernel let go of a run.
+(
+    RUNNING,
+    NEAR,  # an equilibrium seems close: try the proof
+    ARRIVED,  # at `until`
+    HANDED_ON,  # too slow, stiff or deep for the vector pass
+    ROUGH,  # RK4's step is too long
+    STILL,  # nothing moves but populations on their way to zero
+    DOUBTFUL,  # to be done again at a tight tolerance
+    SPENT,
+    EQUILIBRIUM,
+    CYCLE,
+    CHAOS,
+    NEUTRAL,
+    HETEROCLINIC,
+    DIVERGED,
+    INVALID,
+) = range(15)
+
+
+class Runs(NamedTuple):
+    """A row for each run. In the careful pass, `state`, `low` and `peak` hold the logs of populations."""
+
+    parameters: Floats
+    state: Floats
+    low: Floats
+    """The lowest value so far: infinite while first rising from zero, and zero once culled."""
+    peak: Floats
+    time: Floats
+    step: Floats
+    steps: Floats
+    trigger: Floats
+    """The estimated distance from an equilibrium at which to try the proof."""
+    status: NDArray[np.int8]
+
+
+class Attractors(NamedTuple):
+    """A row for each run, filled in once its attractor is known."""
+
+    alive: Flags
+    mean: Floats
+    low: Floats
+    high: Floats
+    exponent: Floats
+    period: Floats
+
+
+class Functions(NamedTuple):
+    """The addresses of a model's generated functions, and their sizes."""
+
+    prepare: int
+    rates: int
+    jacobian: int
+    constant_count: int
+    signed: Flags
+
+
+def new_arena(states: int, constants: int) -> Indices:
+    """Working memory for one kernel call. Its first two words are its free address and its end."""
+    arena = np.empty((20 * states * states + 60 * states + constants + 100) * ROW_BYTES // 8, np.int64)
+    arena[1] = arena.ctypes.data + arena.nbytes
+    return reset(arena)
+
+
+def reset(arena: Indices) -> Indices:
+    arena[0] = (arena.ctypes.data // ROW_BYTES + 2) * ROW_BYTES
+    return arena
+
+
+@compiled
+def _take(arena: Indices, count: int) -> Rows:
+    rows = rows_at(arena[0])
+    arena[0] += count * ROW_BYTES
+    if arena[0] > arena[1]:
+        raise MemoryError("the kernel's arena is too small")
+    for row in range(count):
+        rows[row] = 0.0
+    return rows
+
+
+@inlined
+def take(arena: Indices, count: int) -> Rows:
+    """`count` rows of zeros."""
+    return _take(arena, np.int64(count))
+
+
+@inlined
+def load(rows: Rows, lane: int, table: NDArray[Any], run: int) -> None:
+    for row in range(table.shape[1]):
+        rows[row, lane] = table[run, row]
+
+
+@inlined
+def save(rows: Rows, lane: int, table: NDArray[Any], run: int) -> None:
+    for row in range(table.shape[1]):
+        table[run, row] = rows[row, lane]

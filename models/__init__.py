@@ -1,0 +1,1 @@
+"""Model files into checked equations and Jacobians, and the built-in catalog."""

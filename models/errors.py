@@ -1,0 +1,40 @@
+"""The error for bad input, and the helpers that word it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, option or argument that ecobasin refuses. The message names the place and the cause."""
+
+
+class RunError(RuntimeError):
+    """A sweep that had to stop, for want of disk or workers, say. Its finished blocks are kept."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place} {error}" if place else str(error)) from None
+
+
+def quoted(value: object) -> str:
+    """A user's text, shortened and stripped of control characters, for a message."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)[:61])
+    return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else a list."""
+    names = list(known)
+    nearest = [other for other in names if other.casefold() == name.casefold()]
+    nearest = nearest or difflib.get_close_matches(name[:100], names, n=1, cutoff=0.5)
+    if nearest:
+        return f"; did you mean {quoted(nearest[0])}?"
+    if not names:
+        return ""
+    return f"; choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}"

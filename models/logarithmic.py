@@ -1,0 +1,128 @@
+"""The equations in log coordinates, in a form that holds far below the range of a double.
+
+Every subexpression is split into `exp(scale) * value`, with `scale` a formula in the logs of the
+populations and `value` of ordinary size. Scales are added and cancelled symbolically, so that
+I/(S + I) keeps its value when both are 1e-5000. Signed states stay as they are.
+"""
+
+from functools import reduce
+
+import sympy
+
+from .symbolic import Exp, Expm1, Formula, Greater, Lesser, Log, Log1p, Power, Sqrt, SymbolicModel, derivative
+
+# Above the -1e300 that stands for the log of zero, so that a sum of absent populations is exactly zero.
+_LOWEST_SCALE = sympy.Float(-1e200)
+_ZERO = sympy.S.Zero
+_LINEAR_NEAR_ZERO = (Expm1, Log1p, sympy.sin, sympy.tanh)
+
+
+class CappedExp(sympy.Function):
+    """exp, held finite so that a term whose coefficient is zero stays zero."""
+
+
+class Quotient(sympy.Function):
+    """f(z)/z from the arguments f(z) and z, and 1 at z = 0."""
+
+
+class LogModel:
+    """`coordinates` are the logs of the populations, and the signed states themselves."""
+
+    def __init__(self, model: SymbolicModel) -> None:
+        self._states = model.states
+        self._logs = {
+            state: sympy.Symbol(f"log__{state}")
+            for state, signed in zip(model.states, model.signed, strict=True)
+            if not signed
+        }
+        self._scales: dict[Formula, Formula] = {}
+        self._growth = [
+            _each_term_times(rate, 1 / state) if state in self._logs else rate
+            for rate, state in zip(model.rates, model.states, strict=True)
+        ]
+        self.coordinates = [self._logs.get(state, state) for state in model.states]
+
+    def rates(self) -> list[Formula]:
+        return [self._value(growth, _ZERO) for growth in self._growth]
+
+    def jacobian(self) -> list[Formula]:
+        return [
+            self._value(_each_term_times(derivative(growth, state), state if state in self._logs else 1), _ZERO)
+            for growth in self._growth
+            for state in self._states
+        ]
+
+    def _scale(self, formula: Formula) -> Formula:
+        if formula not in self._scales:
+            self._scales[formula] = self._find_scale(formula)
+        return self._scales[formula]
+
+    def _find_scale(self, formula: Formula) -> Formula:
+        if formula.is_Atom:
+            return self._logs.get(formula, _ZERO)
+        if formula.is_Mul:
+            return sympy.Add(*map(self._scale, formula.args))
+        if formula.is_Pow or isinstance(formula, Power):
+            return self._scale(formula.args[0]) * self._value(formula.args[1], _ZERO)
+        if isinstance(formula, Sqrt):
+            return self._scale(formula.args[0]) / 2
+        if isinstance(formula, _LINEAR_NEAR_ZERO):
+            return self._scale(formula.args[0])
+        if formula.is_Add or isinstance(formula, Greater | Lesser):
+            scales = list(dict.fromkeys(self._scale(part) for part in formula.args if part != 0)) or [_ZERO]
+            if isinstance(formula, Lesser):
+                return reduce(Lesser, scales)
+            for scale in scales:
+                if all(self._is_monomial(other - scale) for other in scales):
+                    return scale
+            return reduce(Greater, scales, _LOWEST_SCALE)
+        return _ZERO
+
+    def _is_monomial(self, scale: Formula) -> bool:
+        logs = self._logs.values()
+        return scale == 0 or all(
+            log in logs and power.is_Integer and power > 0 for log, power in scale.as_coefficients_dict().items()
+        )
+
+    def _exp(self, scale: Formula) -> Formula:
+        if scale == 0:
+            return sympy.S.One
+        if self._is_monomial(scale):
+            return sympy.Mul(*(Exp(log) ** power for log, power in scale.as_coefficients_dict().items()))
+        return CappedExp(scale)
+
+    def _value(self, formula: Formula, scale: Formula) -> Formula:
+        """The formula divided by exp(scale)."""
+        if formula.is_Add or isinstance(formula, Greater | Lesser):
+            return formula.func(*(self._value(part, scale) for part in formula.args))
+        if formula.is_Mul:
+            sums = [factor for factor in formula.args if factor.is_Add and self._scale(factor).has(Greater)]
+            if len(sums) == 1:
+                others = [factor for factor in formula.args if factor is not sums[0]]
+                inner = self._value(sums[0], scale - sympy.Add(*map(self._scale, others)))
+                return sympy.Mul(inner, *map(self._mantissa, others))
+        return self._mantissa(formula) * self._exp(self._scale(formula) - scale)
+
+    def _mantissa(self, formula: Formula) -> Formula:
+        """The formula divided by exp of its own scale."""
+        if formula.is_Atom:
+            return sympy.S.One if formula in self._logs else formula
+        if formula.is_Add or isinstance(formula, Greater | Lesser):
+            return self._value(formula, self._scale(formula))
+        if formula.is_Mul:
+            return sympy.Mul(*map(self._mantissa, formula.args))
+        first = formula.args[0]
+        if formula.is_Pow or isinstance(formula, Power | Sqrt):
+            base = self._mantissa(first)
+            return base if base == 1 else formula.func(base, *(self._value(a, _ZERO) for a in formula.args[1:]))
+        if isinstance(formula, Log):
+            base = self._mantissa(first)
+            return self._scale(first) + (0 if base == 1 else Log(base))
+        plain = self._value(first, _ZERO)
+        if isinstance(formula, _LINEAR_NEAR_ZERO) and self._scale(first) != 0:
+            return self._mantissa(first) * Quotient(formula.func(plain), plain)
+        return formula.func(plain)
+
+
+def _each_term_times(formula: Formula, factor: Formula) -> Formula:
+    return sympy.Add(*(term * factor for term in sympy.Add.make_args(formula)))

@@ -1,0 +1,58 @@
+"""A checked model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .basins import Basin, basin_codes
+from .errors import InputError, quoted, suggestion
+from .expression import Expression
+from .names import declared_as
+from .schema import Parameter, State
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A model, as `load_model` returns it.
+
+    `name`, `description`, `text` (the file), `parameters` and `states` are public. The last two map
+    each name to its entry: `.value` or `.initial` and `.signed`, and `.description`.
+    """
+
+    name: str
+    description: str
+    text: str = field(repr=False)
+    parameters: Mapping[str, Parameter] = field(repr=False)
+    states: Mapping[str, State] = field(repr=False)
+    equations: Mapping[str, Expression] = field(repr=False)
+    basins: tuple[Basin, ...] = field(repr=False)
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """Every parameter's value, then every state's start."""
+        values = {name: parameter.value for name, parameter in self.parameters.items()}
+        return values | {name: state.initial for name, state in self.states.items()}
+
+    def resolve(self, name: str) -> str:
+        """The declared spelling of a parameter or state."""
+        known = self.defaults
+        if (declared := declared_as(str(name), known)) is None:
+            raise InputError(f"{quoted(name)} is not in {self.name}{suggestion(str(name), known)}")
+        return declared
+
+    def check_start(self, name: str, lowest: float) -> None:
+        if name in self.states and not np.isfinite(lowest):
+            raise InputError(f"{quoted(name)} has a start that is not a finite number")
+        if name in self.states and not self.states[name].signed and lowest < 0:
+            raise InputError(
+                f"{quoted(name)} starts at {lowest:g}, but a population cannot be negative; "
+                "mark the state signed = true if it is not one"
+            )
+
+    def label(self, survivors: NDArray[Any], parameters: NDArray[Any], points: NDArray[Any]) -> NDArray[np.int16]:
+        """The basin code of each row; a `where` reads the row's parameters and point."""
+        columns = dict(zip(self.defaults, [*parameters.T, *points.T], strict=True))
+        return basin_codes(self.basins, survivors, columns.__getitem__)

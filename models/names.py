@@ -1,0 +1,30 @@
+"""What counts as a name, and when two spellings are the same name."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+from . import limits
+from .errors import InputError, quoted
+
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+NAME = rf"[^\W\d{SUPERSCRIPTS}](?:[^\W{SUPERSCRIPTS}]|[\u0300-\u036f])*"
+
+
+def canonical(name: str) -> str:
+    """One form for look-alikes: `a₁` and `a1`, or the micro sign and the Greek mu."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def check_name(name: str) -> None:
+    limits.at_most(len(name), limits.NAME_LENGTH, "characters in a name")
+    if not re.fullmatch(NAME, name) or name.startswith("__"):
+        raise InputError(f"{quoted(name)} is not a name: start with a letter, then use letters, digits and _")
+
+
+def declared_as(name: str, known: Collection[str]) -> str | None:
+    """The spelling under which `name` was declared, if it was."""
+    if name in known:
+        return name
+    wanted = canonical(name)
+    return next((other for other in known if canonical(other) == wanted), None)

@@ -1,0 +1,202 @@
+"""Text into an Expression. The text is never evaluated.
+
+A tokenizer swaps every name and number for a placeholder, so that `lambda` or `β₁` are names like
+any other and nothing of the user's reaches `ast` but arithmetic signs.
+"""
+
+import ast
+import math
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from . import limits
+from .errors import InputError, quoted, suggestion
+from .expression import FUNCTIONS, Expression
+from .names import NAME, SUPERSCRIPTS, declared_as
+
+_TYPOGRAPHY = str.maketrans("−–‐‑·⋅∙×∗÷∕", "----*****//")
+_RAISED = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
+_SIGNS = {"^": "**", "≤": "<=", "≥": ">="}
+_TOKEN = re.compile(
+    r"(?P<space>\s+)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME})|(?P<raised>⁻?[{SUPERSCRIPTS}]+)|(?P<sign>\*\*|<=|>=|[-+*/^(),<>≤≥])|(?P<other>.)",
+    re.DOTALL,
+)
+_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_LOGIC = ("and", "or", "not")
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+def parse(text: str, names: Collection[str], *, condition: bool = False) -> Expression:
+    """Parse arithmetic over `names`, or with `condition` comparisons of it joined by and, or, not."""
+    limits.at_most(len(text), limits.EXPRESSION_LENGTH, "characters")
+    source, leaves = _placeholders(text, names, condition)
+    try:
+        tree = ast.parse(source, mode="eval").body
+    except SyntaxError:
+        raise InputError(f"{quoted(text)} is incomplete or has a sign out of place") from None
+    except (RecursionError, MemoryError):
+        raise InputError("has too many operations in a row; split it with [expressions]") from None
+    builder = _Builder(leaves)
+    return fold(builder.condition(tree, 0) if condition else builder.arithmetic(tree, 0))
+
+
+def fold(expression: Expression) -> Expression:
+    """Work out the constant parts in floating point, so that no huge exact number is ever built."""
+    if not expression.operands:
+        return expression
+    folded = Expression(expression.kind, tuple(map(fold, expression.operands)))
+    if folded.kind == "power" and abs(folded.operands[1].number) > limits.EXPONENT:
+        raise InputError(f"has the exponent {folded.operands[1].number:g}; the limit is {limits.EXPONENT}")
+    if folded.names:
+        return folded
+    number = float(folded.evaluate({}))
+    if not math.isfinite(number):
+        raise InputError("has a constant part with no finite value, such as 1/0 or log(-1)")
+    return Expression("number", number=number)
+
+
+def _pointing(text: str, position: int) -> str:
+    start = max(0, position - 40)
+    shown = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
+    return f"\n    {shown}\n    {' ' * (position - start)}^"
+
+
+def _tokens(text: str, names: Collection[str], condition: bool) -> list[_Token]:
+    matches = [m for m in _TOKEN.finditer(text.translate(_TYPOGRAPHY)) if m.lastgroup != "space"]
+    tokens = []
+    for index, match in enumerate(matches):
+        kind, word = str(match.lastgroup), match.group()
+        called = index + 1 < len(matches) and matches[index + 1].group() == "("
+        if kind == "other":
+            raise InputError(f"cannot contain {quoted(word)}:{_pointing(text, match.start())}")
+        if kind == "name" and called and word in FUNCTIONS:
+            kind = "function"
+        elif kind == "name" and condition and word in _LOGIC and word not in names:
+            kind = "sign"
+        elif kind == "name" and called and word != "pi" and declared_as(word, names) is None:
+            hint = '; did you mean "log"?' if word == "ln" else suggestion(word, FUNCTIONS)
+            raise InputError(f"calls {quoted(word)}, which is not a function{hint}")
+        tokens.append(_Token(kind, word, match.start()))
+    if not tokens:
+        raise InputError("is empty")
+    return tokens
+
+
+def _placeholders(text: str, names: Collection[str], condition: bool) -> tuple[str, list[Expression]]:
+    words: list[str] = []
+    leaves: list[Expression] = []
+    opened: list[int] = []
+    after_value = False
+    tokens = _tokens(text, names, condition)
+    for index, (kind, word, position) in enumerate(tokens):
+        if after_value and (kind in ("name", "number", "function") or word == "("):
+            if [token.text for token in tokens[index : index + 3]] == ["(", "t", ")"] and "t" not in names:
+                raise InputError(f"needs no (t) after a name:{_pointing(text, position)}")
+            raise InputError(f"is missing a * here:{_pointing(text, position)}")
+        after_value = kind in ("name", "number", "raised") or word == ")"
+        if word == "(":
+            opened.append(position)
+            limits.at_most(len(opened), limits.NESTING, "nested brackets")
+        elif word == ")":
+            if not opened:
+                raise InputError(f"closes a bracket that is not open:{_pointing(text, position)}")
+            opened.pop()
+        if kind in ("sign", "function"):
+            words.append(_SIGNS.get(word, word))
+        else:
+            words.append(f"{'**' if kind == 'raised' else ''}_{len(leaves)}")
+            leaves.append(_name(word, names) if kind == "name" else _number(word.translate(_RAISED)))
+    if opened:
+        raise InputError(f"never closes this bracket:{_pointing(text, opened[-1])}")
+    return " ".join(words), leaves
+
+
+def _number(word: str) -> Expression:
+    if not math.isfinite(float(word)):
+        raise InputError(f"has the number {quoted(word)}, which is too large")
+    return Expression("number", number=float(word))
+
+
+def _name(word: str, names: Collection[str]) -> Expression:
+    if (declared := declared_as(word, names)) is not None:
+        return Expression("name", name=declared)
+    if word in ("pi", "π"):
+        return Expression("number", number=math.pi)
+    if word in ("t", "time"):
+        raise InputError(
+            f"uses the time {quoted(word)}, but equations must not depend on time; "
+            "for seasons, add an oscillator of two signed states"
+        )
+    if word in FUNCTIONS:
+        raise InputError(f"needs brackets after {quoted(word)}, as in {word}(x)")
+    for split in range(1, min(len(word), limits.NAME_LENGTH)):
+        if word[:split] in names and word[split:] in names:
+            raise InputError(f'uses {quoted(word)}, which is not defined; did you mean "{word[:split]}*{word[split:]}"?')
+    raise InputError(f"uses {quoted(word)}, which is not defined{suggestion(word, names)}")
+
+
+class _Builder:
+    """The whitelist: any `ast` node that is not handled here is refused."""
+
+    def __init__(self, leaves: list[Expression]) -> None:
+        self.leaves = leaves
+
+    def condition(self, node: ast.expr, depth: int) -> Expression:
+        limits.at_most(depth, limits.NESTING, "nested operations")
+        match node:
+            case ast.BoolOp(op, values):
+                kind = "and" if isinstance(op, ast.And) else "or"
+                return Expression(kind, tuple(self.condition(value, depth + 1) for value in values))
+            case ast.UnaryOp(ast.Not(), operand):
+                return Expression("not", (self.condition(operand, depth + 1),))
+            case ast.Compare(left, ops, rights):
+                sides = [self.arithmetic(side, depth + 1) for side in (left, *rights)]
+                pairs = (Expression(_COMPARISONS[type(op)], (sides[k], sides[k + 1])) for k, op in enumerate(ops))
+                return Expression("and", tuple(pairs))
+        raise InputError('must be a comparison, such as "N < K"')
+
+    def arithmetic(self, node: ast.expr, depth: int) -> Expression:
+        limits.at_most(depth, limits.NESTING, "nested operations")
+        depth += 1
+        match node:
+            case ast.Name(placeholder) if placeholder.startswith("_"):
+                return self.leaves[int(placeholder[1:])]
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self.arithmetic(operand, depth)
+            case ast.UnaryOp(ast.USub(), operand):
+                return Expression("negate", (self.arithmetic(operand, depth),))
+            case ast.BinOp(_, ast.Add() | ast.Sub(), _):
+                return Expression("add", self._chain(node, depth, ast.Add, ast.Sub, "negate"))
+            case ast.BinOp(_, ast.Mult() | ast.Div(), _):
+                return Expression("multiply", self._chain(node, depth, ast.Mult, ast.Div, "invert"))
+            case ast.BinOp(base, ast.Pow(), exponent):
+                return Expression("power", (self.arithmetic(base, depth), self.arithmetic(exponent, depth)))
+            case ast.Call(ast.Name(function), arguments, []) if function in FUNCTIONS:
+                several = function in ("min", "max")
+                if not arguments or several != (len(arguments) > 1):
+                    wanted = "two or more values" if several else "one value"
+                    raise InputError(f"must give {function} {wanted}, not {len(arguments)}")
+                limits.at_most(len(arguments), limits.STATES, f"values in one {function}")
+                return Expression(function, tuple(self.arithmetic(argument, depth) for argument in arguments))
+            case ast.Tuple():
+                raise InputError("has a stray comma or empty brackets; write decimals with a point, as in 0.5")
+            case ast.Compare():
+                raise InputError("has a comparison where a number is needed; use min, max or tanh for a switch")
+        raise InputError("is not plain arithmetic")
+
+    def _chain(
+        self, node: ast.expr, depth: int, plain: type, inverse: type, inversion: str
+    ) -> tuple[Expression, ...]:
+        operands = []
+        while isinstance(node, ast.BinOp) and type(node.op) in (plain, inverse):
+            operand = self.arithmetic(node.right, depth)
+            operands.append(operand if type(node.op) is plain else Expression(inversion, (operand,)))
+            node = node.left
+        return (self.arithmetic(node, depth), *reversed(operands))

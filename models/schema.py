@@ -1,0 +1,101 @@
+"""The shape of a model file, and pydantic's complaints about any file in plain words."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, ValidationError, model_validator
+
+from .errors import InputError, quoted, suggestion
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("must be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Count = Annotated[int, BeforeValidator(_no_truth_value)]
+Formula = Annotated[str, BeforeValidator(lambda value: repr(value) if type(value) in (int, float) else value)]
+
+
+class Section(BaseModel):
+    """A TOML table with a fixed set of keys."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        given = cls.spelled_out(given)
+        if isinstance(given, Mapping):
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in keys:
+                    raise ValueError(f"has the unknown key {quoted(key)}{suggestion(str(key), keys)}")
+        return given
+
+    @classmethod
+    def spelled_out(cls, given: Any) -> Any:
+        """The table that a shorthand stands for."""
+        return given
+
+
+class Parameter(Section):
+    value: Number
+    description: str = ""
+
+    @classmethod
+    def spelled_out(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping) else {"value": given}
+
+
+class State(Section):
+    initial: Number
+    description: str = ""
+    signed: StrictBool = False
+
+    @classmethod
+    def spelled_out(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping) else {"initial": given}
+
+
+class BasinEntry(Section):
+    survivors: list[str]
+    description: str = ""
+    where: str | None = None
+
+    @classmethod
+    def spelled_out(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping) else {"survivors": given}
+
+
+class ModelFile(Section):
+    description: str = ""
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    states: dict[str, State]
+    expressions: dict[str, Formula] = Field(default_factory=dict)
+    equations: dict[str, Formula]
+    basins: dict[str, BasinEntry] = Field(default_factory=dict)
+
+
+S = TypeVar("S", bound=Section)
+
+
+def validated(shape: type[S], content: Any, *within: str) -> S:
+    try:
+        return shape.model_validate(content)
+    except ValidationError as error:
+        problem = error.errors(include_url=False)[0]
+    path = [*within, *(str(part) for part in problem["loc"])]
+    place = f"[{path[0]}] {'.'.join(path[1:])}".strip() + " " if path else ""
+    if problem["type"] == "missing":
+        raise InputError(f"{place}is missing")
+    if problem["type"] == "value_error":
+        raise InputError(place + problem["msg"].removeprefix("Value error, "))
+    if problem["type"] in ("model_type", "dict_type"):
+        rule = "must be a table of keys and values"
+    else:
+        rule = problem["msg"].replace("Input should", "must").partition(", unable")[0]
+    raise InputError(f"{place}{rule}, not {quoted(problem['input'])}")
