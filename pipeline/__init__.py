@@ -1,0 +1,1 @@
+"""A sweep, into blocks, through the kernel, into the store."""

@@ -1,0 +1,50 @@
+"""What makes two sweeps the same: all that decides a stored value, and nothing that is only wording."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+from .sweeps import Sweep
+
+
+def _facts(sweep: Sweep) -> dict[str, Any]:
+    model, content = sweep.model, sweep.to_json()
+    facts: dict[str, Any] = {
+        "the model's states": [name + " (signed)" * state.signed for name, state in model.states.items()],
+        **{f"the equation of {name}": repr(equation) for name, equation in model.equations.items()},
+        "the model's basins": repr([(basin.name, basin.survivors, basin.where) for basin in model.basins]),
+        "the dimensions": sweep.dimensions,
+        **{f"the value of {name}": value for name, value in sweep.values.items()},
+        **{f"[grid] {name}": axis for name, axis in content.get("grid", {}).items()},
+        **{f"[sample] {key}": value for key, value in content.get("sample", {}).items()},
+        **{f"[table] {key}": value for key, value in content.get("table", {}).items()},
+        **{f"[solver] {key}": value for key, value in asdict(sweep.settings).items() if key != "ranges"},
+        "[output] variables": sweep.variables,
+        "[output] block_size": sweep.output.block_size,
+    }
+    return {key: json.dumps(value, ensure_ascii=False) for key, value in facts.items()}
+
+
+def fingerprint(sweep: Sweep) -> str:
+    return hashlib.sha256(json.dumps(sorted(_facts(sweep).items())).encode()).hexdigest()[:32]
+
+
+def sample_probe(sweep: Sweep) -> list[float]:
+    """The sample's last point, which shows whether NumPy and SciPy here draw the same one as before."""
+    if sweep.sample is None:
+        return []
+    return [float(column[0]) for column in sweep.sample_values(slice(sweep.sample.size - 1, sweep.sample.size)).values()]
+
+
+def difference(stored: Sweep, wanted: Sweep) -> str | None:
+    """The first thing that differs, in words."""
+    there, here = _facts(stored), _facts(wanted)
+    for key in there | here:
+        old, new = there.get(key, "not set"), here.get(key, "not set")
+        if old != new:
+            if key == "[table] digest":
+                return "the table's values differ"
+            readable = len(old + new) < 200 and "Expression(" not in old + new
+            return f"{key} is {old} there but {new} here" if readable else f"{key} is different"
+    return None

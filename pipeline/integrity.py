@@ -1,0 +1,72 @@
+"""How far a store has come, and whether what it holds is sound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .claiming import locked
+from .store import Store, disk_errors, fixed_coordinates
+
+
+@dataclass(frozen=True)
+class Status:
+    complete: bool
+    runs: int
+    runs_done: int
+    blocks: int
+    blocks_done: int
+    missing_blocks: list[int]
+    """The first hundred."""
+    damaged: list[str]
+
+
+def status(store: Store, *, verify: bool = False) -> Status:
+    damaged = _discard_damage(store) if verify else []
+    damaged += [f"{name} (missing values)" for name in store.missing_coordinates() if not damaged]
+    done, layout = store.finished(), store.layout
+    missing = np.flatnonzero(~done)[:100].tolist()
+    complete = not missing and not damaged
+    return Status(complete, layout.runs, layout.runs_in(done), layout.blocks, int(done.sum()), missing, damaged)
+
+
+def remove_leftovers(store: Store) -> None:
+    """A writer that is killed leaves its half-written file beside the chunk."""
+    with locked(store.path, alone=True) as alone:
+        for leftover in store.path.rglob("*.partial") if alone else ():
+            if leftover.is_file():
+                leftover.unlink(missing_ok=True)
+
+
+def _discard_damage(store: Store) -> list[str]:
+    """Read every chunk against its checksum. A bad one is removed, and its block marked as not done."""
+    sweep, layout, damaged = store.sweep, store.layout, []
+
+    def sound(name: str, position: tuple[int, ...], *, required: bool) -> bool:
+        file = store.chunk_file(name, position)
+        if not file.exists():
+            problem = "missing" if required else ""
+        else:
+            try:
+                store.array(name).blocks[position]
+                return True
+            except (ValueError, RuntimeError):
+                problem = "corrupt or truncated"
+                file.unlink()
+        if problem:
+            damaged.append(f"{file.relative_to(store.path)} ({problem})")
+        return not problem
+
+    with disk_errors(store.path):
+        for name in fixed_coordinates(sweep):
+            for k in range(store.array(name).cdata_shape[0]):
+                sound(name, (k,), required=True)
+        sampled: set[int] = set()
+        for block, done in enumerate(store.finished().tolist()):
+            position = layout.position(block)
+            checks = [sound(name, position, required=done) for name in sweep.variables]
+            if sweep.sample and (k := position[len(sweep.grid)]) not in sampled:
+                checks += [sound(name, (k,), required=done) for name in sweep.sample.ranges]
+                sampled.update([k] * done)
+            if not all(checks):
+                store.chunk_file("regime", position).unlink(missing_ok=True)
+    return damaged

@@ -1,0 +1,61 @@
+"""Any stretch of a sample of the unit cube, without making what comes before it."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .schema import Sample
+
+Words = NDArray[np.uint64]
+
+
+def unit_points(sample: Sample, start: int, stop: int) -> NDArray[np.float64]:
+    """One row for each dimension."""
+    dimensions = len(sample.ranges)
+    if sample.method == "sobol":
+        return _sobol(dimensions, sample.seed, 30 if sample.size <= 2**30 else 52, start, stop)
+    stream = np.random.PCG64(sample.seed)
+    stream.advance(start * dimensions)
+    uniform = np.random.Generator(stream).random((stop - start, dimensions)).T
+    if sample.method == "random":
+        return uniform
+    keys = np.random.SeedSequence(sample.seed, spawn_key=(1,)).generate_state(4 * dimensions, np.uint64)
+    index = np.arange(start, stop, dtype=np.uint64)
+    strata = np.array([_permuted(index, sample.size, key) for key in keys.reshape(dimensions, 4)])
+    return (strata + uniform) / sample.size
+
+
+@lru_cache(maxsize=4)
+def _sobol_generators(dimensions: int, seed: int, bits: int) -> tuple[Words, Words]:
+    from scipy.stats import qmc
+
+    # SciPy's own fast_forward walks through every earlier point. tests/pipeline compare the two.
+    engine = qmc.Sobol(dimensions, bits=bits, seed=seed)
+    return engine._sv, engine._shift
+
+
+def _sobol(dimensions: int, seed: int, bits: int, start: int, stop: int) -> NDArray[np.float64]:
+    """Point k is the XOR of the directions picked by the bits of k's Gray code."""
+    directions, shift = _sobol_generators(dimensions, seed, bits)
+    index = np.arange(start, stop)
+    words = np.take(directions, np.bitwise_count((index & -index) - 1), axis=1)
+    picked = [bit for bit in range(bits) if (start ^ start >> 1) >> bit & 1]
+    words[:, 0] = np.bitwise_xor.reduce(directions[:, picked], axis=1) ^ shift
+    return np.bitwise_xor.accumulate(words, axis=1, out=words) * 2.0**-bits
+
+
+def _permuted(index: Words, size: int, keys: Words) -> Words:
+    """A keyed permutation of range(size) that needs no table: a Feistel network, walked until in range."""
+    half = np.uint64(max(1, ((size - 1).bit_length() + 1) // 2))
+    mask = (np.uint64(1) << half) - np.uint64(1)
+    result, outside = index.copy(), np.arange(len(index))
+    while len(outside):
+        left, right = result[outside] >> half, result[outside] & mask
+        for key in keys:
+            mixed = (right ^ key) * np.uint64(0x9E3779B97F4A7C15)
+            mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
+            left, right = right, left ^ (mixed >> np.uint64(32) & mask)
+        result[outside] = left << half | right
+        outside = outside[result[outside] >= size]
+    return result

@@ -1,0 +1,116 @@
+"""The shape of a sweep file. The arguments of `sweep()` take the same shape."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from ..kernels.settings import Settings
+from ..models import limits
+from ..models.errors import quoted, suggestion
+from ..models.schema import Count, Number, Section
+from .variables import VARIABLES
+
+Positive = Annotated[Number, Field(gt=0)]
+
+
+class Range(Section):
+    start: Number = Field(alias="from")
+    to: Number
+    scale: Literal["linear", "log"] = "linear"
+
+    @classmethod
+    def spelled_out(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            return given
+        if np.ndim(np.asarray(given, object)) != 1 or len(given) != 2:
+            raise ValueError(f"must be [low, high] or a table with from and to, not {quoted(given)}")
+        return dict(zip(("from", "to"), given, strict=True))
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.start == self.to:
+            raise ValueError(f"is an empty range, from {self.start:g} to {self.to:g}; fix the value instead")
+        if self.start > self.to:
+            raise ValueError(f"is a reversed range, from {self.start:g} to {self.to:g}; put the lower end first")
+        if not math.isfinite(self.to - self.start):
+            raise ValueError("is wider than a number can hold")
+        if self.scale == "log" and self.start <= 0 <= self.to:
+            raise ValueError(f"is a log range through zero, from {self.start:g} to {self.to:g}")
+        return self
+
+    def at(self, share: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.scale == "log":
+            return self.start * np.exp(share * (math.log(abs(self.to)) - math.log(abs(self.start))))
+        return self.start + share * (self.to - self.start)
+
+
+class GridRange(Range):
+    points: Annotated[Count, Field(ge=1)]
+
+
+class Sample(Section):
+    size: Annotated[Count, Field(ge=1)]
+    method: Literal["sobol", "random", "latin"] = "sobol"
+    seed: Annotated[Count, Field(ge=0)] = 0
+    ranges: Annotated[dict[str, Range], Field(min_length=1)]
+
+
+class TableFile(Section):
+    file: str
+    sheet: str | None = None
+
+
+class Solver(Section):
+    method: Literal["adaptive", "rk4"] = "adaptive"
+    step: Positive | None = None
+    rtol: Annotated[Number, Field(ge=1e-13, le=1e-3)] | None = None
+    max_steps: Annotated[Count, Field(ge=1, le=10**15)] | None = None
+    until: Positive | None = None
+    extinction: Annotated[Number, Field(ge=0)] = 0.0
+
+    @model_validator(mode="after")
+    def _step_goes_with_rk4(self) -> Self:
+        if self.step is not None and self.method != "rk4":
+            raise ValueError('has a step, which only method = "rk4" takes; the adaptive method takes rtol')
+        return self
+
+    def settings(self, *, ranges: bool = False) -> Settings:
+        step = (self.step or 0.05) if self.method == "rk4" else 0.0
+        fixed_steps = math.ceil(min(self.until / step, 1e15)) if step and self.until else 0
+        return Settings(
+            # A label needs less accuracy than a value at a given time does.
+            rtol=self.rtol or (1e-8 if self.until else 1e-5),
+            max_steps=self.max_steps or 1_000_000 + fixed_steps,
+            step=step,
+            until=self.until or math.inf,
+            extinction=self.extinction,
+            ranges=ranges,
+        )
+
+
+class Output(Section):
+    variables: list[str] = Field(default_factory=lambda: [name for name, v in VARIABLES.items() if v.default])
+    block_size: Annotated[Count, Field(ge=1, le=limits.BLOCK_RUNS)] | None = None
+
+    @model_validator(mode="after")
+    def _known_variables(self) -> Self:
+        for name in self.variables:
+            if name not in VARIABLES:
+                raise ValueError(f"variables has the unknown name {quoted(name)}{suggestion(name, VARIABLES)}")
+        return self
+
+
+class SweepFile(Section):
+    model: str
+    description: str = ""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    initial: dict[str, Number] = Field(default_factory=dict)
+    grid: dict[str, Any] = Field(default_factory=dict)
+    sample: Sample | None = None
+    table: TableFile | None = None
+    solver: Solver = Field(default_factory=Solver)
+    output: Output = Field(default_factory=Output)

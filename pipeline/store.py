@@ -1,0 +1,213 @@
+"""A store on disk: making one, knowing whose it is, and reading and writing its blocks."""
+
+import errno
+import json
+import os
+import shutil
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from ..models.errors import InputError, RunError
+from ..models.loading import model_from_text
+from .identity import fingerprint, sample_probe
+from .layout import Layout
+from .sweeps import Sweep
+from .tables import Columns
+from .variables import VARIABLES, attributes_of, dtype_of
+
+FORMAT = 1
+_GRID_CHUNK = 1 << 20
+_LIBRARIES = ("ecobasin", "numba", "numpy", "scipy", "zarr")
+
+
+def read_attributes(path: Path) -> dict[str, Any] | None:
+    """A store's attributes, or None if `path` is anything else."""
+    try:
+        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        return attributes if "ecobasin_format" in attributes else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def stored_sweep(attributes: dict[str, Any]) -> Sweep:
+    if attributes["ecobasin_format"] != FORMAT:
+        raise InputError(f"the store has format {attributes['ecobasin_format']}, from a newer ecobasin; upgrade")
+    content = json.loads(attributes["sweep"])
+    return Sweep.from_json(model_from_text(attributes["model"], content["model"]), content)
+
+
+@contextmanager
+def disk_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cause = "the disk or your quota is full" if full else error.strerror or error
+        raise RunError(f"cannot write {path}: {cause}") from None
+
+
+class Store:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        attributes = read_attributes(self.path)
+        if attributes is None:
+            raise InputError(f"{path}: {'is not an ecobasin store' if self.path.exists() else 'does not exist'}")
+        self.fingerprint: str = attributes["fingerprint"]
+        self._sample_probe = json.loads(attributes["sample_probe"])
+        self.sweep = stored_sweep(attributes)
+        self._arrays: dict[str, Any] = {}
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.array("regime").shape, self.array("regime").chunks)
+
+    def check_sample(self) -> None:
+        if not np.allclose(sample_probe(self.sweep), self._sample_probe, rtol=1e-12, atol=0):
+            raise RunError(f"NumPy or SciPy here draw another sample than the versions recorded in {self.path}")
+
+    def array(self, name: str) -> Any:
+        if name not in self._arrays:
+            try:
+                array = zarr.open_array(self.path / name, mode="r+", zarr_format=3)
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                raise InputError(f"{self.path}: the array {name} is damaged ({error}); use --overwrite") from None
+            # With a file for every chunk, a missing file always means missing work.
+            self._arrays[name] = array.with_config({"write_empty_chunks": True})
+        return self._arrays[name]
+
+    def chunk_file(self, name: str, position: tuple[int, ...]) -> Path:
+        padding = (0,) * (self.array(name).ndim - len(position))
+        return self.path.joinpath(name, "c", *map(str, position + padding))
+
+    def finished(self) -> NDArray[np.bool_]:
+        """By block, whether its `regime` chunk is there."""
+        done, top = np.zeros(self.layout.counts, bool), self.path / "regime" / "c"
+        if top.is_file():
+            done[()] = True
+        for folder, _, files in os.walk(top):
+            places = [int(name) for name in files if name.isdigit()]
+            if places:
+                done[tuple(map(int, Path(folder).relative_to(top).parts))][places] = True
+        return done.ravel()
+
+    def missing_coordinates(self) -> list[str]:
+        """Among those written with the store. A sample's are written by the blocks."""
+        return [
+            name
+            for name in fixed_coordinates(self.sweep)
+            if not all(self.chunk_file(name, (k,)).exists() for k in range(self.array(name).cdata_shape[0]))
+        ]
+
+    def write_coordinates(self, sweep: Sweep) -> None:
+        self.array("variable")[:] = np.array(list(sweep.model.states), object)
+        for name in sweep.grid:
+            for start in range(0, sweep.dimensions[name], _GRID_CHUNK):
+                part = slice(start, start + _GRID_CHUNK)
+                self.array(name)[part] = sweep.grid_values(name, part)
+        if sweep.rows:
+            size = self.layout.chunks[-1]
+            for k, columns in enumerate(sweep.rows.chunks(size)):
+                for name, column in columns.items():
+                    self.array(name)[k * size : (k + 1) * size] = column
+
+    def read_rows(self, part: slice) -> Columns:
+        assert self.sweep.table is not None
+        names, position = self.sweep.table.varied, (part.start // self.layout.chunks[-1],)
+        with suppress(ValueError, RuntimeError):
+            if all(self.chunk_file(name, position).exists() for name in names):
+                return {name: self.array(name)[part] for name in names}
+        raise RunError(f"the table in {self.path} is damaged; run `ecobasin status --verify`, then run again")
+
+    def write_block(self, block: int, sample: Columns, results: Columns) -> None:
+        if (read_attributes(self.path) or {}).get("fingerprint") != self.fingerprint:
+            raise RunError(f"{self.path} was replaced or removed while this sweep was running")
+        region = self.layout.region(block)
+        with disk_errors(self.path):
+            for name, column in sample.items():
+                axis = list(self.sweep.dimensions).index("sample")
+                # Blocks may share this chunk, but each would write all of it, with the same values.
+                if not self.chunk_file(name, (self.layout.position(block)[axis],)).exists():
+                    self.array(name)[region[axis]] = column
+            shape = tuple(part.stop - part.start for part in region)
+            for name in self.sweep.variables:
+                self.array(name)[region] = results[name].reshape(shape + results[name].shape[1:])
+
+
+def fixed_coordinates(sweep: Sweep) -> list[str]:
+    return ["variable", *sweep.grid, *([*sweep.table.varied, *sweep.table.carried] if sweep.table else [])]
+
+
+def create_store(path: Path, sweep: Sweep) -> None:
+    """Build it beside `path` and move it there whole. If another process got there first, keep that."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.draft")
+    try:
+        with disk_errors(path):
+            _create_arrays(draft, sweep)
+            Store(draft).write_coordinates(sweep)
+            try:
+                if path.is_dir():
+                    path.rmdir()
+                draft.rename(path)
+            except OSError:
+                if read_attributes(path) is None:
+                    draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _create_arrays(path: Path, sweep: Sweep) -> None:
+    model, layout, dimensions = sweep.model, sweep.plan_layout(), tuple(sweep.dimensions)
+    attributes = {
+        "ecobasin_format": FORMAT,
+        "fingerprint": fingerprint(sweep),
+        "sample_probe": json.dumps(sample_probe(sweep)),
+        "model": model.text,
+        "sweep": json.dumps(sweep.to_json()),
+        "versions": json.dumps({library: version(library) for library in _LIBRARIES}),
+    }
+    group = zarr.create_group(path, zarr_format=3, attributes=attributes)
+    sizes = sweep.dimensions | {"variable": len(model.states)}
+    chunks = dict(zip(dimensions, layout.chunks, strict=True)) | {"variable": len(model.states)}
+
+    def create(name: str, along: tuple[str, ...], dtype: Any, fill: Any, notes: dict[str, Any]) -> None:
+        whole_grid = name in sweep.grid
+        compressible = dtype is not str and sweep.varied.get(name) != "sample"
+        squeeze = [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")] if compressible else []
+        group.create_array(
+            name,
+            shape=tuple(sizes[d] for d in along),
+            chunks=tuple(min(sizes[d], _GRID_CHUNK) if whole_grid else chunks[d] for d in along),
+            dtype=dtype,
+            fill_value=fill,
+            compressors=[*squeeze, Crc32cCodec()],
+            dimension_names=along,
+            attributes=notes,
+        )
+
+    create("variable", ("variable",), str, "", {})
+    for name, dimension in sweep.varied.items():
+        description = (model.parameters.get(name) or model.states[name]).description
+        notes = {"long_name": f"initial {description or name}" if name in model.states else description or name}
+        create(name, (dimension,), "float64", np.nan, notes)
+    carried = sweep.table.carried if sweep.table else {}
+    for name, numeric in carried.items():
+        create(name, ("row",), "float64" if numeric else str, np.nan if numeric else "", {})
+    coordinates = " ".join([*(name for name in sweep.varied if name not in sweep.grid), *carried])
+    for name in sweep.variables:
+        notes = attributes_of(name, model) | ({"coordinates": coordinates} if coordinates else {})
+        along = dimensions + ("variable",) * VARIABLES[name].by_state
+        create(name, along, dtype_of(name, model), VARIABLES[name].fill, notes)
+    with warnings.catch_warnings(action="ignore"):
+        # Zarr warns that this is outside its specification; xarray warns when it is missing.
+        zarr.consolidate_metadata(path)
