@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. The subpackages are internal.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import wrapt
+
 if TYPE_CHECKING:
     from .analysis.equilibria import equilibria
     from .analysis.simulation import simulate
@@ -41,12 +43,16 @@ _HOMES = {
 }
 
 
+# `ds.basins` is there whenever xarray is, without this import having to wait for xarray's.
+wrapt.register_post_import_hook(
+    lambda xarray: importlib.import_module(".analysis.accessor", __name__), "xarray"
+)
+
+
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `import ecobasin` and `ecobasin --help` are instant."""
     if name not in _HOMES:
         raise AttributeError(f"module 'ecobasin' has no attribute {name!r}")
-    if name in ("sweep", "open_results"):
-        importlib.import_module(".analysis.accessor", __name__)
     return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
 
 

@@ -20,7 +20,16 @@ from .pools import Pool, client_pool
 
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "lsf": "LSFCluster", "sge": "SGECluster"}
 # One process a job keeps lost jobs easy to replace; the kernels use its cores through threads.
-_NOT_THE_USERS = ("self", "scheduler", "name", "security", "protocol", "processes", "nanny", "base_class_kwargs")
+_NOT_THE_USERS = (
+    "self",
+    "scheduler",
+    "name",
+    "security",
+    "protocol",
+    "processes",
+    "nanny",
+    "base_class_kwargs",
+)
 
 
 class ClusterFile(Section):
@@ -59,7 +68,9 @@ def walltime_seconds(file: ClusterFile) -> int:
         short = {"slurm": (60, 1), "lsf": (3600, 60)}.get(file.kind, (60, 1))
         single = 60 if file.kind in ("slurm", "lsf") else 1
         units = (3600, 60, 1) if match[1] or len(fields) == 3 else short if len(fields) == 2 else (single,)
-        if seconds := 86400 * int(match[1] or 0) + sum(f * unit for f, unit in zip(fields, units, strict=False)):
+        if seconds := 86400 * int(match[1] or 0) + sum(
+            f * unit for f, unit in zip(fields, units, strict=False)
+        ):
             return seconds
     raise InputError(f'[job] walltime must be a time such as "01:00:00", not {quoted(file.job["walltime"])}')
 
@@ -76,8 +87,13 @@ def make_cluster(file: ClusterFile, shared: Path) -> Any:
     folders = [options.pop("shared_temp_directory", shared), Path.home()]
     plain = [folder for folder in map(os.path.abspath, folders) if shlex.quote(folder) == folder]
     if not plain:
-        raise InputError("[job] shared_temp_directory must be a shared folder with no spaces or quotes in its path")
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | ({"host": file.host} if file.host else {})
+        raise InputError(
+            "[job] shared_temp_directory must be a shared folder with no spaces or quotes in its path"
+        )
+    os.makedirs(plain[0], exist_ok=True)
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | (
+        {"host": file.host} if file.host else {}
+    )
     try:
         return _cluster_class(file)(
             security=True, processes=1, shared_temp_directory=plain[0], scheduler_options=scheduler, **options
@@ -90,6 +106,11 @@ def make_cluster(file: ClusterFile, shared: Path) -> Any:
 def jobqueue_pool(file: ClusterFile, shared: Path, workers: int | None = None) -> Iterator[Pool]:
     from distributed import Client
 
+    command = _cluster_class(file).job_cls.submit_command.split()[0]
+    if not shutil.which(command):
+        raise InputError(
+            f"{command} is not on the PATH; --cluster needs a node that can submit {file.kind} jobs"
+        )
     cores = file.job["cores"]
     jobs = math.ceil(workers / cores) if workers else file.jobs
     with make_cluster(file, shared) as cluster, Client(cluster, set_as_default=False) as client:
@@ -109,12 +130,6 @@ def jobqueue_pool(file: ClusterFile, shared: Path, workers: int | None = None) -
         hint = "; look at the queue and the jobs' logs, and check that nodes can reach this host. `wait` sets the patience"
         with client_pool(client, workers, wait=file.wait, tend=tend, hint=hint) as pool:
             yield pool
-
-
-def check_submit_command(file: ClusterFile) -> None:
-    command = _cluster_class(file).job_cls.submit_command.split()[0]
-    if not shutil.which(command):
-        raise InputError(f"{command} is not on the PATH; --cluster needs a node that can submit {file.kind} jobs")
 
 
 def _cluster_class(file: ClusterFile) -> Any:

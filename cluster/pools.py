@@ -120,7 +120,9 @@ def client_pool(
                     # Dask blames the task for its worker's death, but a walltime kill is not its fault.
                     losses[item] += 1
                     if losses[item] > _MOST_LOSSES:
-                        raise RunError(f"block {item} has outlived {_MOST_LOSSES} workers; lower block_size") from None
+                        raise RunError(
+                            f"block {item} has outlived {_MOST_LOSSES} workers; lower block_size"
+                        ) from None
                     again.append(item)
 
     finished = distributed.as_completed(loop=client.loop)

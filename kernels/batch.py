@@ -49,10 +49,14 @@ class Batch:
 
     def prove(self, runs: Runs, rows: Indices) -> Proofs:
         proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
-        prove(self.model.linear, self.model.address("jacobian_bounds"), runs, rows, proofs, self.model.arena())
+        prove(
+            self.model.linear, self.model.address("jacobian_bounds"), runs, rows, proofs, self.model.arena()
+        )
         return proofs
 
-    def settle_at(self, rows: Indices, regime: int, point: Floats, exponent: Floats, log10_low: Floats) -> None:
+    def settle_at(
+        self, rows: Indices, regime: int, point: Floats, exponent: Floats, log10_low: Floats
+    ) -> None:
         """Record runs that end at `point`."""
         with np.errstate(divide="ignore", invalid="ignore"):
             lowest = np.minimum(log10_low, np.log10(point))

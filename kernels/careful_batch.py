@@ -31,13 +31,17 @@ _CLOSEST_CALL = (1e-4, 1e-6, 1e-8)
 class CarefulBatch(Batch):
     """`runs` are taken up where they are; `fresh` holds the same runs at their start, for a second try."""
 
-    def __init__(self, model: CompiledModel, runs: Runs, fresh: Runs, settings: Settings, stop: Indices) -> None:
+    def __init__(
+        self, model: CompiledModel, runs: Runs, fresh: Runs, settings: Settings, stop: Indices
+    ) -> None:
         super().__init__(model, runs, settings, stop)
         count, n = runs.state.shape
         self.runs, self.fresh = self._in_logs(runs), self._in_logs(fresh)
         self.fresh.step[:] = 0.0
         self.rigour, self.ceiling = np.zeros(count, np.int64), np.full(count, 1e200)
-        self.found = Attractors(np.zeros((count, n), bool), *np.zeros((3, count, n)), *np.full((2, count), np.nan))
+        self.found = Attractors(
+            np.zeros((count, n), bool), *np.zeros((3, count, n)), *np.full((2, count), np.nan)
+        )
         self.book = new_logbook(n)
 
     def solve(self) -> Outcomes:
@@ -59,10 +63,18 @@ class CarefulBatch(Batch):
         settings, model = self.settings, self.model
         log_extinction = math.log(settings.extinction) if settings.extinction else -math.inf
         brief = Brief(
-            until, settings.rtol, log_extinction, float(settings.max_steps), settings.ranges, self.rigour, self.ceiling
+            until,
+            settings.rtol,
+            log_extinction,
+            float(settings.max_steps),
+            settings.ranges,
+            self.rigour,
+            self.ceiling,
         )
         arena = model.arena(model.logarithmic)
-        follow(model.logarithmic, model.linear, brief, self.runs, queue, self.found, self.book, arena, self.stop)
+        follow(
+            model.logarithmic, model.linear, brief, self.runs, queue, self.found, self.book, arena, self.stop
+        )
         self.check_stop()
 
     def plain(self, coordinates: Floats) -> Floats:
@@ -99,8 +111,12 @@ class CarefulBatch(Batch):
         near = (runs.status == tables.NEAR) & ~proved
         self.wait_for_nearer(rows[near], proofs.shortfall[near])
         doubtful = proofs.separation < np.take(_CLOSEST_CALL, self.rigour[rows])
-        self.runs.status[rows] = np.where(near, np.where(doubtful, tables.DOUBTFUL, tables.RUNNING), tables.SPENT)
-        self._settle_still(rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved])
+        self.runs.status[rows] = np.where(
+            near, np.where(doubtful, tables.DOUBTFUL, tables.RUNNING), tables.SPENT
+        )
+        self._settle_still(
+            rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved]
+        )
 
     def _weigh_rest(self, rows: Indices) -> None:
         """Runs that stopped moving where the proof does not apply: judge by the survivors' eigenvalues."""
@@ -112,13 +128,17 @@ class CarefulBatch(Batch):
         jacobian[~(np.abs(jacobian) < 1e99)] = 0.0
         leading, size = _leading_eigenvalue(jacobian, alive)
         absent = (runs.state[rows] == ABSENT) & (runs.low[rows] == np.inf)
-        exponent = np.max([leading.real, self.found.exponent[rows], _leading_eigenvalue(jacobian, absent)[0].real], 0)
+        exponent = np.max(
+            [leading.real, self.found.exponent[rows], _leading_eigenvalue(jacobian, absent)[0].real], 0
+        )
 
         stable, unstable = leading.real < -MARGINAL * size, leading.real > 1e3 * MARGINAL * size
         # The implicit method can sit on a focus that has turned unstable. A nudge and short steps leave it.
         focus = unstable & (leading.imag != 0.0) & (self.ceiling[rows] == 1e200)
         self.ceiling[rows[focus]] = 0.5 / np.abs(leading[focus])
-        nudge = 1e-6 * np.where(self.model.signed, runs.peak[rows], 1.0) * np.sin(1.0 + np.arange(alive.shape[1]))
+        nudge = (
+            1e-6 * np.where(self.model.signed, runs.peak[rows], 1.0) * np.sin(1.0 + np.arange(alive.shape[1]))
+        )
         runs.state[rows[focus]] += nudge[focus]
         runs.status[rows] = np.where(focus, tables.RUNNING, tables.DOUBTFUL)
 
@@ -158,5 +178,8 @@ def _leading_eigenvalue(jacobians: Floats, among: tables.Flags) -> tuple[np.ndar
         if pattern.any():
             rows = np.flatnonzero(group == index)
             values = np.linalg.eigvals(jacobians[np.ix_(rows, pattern, pattern)])
-            leading[rows], size[rows] = values[np.arange(len(rows)), values.real.argmax(1)], np.abs(values).max(1)
+            leading[rows], size[rows] = (
+                values[np.arange(len(rows)), values.real.argmax(1)],
+                np.abs(values).max(1),
+            )
     return leading, size

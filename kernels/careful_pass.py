@@ -65,7 +65,11 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
     for row in range(DISTANCE + 1):
         clock[row, lane] = 0.0
     clock[TIME, lane], clock[STEP, lane] = runs.time[run], min(runs.step[run], brief.ceiling[run])
-    clock[STEPS, lane], clock[CEILING, lane], clock[UNTIL, lane] = runs.steps[run], brief.ceiling[run], brief.until
+    clock[STEPS, lane], clock[CEILING, lane], clock[UNTIL, lane] = (
+        runs.steps[run],
+        brief.ceiling[run],
+        brief.until,
+    )
     clock[TOLERANCE, lane] = tolerance(brief.rtol, brief.rigour[run])
     load(track.point, lane, runs.state, run)
     load(track.low, lane, runs.low, run)
@@ -77,7 +81,7 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
         book.origin[lane, i] = runs.state[run, i]
     notes["run"], notes["rigour"], notes["section"], notes["patience"] = run, brief.rigour[run], -1, 1
     notes["turns"] = notes["unbroken"] = notes["period"] = notes["wait"] = notes["backoff"] = 0
-    notes["skipped"] = notes["mark_time"] = notes["window_growth"] = notes["window_time"] = 0.0
+    notes["radius"] = notes["skipped"] = notes["mark_time"] = notes["window_growth"] = notes["window_time"] = 0.0
     notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
     restart_turn(track, book, lane)
     clear_span(book, lane, WINDOW)
@@ -114,7 +118,9 @@ def _launch(track: Track, stepper: Stepper, rules: Rules) -> None:
 
 
 @compiled
-def _burst(track: Track, stepper: Stepper, book: Logbook, rules: Rules, rtol: float, found: Attractors) -> None:
+def _burst(
+    track: Track, stepper: Stepper, book: Logbook, rules: Rules, rtol: float, found: Attractors
+) -> None:
     """Every lane takes the same number of steps whatever its neighbours do, so its bits are its own."""
     for count in range(BURST + _IMPLICIT_BURST):
         if attempt(track, stepper, rules, count >= BURST) and anywhere(track.clock[RETURNED] > 0.0):
@@ -126,7 +132,9 @@ def _burst(track: Track, stepper: Stepper, book: Logbook, rules: Rules, rtol: fl
 
 
 @compiled
-def _review(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, lane: int, found: Attractors) -> int:
+def _review(
+    track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, lane: int, found: Attractors
+) -> int:
     clock, run = track.clock, book.lanes[lane]["run"]
     if clock[TIME, lane] >= brief.until:
         return ARRIVED
@@ -158,8 +166,13 @@ def follow(
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
     n = len(linear.signed)
     constants = take(arena, logarithmic.constant_count)
-    stepper, track = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants), new_track(arena, n)
-    rules = Rules(linear.signed, brief.log_extinction, brief.means, linear.rates, take(arena, linear.constant_count))
+    stepper, track = (
+        new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants),
+        new_track(arena, n),
+    )
+    rules = Rules(
+        linear.signed, brief.log_extinction, brief.means, linear.rates, take(arena, linear.constant_count)
+    )
     clock = track.clock
     clock[STATUS] = SPENT
     for lane in range(WIDTH):

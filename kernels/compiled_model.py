@@ -18,7 +18,9 @@ class CompiledModel:
         self._model = model
         self.signed = np.array([state.signed for state in model.states.values()])
         # Values and descriptions are left out, so that editing them costs no compile.
-        self._key = repr((list(model.parameters), list(model.states), self.signed.tolist(), dict(model.equations)))
+        self._key = repr(
+            (list(model.parameters), list(model.states), self.signed.tolist(), dict(model.equations))
+        )
 
     @cached_property
     def linear(self) -> Functions:
@@ -26,13 +28,17 @@ class CompiledModel:
 
     @cached_property
     def logarithmic(self) -> Functions:
-        return self._functions(generated_module("log" + self._key, lambda: _source().log_module_source(self._model)))
+        return self._functions(
+            generated_module("log" + self._key, lambda: _source().log_module_source(self._model))
+        )
 
     def address(self, name: str) -> int:
         return int(_callback(getattr(self._module, name)).address)
 
     def arena(self, *more: Functions) -> Indices:
-        return new_arena(len(self.signed), sum(functions.constant_count for functions in (self.linear, *more)))
+        return new_arena(
+            len(self.signed), sum(functions.constant_count for functions in (self.linear, *more))
+        )
 
     def evaluate(self, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
         """The rates and the Jacobian for each row of points, with one row of parameters or one each."""
@@ -47,7 +53,9 @@ class CompiledModel:
         return generated_module(self._key, lambda: _source().module_source(self._model))
 
     def _functions(self, module: types.ModuleType) -> Functions:
-        prepare, rates, jacobian = (_callback(f).address for f in (module.prepare, module.rates, module.jacobian))
+        prepare, rates, jacobian = (
+            _callback(f).address for f in (module.prepare, module.rates, module.jacobian)
+        )
         return Functions(prepare, rates, jacobian, module.CONSTANT_COUNT, self.signed)
 
 

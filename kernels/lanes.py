@@ -61,7 +61,9 @@ register_model(_RowsType)(lambda manager, kind: models.PrimitiveModel(manager, k
 @lower_cast(types.Integer, _LanesType)
 @lower_cast(types.Float, _LanesType)
 def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    first = builder.insert_element(_DOUBLES(None), context.cast(builder, value, source, types.float64), ir.IntType(32)(0))
+    first = builder.insert_element(
+        _DOUBLES(None), context.cast(builder, value, source, types.float64), ir.IntType(32)(0)
+    )
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
@@ -82,7 +84,9 @@ def _define(function: Any, result: Any, formal: tuple[Any, ...], emit: Callable[
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *args: Any) -> Any:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(args))
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), args)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), args
+        )
 
     return emit
 
@@ -107,7 +111,9 @@ for _name in ("add", "sub", "mul", "truediv"):
             lambda b, x, y, op="f" + _name[-3:]: getattr(b, op)(x, y, flags=("contract",)),
         )
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define(getattr(operator, _name), _mask, (_lanes, _lanes), lambda b, x, y, op=_sign: b.fcmp_ordered(op, x, y))
+    _define(
+        getattr(operator, _name), _mask, (_lanes, _lanes), lambda b, x, y, op=_sign: b.fcmp_ordered(op, x, y)
+    )
 for _function in (operator.and_, operator.iand):
     _define(_function, _mask, (_mask, _mask), lambda b, x, y: b.and_(x, y))
 for _function in (operator.or_, operator.ior):
@@ -120,8 +126,18 @@ _define(abs, _lanes, (_lanes,), _llvm("fabs"))
 _pair = types.UniTuple(types.intp, 2)
 _define(operator.getitem, _lanes, (rows_type, types.intp), lambda b, r, i: b.load(b.gep(r, [i])))
 _define(operator.getitem, types.float64, (rows_type, _pair), lambda b, r, i: b.load(_cell(b, r, i)))
-_define(operator.setitem, types.none, (rows_type, types.intp, _lanes), lambda b, r, i, x: _store(b, x, b.gep(r, [i])))
-_define(operator.setitem, types.none, (rows_type, _pair, types.float64), lambda b, r, i, x: _store(b, x, _cell(b, r, i)))
+_define(
+    operator.setitem,
+    types.none,
+    (rows_type, types.intp, _lanes),
+    lambda b, r, i, x: _store(b, x, b.gep(r, [i])),
+)
+_define(
+    operator.setitem,
+    types.none,
+    (rows_type, _pair, types.float64),
+    lambda b, r, i, x: _store(b, x, _cell(b, r, i)),
+)
 _define(operator.add, rows_type, (rows_type, types.intp), lambda b, r, i: b.gep(r, [i]))
 
 

@@ -22,8 +22,12 @@ TOP, BOTTOM, AREA, POINT = range(4)
 LAP, WINDOW, EARLIER = range(3)
 
 _COUNTS = "run section patience turns unbroken rigour period closed wait backoff next_review"
-_FIGURES = "skipped shortest lap_growth total_growth window_growth window_time earlier_rate mark_time"
-_LANE = np.dtype([(name, np.int64) for name in _COUNTS.split()] + [(name, np.float64) for name in _FIGURES.split()])
+_FIGURES = (
+    "skipped shortest lap_growth total_growth late_growth window_growth window_time earlier_rate mark_time radius"
+)
+_LANE = np.dtype(
+    [(name, np.int64) for name in _COUNTS.split()] + [(name, np.float64) for name in _FIGURES.split()]
+)
 
 
 class Logbook(NamedTuple):

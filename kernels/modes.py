@@ -31,7 +31,9 @@ class Modes(NamedTuple):
 @compiled
 def new_modes(arena: Indices, n: int) -> Modes:
     size = 2 * n * n
-    return Modes(n, take(arena, size), take(arena, size), take(arena, size), take(arena, size), take(arena, 4 * n))
+    return Modes(
+        n, take(arena, size), take(arena, size), take(arena, size), take(arena, size), take(arena, 4 * n)
+    )
 
 
 @inlined

@@ -43,7 +43,9 @@ class Printer:
         self.constants = {parameter: parameter for parameter in parameters}
         self._fixed = set(parameters)
 
-    def assignments(self, formulas: Sequence[Formula], *, intervals: bool = False) -> tuple[list[str], list[str]]:
+    def assignments(
+        self, formulas: Sequence[Formula], *, intervals: bool = False
+    ) -> tuple[list[str], list[str]]:
         """Lines to run first, and then the code for each formula's value."""
         cheap = [self._hoisted(self._factored(formula)) for formula in formulas]
         shared, results = sympy.cse(cheap, sympy.numbered_symbols("_t"), order="none")
@@ -55,7 +57,11 @@ class Printer:
 
     def loads(self, formulas: Sequence[Formula]) -> list[str]:
         used = set().union(*(formula.free_symbols for formula in formulas))
-        return [f"{symbol} = constants[{row}]" for row, symbol in enumerate(self.constants.values()) if symbol in used]
+        return [
+            f"{symbol} = constants[{row}]"
+            for row, symbol in enumerate(self.constants.values())
+            if symbol in used
+        ]
 
     def preparation(self) -> list[str]:
         """Lines that fill the rows of the derived constants from those of the parameters."""
@@ -101,7 +107,9 @@ class Printer:
             return self.constants[formula]
         if formula.is_Add or formula.is_Mul:
             fixed = formula.func(*(part for part in formula.args if not self._varies(part)))
-            return formula.func(self._hoisted(fixed), *(self._hoisted(p) for p in formula.args if self._varies(p)))
+            return formula.func(
+                self._hoisted(fixed), *(self._hoisted(p) for p in formula.args if self._varies(p))
+            )
         if formula.is_Pow and formula.exp < 0:
             return Reciprocal(self._hoisted(formula.base)) ** -formula.exp
         return formula.func(*map(self._hoisted, formula.args))
@@ -126,7 +134,9 @@ class _Body:
         if formula.is_Add:
             # A plain first term lets every product after it fuse with its addition.
             terms = sorted(formula.args, key=lambda term: (term.is_Mul, _is_negative(term)))
-            pieces = [f"- {self._factor(-t)}" if _is_negative(t) else f"+ {self._factor(t)}" for t in terms[1:]]
+            pieces = [
+                f"- {self._factor(-t)}" if _is_negative(t) else f"+ {self._factor(t)}" for t in terms[1:]
+            ]
             return self._joined([self.code(terms[0]), *pieces], " ")
         if formula.is_Mul:
             if _is_negative(formula):
@@ -135,7 +145,11 @@ class _Body:
             return self._joined([first, *(f"* {other}" for other in others)], " ")
         if formula.is_Pow:
             size = abs(int(formula.exp))
-            base = self._factor(formula.base) if size == 1 else f"whole_power({self._lanes(formula.base)}, {size})"
+            base = (
+                self._factor(formula.base)
+                if size == 1
+                else f"whole_power({self._lanes(formula.base)}, {size})"
+            )
             return base if formula.exp > 0 else f"(1.0 / ({base}))"
         return f"{_CALLS[type(formula).__name__]}({', '.join(map(self._lanes, formula.args))})"
 

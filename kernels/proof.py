@@ -98,7 +98,9 @@ def _linearise(functions: Functions, work: _Work, system: System, matrix: Rows) 
         for j in range(n):
             value = system.matrix[i * n + j]
             apart = where((scale[i] == 0.0) & (abs(value) < 1e99), value, 0.0)
-            matrix[i * n + j] = where(scale[j] > 0.0, where(scale[i] > 0.0, value * (scale[j] * inverse), 0.0), apart)
+            matrix[i * n + j] = where(
+                scale[j] > 0.0, where(scale[i] > 0.0, value * (scale[j] * inverse), 0.0), apart
+            )
 
 
 @compiled
@@ -158,7 +160,9 @@ def _bound_remainder(functions: Functions, bounds: int, work: _Work, system: Sys
 
 
 @compiled
-def _shortfall(functions: Functions, bounds: int, work: _Work, system: System, modes: Modes, size: Lanes) -> Lanes:
+def _shortfall(
+    functions: Functions, bounds: int, work: _Work, system: System, modes: Modes, size: Lanes
+) -> Lanes:
     """Look for amplitudes that every mode shrinks from. Each round widens those that need it."""
     n = system.n
     best = splat(math.inf)
@@ -184,7 +188,9 @@ def _shortfall(functions: Functions, bounds: int, work: _Work, system: System, m
 
 
 @kernel
-def prove(functions: Functions, bounds: int, runs: Runs, queue: Indices, proofs: Proofs, arena: Indices) -> None:
+def prove(
+    functions: Functions, bounds: int, runs: Runs, queue: Indices, proofs: Proofs, arena: Indices
+) -> None:
     """Try the proof from the present point of each queued run."""
     n = len(functions.signed)
     work = _Work(
@@ -224,7 +230,9 @@ def prove(functions: Functions, bounds: int, runs: Runs, queue: Indices, proofs:
         size, sound = decompose(modes, work.lowest)
         exponent, slowest, separation = _project(work, system, modes, size)
         found &= sound
-        shortfall = where(found & (slowest > MARGINAL), _shortfall(functions, bounds, work, system, modes, size), math.nan)
+        shortfall = where(
+            found & (slowest > MARGINAL), _shortfall(functions, bounds, work, system, modes, size), math.nan
+        )
         # A run that sits exactly on an unstable equilibrium stays there.
         results[_SHORTFALL] = where(found & at_rest & (slowest < -MARGINAL), 0.0, shortfall)
         results[_EXPONENT], results[_SEPARATION] = exponent, where(found, separation, math.inf)

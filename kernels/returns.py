@@ -80,14 +80,22 @@ def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) 
         top, bottom = book.spans[lane, LAP, TOP, i], book.spans[lane, LAP, BOTTOM, i]
         change = drift(book, lane, i, 0, period)
         if rules.signed[i]:
-            book.unit[i], book.faded[i] = max(abs(top), abs(bottom), 1e-9 * track.peak[i, lane] + 1e-300), False
+            book.unit[i], book.faded[i] = (
+                max(abs(top), abs(bottom), 1e-9 * track.peak[i, lane] + 1e-300),
+                False,
+            )
         elif top == ABSENT:
             book.unit[i], book.faded[i] = 1.0, True
         else:
             book.unit[i] = max(1.0, (top - bottom) / 64.0) if bottom > ABSENT else 1.0
-            book.faded[i] = top < track.peak[i, lane] - FADED and change < -_closure(book, lane) * book.unit[i]
+            book.faded[i] = (
+                top < track.peak[i, lane] - FADED and change < -_closure(book, lane) * book.unit[i]
+            )
         if not book.faded[i]:
-            amplitude, gap = max(amplitude, (top - bottom) / book.unit[i]), max(gap, abs(change) / book.unit[i])
+            amplitude, gap = (
+                max(amplitude, (top - bottom) / book.unit[i]),
+                max(gap, abs(change) / book.unit[i]),
+            )
     return min(amplitude, 1.0), gap
 
 
@@ -106,10 +114,13 @@ def _span_lap(book: Logbook, lane: int, period: int) -> float:
 def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int, amplitude: float) -> float:
     """How many laps of the present drift can be skipped before it changes by half, or carries too far."""
     notes = book.lanes[lane]
-    laps = 8.0 * (notes["turns"] + notes["skipped"])
+    laps, moving = 8.0 * (notes["turns"] + notes["skipped"]), False
     for i in range(len(book.unit)):
         now, last = drift(book, lane, i, 0, period), drift(book, lane, i, period, period)
         bend = max(abs(now - last), abs(last - drift(book, lane, i, 2 * period, period)))
+        if max(abs(now), abs(last)) < _closure(book, lane) * amplitude * book.unit[i]:
+            continue
+        moving = True
         reach = 0.2 * amplitude * book.unit[i]
         if not rules.signed[i]:
             nearest = book.spans[lane, LAP, TOP, i] if now > 0.0 else track.point[i, lane]
@@ -117,16 +128,19 @@ def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int
         if now != 0.0:
             laps = min(laps, reach / abs(now))
         if bend > 0.0:
-            laps = min(laps, 0.5 * max(abs(now), _closure(book, lane) * amplitude * book.unit[i]) / bend)
-    return laps
+            laps = min(laps, 0.5 * abs(now) / bend)
+    return laps if moving else 0.0
 
 
 @compiled
-def _skip(track: Track, book: Logbook, lane: int, period: int, laps: float) -> None:
+def _skip(track: Track, book: Logbook, lane: int, period: int, laps: float, amplitude: float) -> None:
     notes = book.lanes[lane]
     track.clock[TIME, lane] = track.clock[TIME, lane] + laps * _span_lap(book, lane, period)
     for i in range(len(book.unit)):
-        track.point[i, lane] = track.point[i, lane] + laps * drift(book, lane, i, 0, period)
+        change = drift(book, lane, i, 0, period)
+        # A smaller change is the solver's noise, which must not be multiplied.
+        if abs(change) >= _closure(book, lane) * amplitude * book.unit[i]:
+            track.point[i, lane] = track.point[i, lane] + laps * change
     notes["skipped"] += laps * period
     notes["unbroken"] = 0
     restart_turn(track, book, lane)
@@ -150,6 +164,7 @@ def _judge_closed(
     # The log of the largest Floquet multiplier, once the tangent has found that direction.
     growth, notes["lap_growth"] = notes["lap_growth"], 0.0
     notes["total_growth"] += growth
+    notes["late_growth"] = notes["late_growth"] + growth if laps > 4 else 0.0
     aligned = tangent_turning(track, book, lane) < 0.05 * abs(growth)
     noise = 3.0 * track.clock[TOLERANCE, lane]
     too_weak = laps >= 3 and abs(growth) < 0.02
@@ -160,7 +175,7 @@ def _judge_closed(
         too_weak = contraction < 0.1 or gap < 10.0 * noise
     if too_weak and notes["rigour"] < MOST_RIGOUR:
         notes["rigour"], notes["unbroken"], notes["period"] = notes["rigour"] + 1, 1, 0
-    elif notes["rigour"] == MOST_RIGOUR and laps >= 16 and abs(growth) < 1e-5:
+    elif notes["rigour"] == MOST_RIGOUR and laps >= 12 and abs(notes["late_growth"]) < 1e-6 * laps:
         return NEUTRAL
     return RUNNING
 
@@ -211,7 +226,7 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
             notes["period"] = 0
             track.clock[SHADOWED, lane] = 1.0 if notes["turns"] >= RING else 0.0
             if skip_period > 0:
-                _skip(track, book, lane, skip_period, skip_laps)
+                _skip(track, book, lane, skip_period, skip_laps, amplitude)
             elif notes["turns"] >= notes["next_review"]:
                 return judge_window(track, book, rules, lane, found)
             return RUNNING

@@ -9,7 +9,7 @@ from .logbook import FADED, RING, Logbook
 from .newton import distance_to_equilibrium, rescale, spectral_radius
 from .returns import tolerance
 from .tables import DIVERGED, INVALID, RUNNING, SPENT, STILL, Attractors
-from .track import DISTANCE, LANDING, QUIET, RADIUS, SHADOWED, STEP, STIFF, TOLERANCE, Rules, Track
+from .track import DISTANCE, LANDING, QUIET, RADIUS, SHADOWED, STEP, STIFF, TIME, TOLERANCE, Rules, Track
 
 TOUCHED_ZERO = 0.5 * ABSENT
 """The `low` of a population that reached zero without being culled."""
@@ -54,12 +54,16 @@ def choose_method(track: Track, book: Logbook, lane: int) -> None:
 @compiled
 def hold_at_zero(track: Track, rules: Rules, lane: int) -> bool:
     """A population that reaches zero in finite time stays there until the equations feed it again."""
-    quiet = track.clock[QUIET, lane]
+    time = track.clock[TIME, lane]
     for i in range(len(rules.signed)):
-        plunging = not rules.signed[i] and track.spare[i, lane] > 0.0 and track.slope[i, lane] * quiet < -1e15
+        plunging = not rules.signed[i] and track.spare[i, lane] > 0.0 and track.slope[i, lane] * time < -1e15
         if plunging and track.point[i, lane] < track.peak[i, lane] - FADED:
             track.point[i, lane], track.low[i, lane], track.unit[i, lane] = ABSENT, TOUCHED_ZERO, 1.0
-            track.clock[STEP, lane], track.clock[RADIUS, lane], track.clock[STIFF, lane] = 1e-2 * quiet, 1.0 / quiet, 0.0
+            track.clock[STEP, lane], track.clock[RADIUS, lane], track.clock[STIFF, lane] = (
+                1e-2 * time,
+                1.0 / time,
+                0.0,
+            )
             return True
     return False
 
@@ -83,7 +87,9 @@ def choose_section(track: Track, book: Logbook, rules: Rules, lane: int) -> None
     """Take the widest oscillation, when there is no section yet or the present one is no longer crossed."""
     notes, best, widest = book.lanes[lane], -1, 0.0
     for i in range(len(rules.signed)):
-        swing = (track.top[i, lane] - track.bottom[i, lane]) / (track.unit[i, lane] if rules.signed[i] else 1.0)
+        swing = (track.top[i, lane] - track.bottom[i, lane]) / (
+            track.unit[i, lane] if rules.signed[i] else 1.0
+        )
         if track.minima[i, lane] >= notes["patience"] and swing > widest:
             best, widest = i, swing
     if best >= 0 and best != notes["section"] and track.clock[LANDING, lane] == 0.0:
@@ -99,7 +105,9 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
     """Each time the wait for a return doubles: has everything either stopped or faded away?"""
     notes, n = book.lanes[lane], len(rules.signed)
     quiet, radius = track.clock[QUIET, lane], track.clock[RADIUS, lane]
-    if track.clock[STEP, lane] * radius > _HORIZON:
+    # A rate that has only just shot up says nothing about the steps taken so far.
+    lasting, notes["radius"] = min(radius, notes["radius"]), radius
+    if track.clock[STEP, lane] * lasting > _HORIZON and quiet > 2.0 * notes["mark_time"]:
         for i in range(n):
             point, origin = track.point[i, lane], book.origin[lane, i]
             grown = abs(point) > 1e6 * abs(origin) if rules.signed[i] else point > origin + 14.0
@@ -109,15 +117,19 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
         return SPENT
     if not quiet > 2.0 * notes["mark_time"]:
         return RUNNING
-    still, fastest, slowest_fading = notes["mark_time"] > 0.0, radius, -math.inf
+    still = notes["mark_time"] > 0.0 and track.clock[STEP, lane] > 1e-3 * quiet > 1e-4 * track.clock[TIME, lane]
+    fastest, slowest_fading = radius, -math.inf
     for i in range(n):
         point, slope = track.point[i, lane], track.slope[i, lane]
         change, book.mark[lane, i] = point - book.mark[lane, i], point
-        allowed = (1e-14 * quiet * radius + 1e-9) * (track.peak[i, lane] if rules.signed[i] else 1.0)
-        fading = not rules.signed[i] and point < track.peak[i, lane] - FADED and slope < 0.0 and change < -allowed
+        allowed = min(1e-14 * quiet * radius + 1e-9, 0.01) * (track.peak[i, lane] if rules.signed[i] else 1.0)
+        fading = (
+            not rules.signed[i] and point < track.peak[i, lane] - FADED and slope < 0.0 and change < -allowed
+        )
         book.faded[i] = fading or point == ABSENT
+        fastest = max(fastest, abs(slope) / (track.peak[i, lane] + 1e-300 if rules.signed[i] else 1.0))
         if fading:
-            fastest, slowest_fading = max(fastest, -slope), max(slowest_fading, slope)
+            slowest_fading = max(slowest_fading, slope)
         still = still and (book.faded[i] or abs(change) <= allowed)
     if notes["turns"] > 0 and notes["mark_time"] > 4.0 * book.durations[lane, notes["turns"] & (RING - 1)]:
         track.clock[TOLERANCE, lane] = tolerance(rtol, notes["rigour"])

@@ -33,7 +33,9 @@ def solve(
     return outcomes
 
 
-def trajectories(model: CompiledModel, parameters: Floats, starts: Floats, times: Floats, settings: Settings) -> Floats:
+def trajectories(
+    model: CompiledModel, parameters: Floats, starts: Floats, times: Floats, settings: Settings
+) -> Floats:
     """The states by run, time and state, with populations as natural logs. NaN after a run fails."""
     settings = replace(settings, step=0.0)
     runs, fresh = (new_runs(model, parameters, starts, settings) for _ in range(2))
@@ -53,7 +55,10 @@ class _VectorBatch(Batch):
         """Settle what the vector pass can. Returns the rows that are left for the careful one."""
         runs, status, plan = self.runs, self.runs.status, self._plan()
         roughness = np.zeros(len(status))
-        finite = np.isfinite(runs.parameters @ np.zeros(runs.parameters.shape[1]) + runs.state @ np.zeros(len(self.model.signed)))
+        finite = np.isfinite(
+            runs.parameters @ np.zeros(runs.parameters.shape[1])
+            + runs.state @ np.zeros(len(self.model.signed))
+        )
         self.outcomes.regime[~finite] = Regime.invalid
         queue = np.flatnonzero(finite)
         while len(queue):
@@ -90,7 +95,9 @@ class _VectorBatch(Batch):
         done = rows[proved]
         with np.errstate(divide="ignore", invalid="ignore"):
             log10_low = np.log10(runs.low[done])
-        self.settle_at(done, Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved], log10_low)
+        self.settle_at(
+            done, Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved], log10_low
+        )
         unproved = ~proved & (runs.status[rows] == tables.NEAR)
         doubtful = unproved & (proofs.separation < 30 * self.settings.rtol)
         runs.status[rows[doubtful]] = tables.DOUBTFUL

@@ -37,7 +37,9 @@ def module_source(model: Model) -> str:
     lines, rates = printer.assignments(symbolic.rates)
     small = sum(equation.size for equation in model.equations.values()) <= _MOST_OPERATIONS_INLINED
     derivatives = _function(
-        f"derivatives(constants, {_listed(states)})", [*lines, f"return ({_listed(rates)})"], "inlined" if small else "compiled"
+        f"derivatives(constants, {_listed(states)})",
+        [*lines, f"return ({_listed(rates)})"],
+        "inlined" if small else "compiled",
     )
     arguments = _listed(f"point[{row}]" for row in range(len(states)))
     outputs = _listed(f"out[{row}]" for row in range(len(states)))
@@ -68,7 +70,9 @@ def _symbolic(model: Model) -> SymbolicModel:
     def is_safe(name: str) -> bool:
         return bool(re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name)) and name not in _RESERVED
 
-    return SymbolicModel(model, {name: name if is_safe(name) else f"_n{k}" for k, name in enumerate(model.defaults)})
+    return SymbolicModel(
+        model, {name: name if is_safe(name) else f"_n{k}" for k, name in enumerate(model.defaults)}
+    )
 
 
 def _listed(items: Iterable[object]) -> str:
@@ -81,7 +85,9 @@ def _indented(lines: Iterable[str]) -> list[str]:
 
 
 def _function(head: str, lines: Sequence[str], decorator: str = "") -> str:
-    return "\n".join([*([f"@{decorator}"] if decorator else []), f"def {head}:", *_indented(lines or ["pass"])])
+    return "\n".join(
+        [*([f"@{decorator}"] if decorator else []), f"def {head}:", *_indented(lines or ["pass"])]
+    )
 
 
 def _module(printer: Printer, functions: Sequence[str]) -> str:
@@ -89,7 +95,9 @@ def _module(printer: Printer, functions: Sequence[str]) -> str:
     return "\n\n\n".join([head, _function("prepare(constants)", printer.preparation()), *functions]) + "\n"
 
 
-def _evaluator(name: str, printer: Printer, coordinates: Sequence[Formula], formulas: Sequence[Formula]) -> str:
+def _evaluator(
+    name: str, printer: Printer, coordinates: Sequence[Formula], formulas: Sequence[Formula]
+) -> str:
     lines, values = printer.assignments(formulas)
     loads = [f"{coordinate} = point[{row}]" for row, coordinate in enumerate(coordinates)]
     stores = [f"out[{row}] = {value}" for row, value in enumerate(values)]
@@ -119,20 +127,32 @@ class _Stepper:
         lines += ["time, step, until = clock[TIME], clock[STEP], clock[UNTIL]", *self._slopes(1, self.states)]
         if not self.fixed:
             speeds = " + ".join(f"where({x} == 0.0, 0.0, abs(k1__{x} / {x}))" for x in self.states)
-            lines += [f"error = {speeds}", "step = where(step > 0.0, step, where(error > 0.0, 0.3 / error, 1.0))"]
+            lines += [
+                f"error = {speeds}",
+                "step = where(step > 0.0, step, where(error > 0.0, 0.3 / error, 1.0))",
+            ]
         lines += [f"for _ in range({'RK4_BURST' if self.fixed else 'BURST'}):"]
         lines += _indented([*self._stages(), *self._control(), *self._update()])
         lines += [f"point[{self.row[x]}] = {x}" for x in self.states]
-        return _function(f"{name}(constants, point, low, peak, clock)", [*lines, "clock[TIME], clock[STEP] = time, step"])
+        return _function(
+            f"{name}(constants, point, low, peak, clock)", [*lines, "clock[TIME], clock[STEP] = time, step"]
+        )
 
     def _slopes(self, stage: int, point: Sequence[str]) -> list[str]:
-        lines = [f"({_listed(f'k{stage}__{x}' for x in self.states)}) = derivatives(constants, {_listed(point)})"]
+        lines = [
+            f"({_listed(f'k{stage}__{x}' for x in self.states)}) = derivatives(constants, {_listed(point)})"
+        ]
         if self.culling:
-            lines += [f"k{stage}__{x} = where(low[{self.row[x]}] == 0.0, 0.0, k{stage}__{x})" for x in self.populations]
+            lines += [
+                f"k{stage}__{x} = where(low[{self.row[x]}] == 0.0, 0.0, k{stage}__{x})"
+                for x in self.populations
+            ]
         return lines
 
     def _combination(self, weights: Sequence[float], x: str) -> str:
-        terms = [f"{weight!r} * " * (weight != 1) + f"k{k}__{x}" for k, weight in enumerate(weights, 1) if weight]
+        terms = [
+            f"{weight!r} * " * (weight != 1) + f"k{k}__{x}" for k, weight in enumerate(weights, 1) if weight
+        ]
         return f"dt * ({' + '.join(terms)})".replace("+ -", "- ")
 
     def _stages(self) -> list[str]:
@@ -154,7 +174,11 @@ class _Stepper:
             error = f"{self._combination(self.tableau.error, x)} / {scale}"
             if self.fixed:
                 # No step is short against a value that is just leaving zero.
-                leaving = f"low[{self.row[x]}] == inf" if x in self.populations else f"abs(new__{x}) > 1.1 * peak[{self.row[x]}]"
+                leaving = (
+                    f"low[{self.row[x]}] == inf"
+                    if x in self.populations
+                    else f"abs(new__{x}) > 1.1 * peak[{self.row[x]}]"
+                )
                 error = f"where({leaving}, 0.0 * new__{x}, {error})"
             lines.append(f"error__{x} = {error}")
         lines.append(f"error = {' + '.join(f'error__{x} * error__{x}' for x in self.states)}")
@@ -182,8 +206,12 @@ class _Stepper:
             row = self.row[x]
             if x in self.populations:
                 if self.culling:
-                    lines.append(f"new__{x} = where(new__{x} < minimum({x}, clock[EXTINCTION]), 0.0, new__{x})")
-                lines.append(f"low[{row}] = where(accepted & (new__{x} < {x}), minimum(low[{row}], new__{x}), low[{row}])")
+                    lines.append(
+                        f"new__{x} = where(new__{x} < minimum({x}, clock[EXTINCTION]), 0.0, new__{x})"
+                    )
+                lines.append(
+                    f"low[{row}] = where(accepted & (new__{x} < {x}), minimum(low[{row}], new__{x}), low[{row}])"
+                )
             lines.append(f"{x} = where(accepted, new__{x}, {x})")
             if x not in self.populations:
                 lines.append(f"peak[{row}] = maximum(peak[{row}], abs({x}))")

@@ -23,7 +23,9 @@ class Tableau:
 
     def __post_init__(self) -> None:
         nodes = [0.0, *map(sum, self.rows)]
-        moments = [sum(b * c**k for b, c in zip(self.rows[-1], nodes, strict=False)) for k in range(self.order)]
+        moments = [
+            sum(b * c**k for b, c in zip(self.rows[-1], nodes, strict=False)) for k in range(self.order)
+        ]
         if not all(math.isclose(moment, 1 / (k + 1)) for k, moment in enumerate(moments)):
             raise ValueError(f"the weights do not have order {self.order}")
         if abs(sum(self.error)) > 1e-14 or len(self.error) != len(nodes):
@@ -44,7 +46,14 @@ TSIT5 = Tableau(
         (2.8971530571054935, -6.359448489975075, 4.3622954328695815),
         (5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525),
         (5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401, -0.028269050394068383),
-        (0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081, 2.324710524099774),
+        (
+            0.09646076681806523,
+            0.01,
+            0.4798896504144996,
+            1.379008574103742,
+            -3.290069515436081,
+            2.324710524099774,
+        ),
     ),
     error=(
         -0.00178001105222577714,

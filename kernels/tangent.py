@@ -32,7 +32,9 @@ def measure_tangent(track: Track, book: Logbook, lane: int) -> float:
 def start_tangent(track: Track, book: Logbook, lane: int) -> None:
     """Point it in a direction that no symmetry of a model is likely to share."""
     for i in range(len(book.unit)):
-        track.tangent[i, lane] = TANGENT_LENGTH * book.unit[i] * (0.4 + (0.618034 * (i + 1)) % 1.0) * (1 - 2 * (i % 2))
+        track.tangent[i, lane] = (
+            TANGENT_LENGTH * book.unit[i] * (0.4 + (0.618034 * (i + 1)) % 1.0) * (1 - 2 * (i % 2))
+        )
     track.clock[SHADOWED, lane] = 1.0
     measure_tangent(track, book, lane)
 

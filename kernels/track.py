@@ -2,7 +2,7 @@
 
 The Poincaré section of a lane is the minima of one of its states. In logs, a minimum is sharp even
 where the maximum is a plateau beside a saddle. A step that would cross the section is taken again in
-two aimed steps, the first a little short, so that returns can be compared to the solver's tolerance.
+aimed steps, each a little short, so that returns can be compared to the solver's tolerance.
 """
 
 import math
@@ -25,7 +25,7 @@ from .tables import RUNNING, Flags, Indices, take
     STATUS,
     STIFF,  # 1 while the implicit method is in use
     QUIET,  # time since the last return to the section
-    LANDING,  # aimed steps still to take
+    LANDING,  # 2 before the first aimed step, 1 before a later one
     AIM,  # the length of the next aimed step; after the last, the time left to the section
     RETURNED,  # 1 just after a return
     SHADOWED,  # 1 while the tangent vector is followed
@@ -152,8 +152,10 @@ def _land(track: Track, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
         bend = 2.0 * first + 4.0 * last - 6.0 * change
         left = h * minimum(maximum(where(bend > 0.0, -last / bend, 0.0), -1.0), 1.0)
         aimed = accepted & (landing > 0.0)
-        short = aimed & (landing == 2.0) & (last < 0.0)
-        clock[AIM] = where(crossing, 0.97 * h * _turning_point(change, first, last), where(aimed, left, clock[AIM]))
+        unfinished = (landing == 2.0) | (left > 1e3 * maximum(clock[TOLERANCE], 1e-9) * clock[STEP])
+        short = aimed & unfinished & (last < 0.0)
+        first_aim = 0.97 * h * _turning_point(change, first, last)
+        clock[AIM] = where(crossing, first_aim, where(aimed, where(short, 0.998 * left, left), clock[AIM]))
         clock[LANDING] = where(moving, where(crossing, 2.0, where(short & (left > 0.0), 1.0, 0.0)), landing)
         clock[RETURNED] = where(aimed & ~short, 1.0, 0.0)
     return accepted & ~crossing
@@ -191,7 +193,9 @@ def _note(track: Track, rules: Rules, n: int, h: Lanes, accepted: Mask) -> bool:
         lowest, highest = new, new
         turned = accepted & (first * last < 0.0)
         if anywhere(turned):
-            extreme = where(turned, old + _hermite(new - old, first, last, _turning_point(new - old, first, last)), new)
+            extreme = where(
+                turned, old + _hermite(new - old, first, last, _turning_point(new - old, first, last)), new
+            )
             lowest, highest = minimum(new, extreme), maximum(new, extreme)
             track.minima[i] += where(turned & (first < 0.0), 1.0, 0.0)
         track.top[i] = where(accepted, maximum(track.top[i], highest), track.top[i])
@@ -242,10 +246,14 @@ def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool) -> bool:
         track.before[i], track.after[i] = track.slope[i], track.new_slope[i]
         if stiff:
             chord, fast = (track.new[i] - track.point[i]) / h, track.spare[i] > _TOO_STIFF_FOR_SLOPES
-            track.before[i], track.after[i] = where(fast, chord, track.before[i]), where(fast, chord, track.after[i])
+            track.before[i], track.after[i] = (
+                where(fast, chord, track.before[i]),
+                where(fast, chord, track.after[i]),
+            )
     fed = is_fed(track, rules, track.new) if anywhere(absent) else absent
     # The error estimate cannot see feeding begin, so only a short step may cross that moment.
-    error += where(fed, 1e4 * (h * clock[RADIUS]) * (h * clock[RADIUS]), 0.0)
+    length = 300.0 * h * maximum(clock[RADIUS], where(clock[TIME] > 0.0, 1.0 / clock[TIME], 0.0))
+    error += where(fed, length * length, 0.0)
     sound = moving & (error <= 1.0)
     factor = step_factor(error, 4.0 if stiff else 5.0)
     # At most doubling the time lets the review see each stage of a slow approach.

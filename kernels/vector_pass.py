@@ -50,7 +50,13 @@ class Plan(NamedTuple):
 
 @kernel
 def advance(
-    functions: Functions, plan: Plan, runs: Runs, queue: Indices, roughness: Floats, arena: Indices, stop: Indices
+    functions: Functions,
+    plan: Plan,
+    runs: Runs,
+    queue: Indices,
+    roughness: Floats,
+    arena: Indices,
+    stop: Indices,
 ) -> None:
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
     n, signed = len(functions.signed), functions.signed
@@ -85,7 +91,11 @@ def advance(
                 load(peak, lane, runs.peak, run)
                 clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
                 clock[STEPS, lane], notes[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
-                occupant[0, lane], clock[UNTIL, lane], clock[ROUGHNESS, lane] = run, plan.until, roughness[run]
+                occupant[0, lane], clock[UNTIL, lane], clock[ROUGHNESS, lane] = (
+                    run,
+                    plan.until,
+                    roughness[run],
+                )
         if busy == 0:
             return
 
@@ -97,7 +107,12 @@ def advance(
             largest = maximum(largest, abs(point[i]))
             system.scale[i] = peak[i] if signed[i] else point[i]
             smallest = minimum(smallest, where(point[i] != 0.0, abs(system.scale[i]), 1.0))
-        beyond = (smallest < _SMALLEST) | (largest > _LARGEST) | (clock[STEPS] >= plan.budget) | ~(clock[TIME] > 0.0)
+        beyond = (
+            (smallest < _SMALLEST)
+            | (largest > _LARGEST)
+            | (clock[STEPS] >= plan.budget)
+            | ~(clock[TIME] > 0.0)
+        )
         verdict = where(beyond, HANDED_ON, RUNNING)
         notes[_DISTANCE] = notes[_TRIGGER]
         if plan.until == math.inf:

@@ -51,7 +51,9 @@ def with_unlisted(listed: Sequence[Basin], states: Mapping[str, State]) -> tuple
         unlisted = [Basin("other", None, "any other set of survivors", listed=False)]
     else:
         masks = [mask for mask in range(1 << len(names)) if mask & always == always and mask not in covered]
-        unlisted = [Basin(joined_name(mask, names), mask, meaning(mask, names), listed=False) for mask in masks]
+        unlisted = [
+            Basin(joined_name(mask, names), mask, meaning(mask, names), listed=False) for mask in masks
+        ]
     return (*listed, *unlisted)
 
 

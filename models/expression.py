@@ -19,7 +19,11 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "tanh": np.tanh,
 }
-_UNARY: dict[str, Callable[..., Any]] = {"negate": np.negative, "invert": np.reciprocal, "not": np.logical_not}
+_UNARY: dict[str, Callable[..., Any]] = {
+    "negate": np.negative,
+    "invert": np.reciprocal,
+    "not": np.logical_not,
+}
 _FOLDED: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "multiply": np.multiply,

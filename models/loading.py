@@ -53,7 +53,9 @@ def model_from_text(text: str, name: str) -> Model:
     _check_names(file)
     definitions = _definitions(file)
     equations = _equations(file, definitions)
-    model = Model(name, file.description, text, file.parameters, file.states, equations, _basins(file, definitions))
+    model = Model(
+        name, file.description, text, file.parameters, file.states, equations, _basins(file, definitions)
+    )
     for state, entry in file.states.items():
         with located("[states]"):
             model.check_start(state, entry.initial)
@@ -74,7 +76,9 @@ def _check_names(file: ModelFile) -> None:
             with located(f"[{section}]"):
                 check_name(name)
             if canonical(name) in seen:
-                raise InputError(f"[{section}] {quoted(name)} is used twice: it is also {seen[canonical(name)]}")
+                raise InputError(
+                    f"[{section}] {quoted(name)} is used twice: it is also {seen[canonical(name)]}"
+                )
             seen[canonical(name)] = f"{quoted(name)} in [{section}]"
 
 
@@ -117,7 +121,9 @@ def _equations(file: ModelFile, definitions: Mapping[str, Expression]) -> dict[s
         with located(f"[equations] {key}"):
             equations[state] = fold(_expanded(parse(text, _all_names(file)), definitions))
         with located("[equations]"):
-            limits.at_most(sum(equation.size for equation in equations.values()), limits.OPERATIONS, "operations")
+            limits.at_most(
+                sum(equation.size for equation in equations.values()), limits.OPERATIONS, "operations"
+            )
     for state in file.states:
         if state not in equations:
             raise InputError(f"[equations] has no equation for the state {quoted(state)}")
@@ -133,14 +139,18 @@ def _basins(file: ModelFile, definitions: Mapping[str, Expression]) -> tuple[Bas
         mask, where = signed_mask(file.states), None
         for survivor in entry.survivors:
             if (state := declared_as(survivor, states)) is None:
-                raise InputError(f"[basins] {name}: {quoted(survivor)} is not a state{suggestion(survivor, states)}")
+                raise InputError(
+                    f"[basins] {name}: {quoted(survivor)} is not a state{suggestion(survivor, states)}"
+                )
             mask |= 1 << states.index(state)
         if entry.where is not None:
             with located(f"[basins] {name}.where"):
                 where = _expanded(parse(entry.where, _all_names(file), condition=True), definitions)
         for other in listed:
             if (other.survivors, other.where) == (mask, where):
-                raise InputError(f"[basins] {name} has the same survivors as {other.name}; tell them apart with `where`")
+                raise InputError(
+                    f"[basins] {name} has the same survivors as {other.name}; tell them apart with `where`"
+                )
         listed.append(Basin(name, mask, entry.description or meaning(mask, states), where))
     basins = with_unlisted(listed, file.states)
     for basin in basins[len(listed) :]:

@@ -47,7 +47,9 @@ class LogModel:
 
     def jacobian(self) -> list[Formula]:
         return [
-            self._value(_each_term_times(derivative(growth, state), state if state in self._logs else 1), _ZERO)
+            self._value(
+                _each_term_times(derivative(growth, state), state if state in self._logs else 1), _ZERO
+            )
             for growth in self._growth
             for state in self._states
         ]
@@ -81,7 +83,8 @@ class LogModel:
     def _is_monomial(self, scale: Formula) -> bool:
         logs = self._logs.values()
         return scale == 0 or all(
-            log in logs and power.is_Integer and power > 0 for log, power in scale.as_coefficients_dict().items()
+            log in logs and power.is_Integer and power > 0
+            for log, power in scale.as_coefficients_dict().items()
         )
 
     def _exp(self, scale: Formula) -> Formula:
@@ -114,7 +117,9 @@ class LogModel:
         first = formula.args[0]
         if formula.is_Pow or isinstance(formula, Power | Sqrt):
             base = self._mantissa(first)
-            return base if base == 1 else formula.func(base, *(self._value(a, _ZERO) for a in formula.args[1:]))
+            return (
+                base if base == 1 else formula.func(base, *(self._value(a, _ZERO) for a in formula.args[1:]))
+            )
         if isinstance(formula, Log):
             base = self._mantissa(first)
             return self._scale(first) + (0 if base == 1 else Log(base))

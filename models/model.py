@@ -52,7 +52,9 @@ class Model:
                 "mark the state signed = true if it is not one"
             )
 
-    def label(self, survivors: NDArray[Any], parameters: NDArray[Any], points: NDArray[Any]) -> NDArray[np.int16]:
+    def label(
+        self, survivors: NDArray[Any], parameters: NDArray[Any], points: NDArray[Any]
+    ) -> NDArray[np.int16]:
         """The basin code of each row; a `where` reads the row's parameters and point."""
         columns = dict(zip(self.defaults, [*parameters.T, *points.T], strict=True))
         return basin_codes(self.basins, survivors, columns.__getitem__)

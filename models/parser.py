@@ -138,7 +138,9 @@ def _name(word: str, names: Collection[str]) -> Expression:
         raise InputError(f"needs brackets after {quoted(word)}, as in {word}(x)")
     for split in range(1, min(len(word), limits.NAME_LENGTH)):
         if word[:split] in names and word[split:] in names:
-            raise InputError(f'uses {quoted(word)}, which is not defined; did you mean "{word[:split]}*{word[split:]}"?')
+            raise InputError(
+                f'uses {quoted(word)}, which is not defined; did you mean "{word[:split]}*{word[split:]}"?'
+            )
     raise InputError(f"uses {quoted(word)}, which is not defined{suggestion(word, names)}")
 
 
@@ -158,7 +160,9 @@ class _Builder:
                 return Expression("not", (self.condition(operand, depth + 1),))
             case ast.Compare(left, ops, rights):
                 sides = [self.arithmetic(side, depth + 1) for side in (left, *rights)]
-                pairs = (Expression(_COMPARISONS[type(op)], (sides[k], sides[k + 1])) for k, op in enumerate(ops))
+                pairs = (
+                    Expression(_COMPARISONS[type(op)], (sides[k], sides[k + 1])) for k, op in enumerate(ops)
+                )
                 return Expression("and", tuple(pairs))
         raise InputError('must be a comparison, such as "N < K"')
 
@@ -186,9 +190,13 @@ class _Builder:
                 limits.at_most(len(arguments), limits.STATES, f"values in one {function}")
                 return Expression(function, tuple(self.arithmetic(argument, depth) for argument in arguments))
             case ast.Tuple():
-                raise InputError("has a stray comma or empty brackets; write decimals with a point, as in 0.5")
+                raise InputError(
+                    "has a stray comma or empty brackets; write decimals with a point, as in 0.5"
+                )
             case ast.Compare():
-                raise InputError("has a comparison where a number is needed; use min, max or tanh for a switch")
+                raise InputError(
+                    "has a comparison where a number is needed; use min, max or tanh for a switch"
+                )
         raise InputError("is not plain arithmetic")
 
     def _chain(

@@ -4,7 +4,15 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    model_validator,
+)
 
 from .errors import InputError, quoted, suggestion
 
@@ -45,6 +53,7 @@ class Section(BaseModel):
 class Parameter(Section):
     value: Number
     description: str = ""
+    range: tuple[Number, Number] | None = None
 
     @classmethod
     def spelled_out(cls, given: Any) -> Any:

@@ -61,7 +61,9 @@ def seconds_a_run(store: Store) -> float:
     for _ in range(min(64, -(-layout.runs // 32))):
         corner = [int(random.integers(size)) for size in layout.shape]
         region = [slice(k, k + 1) for k in corner[:-1]]
-        region += [slice(k, min(k + 32, size)) for k, size in zip(corner[-1:], layout.shape[-1:], strict=True)]
+        region += [
+            slice(k, min(k + 32, size)) for k, size in zip(corner[-1:], layout.shape[-1:], strict=True)
+        ]
         pieces.append(inputs(store, tuple(region))[:2])
     parameters, starts = (np.concatenate(part) for part in zip(*pieces, strict=True))
     model = CompiledModel(store.sweep.model)
@@ -76,7 +78,9 @@ def _opened(path: str, fingerprint: str) -> tuple[Store, CompiledModel]:
     try:
         store = Store(path)
     except InputError as error:
-        raise RunError(f"a worker cannot open the store; it must be on a disk that all workers share: {error}") from None
+        raise RunError(
+            f"a worker cannot open the store; it must be on a disk that all workers share: {error}"
+        ) from None
     if store.fingerprint != fingerprint:
         raise RunError(f"{path} was replaced while this sweep was running")
     store.check_sample()

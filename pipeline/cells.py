@@ -12,14 +12,20 @@ from ..models.names import canonical
 
 _PLAIN = re.compile(r"[0-9eE+\-. \n]*")
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf|infinity)")
-_TWO_WAYS = {mark: re.compile(rf"^ *[-+]?[1-9][0-9]{{0,2}}\{mark}[0-9]{{3}} *$", re.MULTILINE) for mark in ".,"}
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<gap>[ '’.,])[0-9]{3}(?:(?P=gap)[0-9]{3})*(?P<rest>[.,][0-9]*)?")
+_TWO_WAYS = {
+    mark: re.compile(rf"^ *[-+]?[1-9][0-9]{{0,2}}\{mark}[0-9]{{3}} *$", re.MULTILINE) for mark in ".,"
+}
+_GROUPED = re.compile(
+    r"[-+]?[1-9][0-9]{0,2}(?P<gap>[ '’.,])[0-9]{3}(?:(?P=gap)[0-9]{3})*(?P<rest>[.,][0-9]*)?"
+)
 _SIGNS = str.maketrans("−–d٫", "--e.")
 
 
 def _normalised(text: str) -> tuple[str, str]:
     """The text as Python would write the number, and the decimal mark that it shows, if any."""
-    text = (canonical(text) if not re.search("[⁰¹²³⁴⁵⁶⁷⁸⁹]", text) else text).strip().lower().translate(_SIGNS)
+    text = (
+        (canonical(text) if not re.search("[⁰¹²³⁴⁵⁶⁷⁸⁹]", text) else text).strip().lower().translate(_SIGNS)
+    )
     grouped = _GROUPED.fullmatch(text)
     if grouped and (grouped["gap"] not in ".," or grouped["rest"] or text.count(grouped["gap"]) > 1):
         if (grouped["rest"] or "").startswith(grouped["gap"]):

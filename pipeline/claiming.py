@@ -23,7 +23,9 @@ def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool =
     # Looked at in this order, a store that another part has just made is not taken for a stranger.
     occupied = os.path.exists(target) and (not target.is_dir() or any(target.iterdir()))
     if occupied and read_attributes(target) is None:
-        raise InputError(f"{path}: exists and is not an ecobasin store, so it is left alone; choose another name")
+        raise InputError(
+            f"{path}: exists and is not an ecobasin store, so it is left alone; choose another name"
+        )
     if not occupied or overwrite:
         _check_room(target, sweep)
         if occupied:
@@ -31,7 +33,9 @@ def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool =
         create_store(target, sweep)
     store = Store(path)
     if differs := difference(store.sweep, sweep):
-        raise InputError(f"{path}: holds another sweep: {differs}. Choose another name, or replace it with --overwrite")
+        raise InputError(
+            f"{path}: holds another sweep: {differs}. Choose another name, or replace it with --overwrite"
+        )
     if store.missing_coordinates():
         with disk_errors(target):
             store.write_coordinates(sweep)
@@ -41,7 +45,10 @@ def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool =
 def expected_bytes(sweep: Sweep) -> int:
     """Before compression."""
     model, runs = sweep.model, sweep.plan_layout().runs
-    a_run = sum(dtype_of(name, model).itemsize * len(model.states) ** VARIABLES[name].by_state for name in sweep.variables)
+    a_run = sum(
+        dtype_of(name, model).itemsize * len(model.states) ** VARIABLES[name].by_state
+        for name in sweep.variables
+    )
     return runs * a_run + sum(8 * sweep.dimensions[dimension] for dimension in sweep.varied.values())
 
 

@@ -3,7 +3,6 @@
 import os
 import tempfile
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,14 +33,14 @@ def missing_blocks(store: Store, part: tuple[int, int] = (1, 1)) -> np.ndarray:
 
 
 def run_blocks(
-    store: Store, missing: np.ndarray, pool: AbstractContextManager[Pool], on_runs: Callable[[int], None] = lambda _: None
+    store: Store, missing: np.ndarray, pool: Pool, on_runs: Callable[[int], None] = lambda _: None
 ) -> None:
     if missing.any():
         from .blocks import compute_block
 
         task = partial(compute_block, str(store.path), store.fingerprint)
-        with locked(store.path, alone=False), pool as run:
-            run(task, np.flatnonzero(missing), on_runs)
+        with locked(store.path, alone=False):
+            pool(task, np.flatnonzero(missing), on_runs)
     if store.finished().all():
         remove_leftovers(store)
 
@@ -81,7 +80,8 @@ def sweep(
 
     def run(path: str | os.PathLike[str]) -> "xr.Dataset":
         claimed = claim_store(path, checked, overwrite=overwrite)
-        run_blocks(claimed, missing_blocks(claimed), client_pool(client, workers) if client else local_pool(workers))
+        with client_pool(client, workers) if client else local_pool(workers) as pool:
+            run_blocks(claimed, missing_blocks(claimed), pool)
         return open_results(claimed.path)
 
     if store is not None:

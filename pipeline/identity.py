@@ -34,7 +34,10 @@ def sample_probe(sweep: Sweep) -> list[float]:
     """The sample's last point, which shows whether NumPy and SciPy here draw the same one as before."""
     if sweep.sample is None:
         return []
-    return [float(column[0]) for column in sweep.sample_values(slice(sweep.sample.size - 1, sweep.sample.size)).values()]
+    return [
+        float(column[0])
+        for column in sweep.sample_values(slice(sweep.sample.size - 1, sweep.sample.size)).values()
+    ]
 
 
 def difference(stored: Sweep, wanted: Sweep) -> str | None:

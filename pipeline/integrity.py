@@ -26,7 +26,9 @@ def status(store: Store, *, verify: bool = False) -> Status:
     done, layout = store.finished(), store.layout
     missing = np.flatnonzero(~done)[:100].tolist()
     complete = not missing and not damaged
-    return Status(complete, layout.runs, layout.runs_in(done), layout.blocks, int(done.sum()), missing, damaged)
+    return Status(
+        complete, layout.runs, layout.runs_in(done), layout.blocks, int(done.sum()), missing, damaged
+    )
 
 
 def remove_leftovers(store: Store) -> None:

@@ -35,7 +35,9 @@ class Range(Section):
         if self.start == self.to:
             raise ValueError(f"is an empty range, from {self.start:g} to {self.to:g}; fix the value instead")
         if self.start > self.to:
-            raise ValueError(f"is a reversed range, from {self.start:g} to {self.to:g}; put the lower end first")
+            raise ValueError(
+                f"is a reversed range, from {self.start:g} to {self.to:g}; put the lower end first"
+            )
         if not math.isfinite(self.to - self.start):
             raise ValueError("is wider than a number can hold")
         if self.scale == "log" and self.start <= 0 <= self.to:
@@ -46,6 +48,11 @@ class Range(Section):
         if self.scale == "log":
             return self.start * np.exp(share * (math.log(abs(self.to)) - math.log(abs(self.start))))
         return self.start + share * (self.to - self.start)
+
+    def share_of(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.scale == "log":
+            return np.log(values / self.start) / math.log(self.to / self.start)
+        return (values - self.start) / (self.to - self.start)
 
 
 class GridRange(Range):
@@ -100,7 +107,9 @@ class Output(Section):
     def _known_variables(self) -> Self:
         for name in self.variables:
             if name not in VARIABLES:
-                raise ValueError(f"variables has the unknown name {quoted(name)}{suggestion(name, VARIABLES)}")
+                raise ValueError(
+                    f"variables has the unknown name {quoted(name)}{suggestion(name, VARIABLES)}"
+                )
         return self
 
 

@@ -42,7 +42,9 @@ def read_attributes(path: Path) -> dict[str, Any] | None:
 
 def stored_sweep(attributes: dict[str, Any]) -> Sweep:
     if attributes["ecobasin_format"] != FORMAT:
-        raise InputError(f"the store has format {attributes['ecobasin_format']}, from a newer ecobasin; upgrade")
+        raise InputError(
+            f"the store has format {attributes['ecobasin_format']}, from a newer ecobasin; upgrade"
+        )
     content = json.loads(attributes["sweep"])
     return Sweep.from_json(model_from_text(attributes["model"], content["model"]), content)
 
@@ -62,7 +64,9 @@ class Store:
         self.path = Path(os.path.realpath(os.path.expanduser(path)))
         attributes = read_attributes(self.path)
         if attributes is None:
-            raise InputError(f"{path}: {'is not an ecobasin store' if self.path.exists() else 'does not exist'}")
+            raise InputError(
+                f"{path}: {'is not an ecobasin store' if self.path.exists() else 'does not exist'}"
+            )
         self.fingerprint: str = attributes["fingerprint"]
         self._sample_probe = json.loads(attributes["sample_probe"])
         self.sweep = stored_sweep(attributes)
@@ -74,14 +78,18 @@ class Store:
 
     def check_sample(self) -> None:
         if not np.allclose(sample_probe(self.sweep), self._sample_probe, rtol=1e-12, atol=0):
-            raise RunError(f"NumPy or SciPy here draw another sample than the versions recorded in {self.path}")
+            raise RunError(
+                f"NumPy or SciPy here draw another sample than the versions recorded in {self.path}"
+            )
 
     def array(self, name: str) -> Any:
         if name not in self._arrays:
             try:
                 array = zarr.open_array(self.path / name, mode="r+", zarr_format=3)
             except (OSError, ValueError, KeyError, TypeError) as error:
-                raise InputError(f"{self.path}: the array {name} is damaged ({error}); use --overwrite") from None
+                raise InputError(
+                    f"{self.path}: the array {name} is damaged ({error}); use --overwrite"
+                ) from None
             # With a file for every chunk, a missing file always means missing work.
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
         return self._arrays[name]
@@ -198,7 +206,9 @@ def _create_arrays(path: Path, sweep: Sweep) -> None:
     create("variable", ("variable",), str, "", {})
     for name, dimension in sweep.varied.items():
         description = (model.parameters.get(name) or model.states[name]).description
-        notes = {"long_name": f"initial {description or name}" if name in model.states else description or name}
+        notes = {
+            "long_name": f"initial {description or name}" if name in model.states else description or name
+        }
         create(name, (dimension,), "float64", np.nan, notes)
     carried = sweep.table.carried if sweep.table else {}
     for name, numeric in carried.items():

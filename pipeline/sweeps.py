@@ -50,19 +50,32 @@ class Sweep:
 
     @cached_property
     def dimensions(self) -> dict[str, int]:
-        sizes = {name: axis.points if isinstance(axis, GridRange) else len(axis) for name, axis in self.grid.items()}
-        return sizes | {name: part.size for name, part in (("sample", self.sample), ("row", self.table)) if part}
+        sizes = {
+            name: axis.points if isinstance(axis, GridRange) else len(axis)
+            for name, axis in self.grid.items()
+        }
+        return sizes | {
+            name: part.size for name, part in (("sample", self.sample), ("row", self.table)) if part
+        }
 
     @cached_property
     def varied(self) -> dict[str, str]:
         """Each varied name's dimension."""
         sampled = dict.fromkeys(self.sample.ranges if self.sample else (), "sample")
-        return {name: name for name in self.grid} | sampled | dict.fromkeys(self.table.varied if self.table else (), "row")
+        return (
+            {name: name for name in self.grid}
+            | sampled
+            | dict.fromkeys(self.table.varied if self.table else (), "row")
+        )
 
     @property
     def values(self) -> dict[str, float]:
         """Every parameter and start that does not vary."""
-        return {name: value for name, value in (self.model.defaults | self.fixed).items() if name not in self.varied}
+        return {
+            name: value
+            for name, value in (self.model.defaults | self.fixed).items()
+            if name not in self.varied
+        }
 
     @property
     def variables(self) -> list[str]:
@@ -72,7 +85,9 @@ class Sweep:
     @property
     def settings(self) -> Settings:
         read_by_where = any(b.where and b.where.names & self.model.states.keys() for b in self.model.basins)
-        return self.solver.settings(ranges=read_by_where or bool({"low", "high", "mean"} & set(self.variables)))
+        return self.solver.settings(
+            ranges=read_by_where or bool({"low", "high", "mean"} & set(self.variables))
+        )
 
     def plan_layout(self) -> Layout:
         doubles_a_run = 2 * len(self.model.parameters) + 16 * len(self.model.states)
@@ -93,18 +108,25 @@ class Sweep:
     def sample_values(self, part: slice) -> Columns:
         assert self.sample is not None
         shares = unit_points(self.sample, part.start, part.stop)
-        return {name: span.at(share) for (name, span), share in zip(self.sample.ranges.items(), shares, strict=True)}
+        return {
+            name: span.at(share)
+            for (name, span), share in zip(self.sample.ranges.items(), shares, strict=True)
+        }
 
     def to_json(self) -> dict[str, Any]:
         """In the shape of a sweep file, but for the table."""
 
         def dumped(section: Any) -> Any:
-            return section if isinstance(section, list) else section.model_dump(by_alias=True, exclude_none=True)
+            return (
+                section if isinstance(section, list) else section.model_dump(by_alias=True, exclude_none=True)
+            )
 
         content = {
             "model": self.model.name,
             "description": self.description,
-            "parameters": {name: value for name, value in self.fixed.items() if name in self.model.parameters},
+            "parameters": {
+                name: value for name, value in self.fixed.items() if name in self.model.parameters
+            },
             "initial": {name: value for name, value in self.fixed.items() if name in self.model.states},
             "grid": {name: dumped(axis) for name, axis in self.grid.items()},
             "sample": self.sample and dumped(self.sample),
@@ -117,7 +139,9 @@ class Sweep:
     @classmethod
     def from_json(cls, model: Model, content: Mapping[str, Any]) -> "Sweep":
         file = validated(SweepFile, {key: value for key, value in content.items() if key != "table"})
-        grid = {name: a if isinstance(a, list) else GridRange.model_validate(a) for name, a in file.grid.items()}
+        grid = {
+            name: a if isinstance(a, list) else GridRange.model_validate(a) for name, a in file.grid.items()
+        }
         table = TableShape(**content["table"]) if "table" in content else None
         fixed = file.parameters | file.initial
         return cls(model, fixed, grid, file.sample, table, file.solver, file.output, file.description)
@@ -135,14 +159,21 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
         return build_sweep(model, file, table)
 
 
-def fixed_values(model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]) -> dict[str, float]:
+def fixed_values(
+    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]
+) -> dict[str, float]:
     fixed: dict[str, float] = {}
-    for section, given, kind in (("parameters", parameters, model.parameters), ("initial", initial, model.states)):
+    for section, given, kind in (
+        ("parameters", parameters, model.parameters),
+        ("initial", initial, model.states),
+    ):
         with located(f"[{section}]"):
             for key, value in given.items():
                 name = model.resolve(key)
                 if name not in kind:
-                    what, where = ("state", "initial") if section == "parameters" else ("parameter", "parameters")
+                    what, where = (
+                        ("state", "initial") if section == "parameters" else ("parameter", "parameters")
+                    )
                     raise InputError(f"{quoted(key)} is a {what}; set it under [{where}]")
                 if name in fixed:
                     raise InputError(f"{quoted(key)} is used twice")
@@ -160,7 +191,9 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None) -> Sweep:
         with located(f"[{section}]"):
             name = model.resolve(key)
             if name in RESERVED_NAMES:
-                raise InputError(f"{quoted(name)} collides with a result variable of that name; rename it in the model")
+                raise InputError(
+                    f"{quoted(name)} collides with a result variable of that name; rename it in the model"
+                )
             if places.get(name) == "fixed":
                 raise InputError(f"{quoted(name)} is both fixed and varied; keep one of the two")
             if name in places:
@@ -179,7 +212,9 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None) -> Sweep:
         ranges = {claim(key, "sample", [span.start]): span for key, span in sample.ranges.items()}
         sample = sample.model_copy(update={"ranges": ranges})
     rows = None if table is None else Table(table, file.table.sheet if file.table else None, model)
-    shape = rows and TableShape(rows.size, [claim(name, "table") for name in rows.varied], rows.carried, rows.digest)
+    shape = rows and TableShape(
+        rows.size, [claim(name, "table") for name in rows.varied], rows.carried, rows.digest
+    )
     sweep = Sweep(model, fixed, grid, sample, shape, file.solver, file.output, file.description, rows)
     with located("the sweep"):
         limits.at_most(len(sweep.dimensions), limits.DIMENSIONS, "dimensions")
@@ -195,8 +230,14 @@ def _grid_axis(key: str, given: Any) -> GridRange | list[float]:
     if isinstance(given, Mapping):
         return validated(GridRange, given, "grid", key)
     with located(f"[grid] {key}"):
-        if isinstance(given, str) or not hasattr(given, "__len__") or np.ndim(np.asarray(given[:1], object)) != 1:
-            raise InputError(f"must be a list of numbers or {{ from = 0, to = 1, points = 100 }}, not {quoted(given)}")
+        if (
+            isinstance(given, str)
+            or not hasattr(given, "__len__")
+            or np.ndim(np.asarray(given[:1], object)) != 1
+        ):
+            raise InputError(
+                f"must be a list of numbers or {{ from = 0, to = 1, points = 100 }}, not {quoted(given)}"
+            )
         limits.at_most(len(given), limits.GRID_POINTS, "points")
         values = np.asarray(given, object).tolist()
         if not values:

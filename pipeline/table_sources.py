@@ -46,13 +46,19 @@ def memory_source(table: Any) -> Source:
         raise InputError(f"must be a path, a DataFrame or a dict of columns, not {type(table).__name__}")
     index = getattr(table, "index", None)
     if index is not None and (any(getattr(index, "names", ())) or np.asarray(index).dtype.kind in "OUT"):
-        table = table.rename_axis([name or "label" for name in index.names]).reset_index(allow_duplicates=True)
+        table = table.rename_axis([name or "label" for name in index.names]).reset_index(
+            allow_duplicates=True
+        )
     header = [header_text(name) for name, _ in table.items()]
-    columns = [np.asarray(cells, object if isinstance(cells, list | tuple) else None) for _, cells in table.items()]
+    columns = [
+        np.asarray(cells, object if isinstance(cells, list | tuple) else None) for _, cells in table.items()
+    ]
     if not columns or any(column.ndim != 1 or len(column) != len(columns[0]) for column in columns):
         raise InputError("must have columns of one length, each a flat list of values")
     count, size = len(columns[0]), max(1, _CELLS_IN_A_BATCH // len(columns))
-    return Source(header, ((range(k + 1, count + 1), [c[k : k + size] for c in columns]) for k in range(0, count, size)))  # type: ignore[misc]
+    return Source(
+        header, ((range(k + 1, count + 1), [c[k : k + size] for c in columns]) for k in range(0, count, size))
+    )  # type: ignore[misc]
 
 
 def file_source(path: Path, sheet: str | None, names: Collection[str], stack: ExitStack) -> Source:
@@ -66,7 +72,9 @@ def file_source(path: Path, sheet: str | None, names: Collection[str], stack: Ex
         raise InputError("is an old or password-protected Excel file; save it as .xlsx or .csv")
     if b"\0" in head and not marked_encoding(head):
         raise InputError("is not a text table or an .xlsx workbook")
-    text = io.TextIOWrapper(file, marked_encoding(head) or _unmarked_encoding(file), errors="replace", newline=None)
+    text = io.TextIOWrapper(
+        file, marked_encoding(head) or _unmarked_encoding(file), errors="replace", newline=None
+    )
     return _text_source(_lines(stack.enter_context(text)), wanted, names)
 
 
@@ -120,7 +128,9 @@ def _no_header(first_row: str, names: Collection[str]) -> InputError:
     if not first_row:
         return InputError("is empty")
     hint = suggestion(re.split(r"[,;\s]", first_row)[0], names)
-    return InputError(f"has no column named for a parameter or state; it starts with {quoted(first_row)}{hint}")
+    return InputError(
+        f"has no column named for a parameter or state; it starts with {quoted(first_row)}{hint}"
+    )
 
 
 def _text_source(lines: Iterator[str], wanted: Collection[str], names: Collection[str]) -> Source:
@@ -156,7 +166,9 @@ def _workbook_source(
             page.reset_dimensions()
             rows = _guarded_rows(page)
             head = list(itertools.islice(rows, _ROWS_SEARCHED))
-            first_row = first_row or " ".join(header_text(cell) for _, cells in head[:3] for cell in cells).strip()
+            first_row = (
+                first_row or " ".join(header_text(cell) for _, cells in head[:3] for cell in cells).strip()
+            )
             (numeric, named), index = _best_header(head, wanted)
             if named:
                 found[page.title] = numeric, head[index][1], itertools.chain(head[index + 1 :], rows)
@@ -164,7 +176,9 @@ def _workbook_source(
     if not found:
         raise _no_header(first_row, names)
     if len(found) > 1:
-        raise InputError(f'has runs on the sheets {", ".join(map(quoted, found))}; choose one with sheet = "..."')
+        raise InputError(
+            f'has runs on the sheets {", ".join(map(quoted, found))}; choose one with sheet = "..."'
+        )
     _, header, body = next(iter(found.values()))
     return _rows_source([header_text(cell) for cell in header], body)
 
@@ -189,14 +203,18 @@ def _rows_source(header: list[str], rows: Iterator[Row], *, semicolons: bool = F
     # R's write.table gives its row names no header.
     if head and all(len(cells) == len(header) + 1 and not _is_blank(cells[-1:]) for _, cells in head):
         firsts = [str(cells[0]) for _, cells in head]
-        if firsts == [str(k + 1) for k in range(len(head))] or all(number_in(cell) is None for cell in firsts):
+        if firsts == [str(k + 1) for k in range(len(head))] or all(
+            number_in(cell) is None for cell in firsts
+        ):
             header = ["", *header]
     return Source(header, _batches(itertools.chain(head, rows), len(header)), semicolons)
 
 
 def _is_comment(cells: Sequence[Any]) -> bool:
     """A scenario may be called "#1", but then there are numbers beside it."""
-    return str(cells[0]).startswith("#") and (cells[0] == "#" or all(number_in(cell) is None for cell in cells))
+    return str(cells[0]).startswith("#") and (
+        cells[0] == "#" or all(number_in(cell) is None for cell in cells)
+    )
 
 
 def _batches(rows: Iterator[Row], width: int) -> Iterator[Batch]:

@@ -36,7 +36,9 @@ class Table:
         from_file = isinstance(table, str | os.PathLike)
         self._place = f"{table}:" if from_file else "[table]"
         with located(self._place), ExitStack() as stack:
-            source = file_source(Path(table), sheet, model.defaults, stack) if from_file else memory_source(table)
+            source = (
+                file_source(Path(table), sheet, model.defaults, stack) if from_file else memory_source(table)
+            )
             self._read(source)
 
     @property
@@ -59,7 +61,9 @@ class Table:
         columns = {name: batch[name] for name in self.varied}
         for name, numeric in self.carried.items():
             cells = batch[name]
-            columns[name] = np.array([number_in(cell) for cell in cells], float) if numeric else np.array(cells, object)
+            columns[name] = (
+                np.array([number_in(cell) for cell in cells], float) if numeric else np.array(cells, object)
+            )
         return columns
 
     def _read(self, source: Source) -> None:
@@ -93,13 +97,19 @@ class Table:
                 self.carried[name] = name not in has_text
                 if self.carried[name]:
                     hint = suggestion(header, self._model.defaults)
-                    self._warn(f"the column {quoted(header)} is not in {self._model.name} and changes no run{hint}")
+                    self._warn(
+                        f"the column {quoted(header)} is not in {self._model.name} and changes no run{hint}"
+                    )
                 if header and name != header:
                     self._warn(f"the column {quoted(header)} is stored as {quoted(name)}")
         for chunk in self.chunks(50_000) if self.carried else ():
-            self._hash.update(repr([chunk[name].tolist() for name in self.carried]).encode("utf-8", "replace"))
+            self._hash.update(
+                repr([chunk[name].tolist() for name in self.carried]).encode("utf-8", "replace")
+            )
 
-    def _numbers(self, reader: NumberReader, cells: Sequence[Any], rows: Sequence[int], header: str, name: str) -> Any:
+    def _numbers(
+        self, reader: NumberReader, cells: Sequence[Any], rows: Sequence[int], header: str, name: str
+    ) -> Any:
         def place(k: int) -> str:
             return f"row {rows[k]}, column {quoted(header)}"
 
@@ -127,7 +137,9 @@ def _match_columns(header: Sequence[str], model: Model) -> dict[int, str]:
     for k, text in enumerate(header):
         alike = [name for name in names if canonical(name).casefold() == canonical(text).casefold()]
         if k not in exact and len(alike) > 1:
-            raise InputError(f"the column {quoted(text)} could be {' or '.join(map(quoted, alike))}; match its case")
+            raise InputError(
+                f"the column {quoted(text)} could be {' or '.join(map(quoted, alike))}; match its case"
+            )
         if k not in exact and alike and alike[0] not in exact.values():
             matched[k] = alike[0]
     seen: dict[str, int] = {}

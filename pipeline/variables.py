@@ -25,7 +25,9 @@ VARIABLES = {
     "survivors": Variable("the survivors, a bit for each state; 0 where there is no answer", "mask", 0),
     "regime": Variable("how the run ends", "int8", Regime.pending.value),
     "state": Variable("the equilibrium, with extinct states exactly 0; else the last point", by_state=True),
-    "exponent": Variable("largest real part of an equilibrium's eigenvalues; else the largest Lyapunov exponent"),
+    "exponent": Variable(
+        "largest real part of an equilibrium's eigenvalues; else the largest Lyapunov exponent"
+    ),
     "period": Variable("period of a cycle"),
     "trough": Variable("log10 of the lowest value that any survivor passed through"),
     "low": Variable("lowest value on the attractor", by_state=True, default=False),

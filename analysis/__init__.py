@@ -1,0 +1,1 @@
+"""Stores and models into answers: fractions, thresholds, influence, plots and the report."""

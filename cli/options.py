@@ -1,0 +1,51 @@
+"""Options that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..models.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from ..models.model import Model
+
+PATH = click.Path(path_type=Path, readable=False)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+set_values = click.option(
+    "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a parameter or a start."
+)
+
+
+def pairs(option: str, texts: Sequence[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} takes NAME=VALUE, not {quoted(text)}")
+        if name in found:
+            raise InputError(f"{option} gives {quoted(name)} twice")
+        found[name] = value
+    return found
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        raise InputError(f"{option}: {quoted(text)} is not a number; write decimals with a point") from None
+
+
+def changed_values(
+    model: "Model", changes: Sequence[str], *, lists: bool = False
+) -> dict[str, dict[str, Any]]:
+    """As the arguments `parameters` and `initial`. With `lists`, as in a=1:2:3, a name may have several."""
+    values: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
+    for key, text in pairs("--set", changes).items():
+        name = model.resolve(key)
+        numbers = [number(f"--set {key}", part) for part in (text.split(":") if lists else [text])]
+        values["initial" if name in model.states else "parameters"][name] = (
+            numbers if len(numbers) > 1 else numbers[0]
+        )
+    return values

@@ -1,0 +1,153 @@
+"""run, plan and status."""
+
+import re
+import shlex
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from ..models.errors import InputError, RunError, quoted
+from .options import PATH, as_json
+from .terminal import duration, progress, say, show, show_json
+
+_out = click.option("--out", "-o", required=True, metavar="STORE", help="The Zarr store to make or resume.")
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace the ecobasin store that is there.")
+
+
+def _part(text: str | None) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text or "1/1")
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--part takes K/N with K from 1 to N, as in 3/10, not {quoted(text)}")
+    return int(match[1]), int(match[2])
+
+
+@click.command()
+@click.argument("sweep", type=PATH)
+@_out
+@click.option(
+    "--workers",
+    type=click.IntRange(1, 10**6),
+    help="Cores in all. By default, all that this process may use.",
+)
+@click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Use a running Dask scheduler.")
+@click.option("--cluster", type=PATH, metavar="FILE", help="Submit workers to SLURM, PBS, LSF or SGE.")
+@click.option("--part", metavar="K/N", help="Compute only part K of N, as in a job array.")
+@_overwrite
+@as_json
+def run(
+    sweep: Path,
+    out: str,
+    workers: int | None,
+    scheduler: str | None,
+    cluster: Path | None,
+    part: str | None,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Run a sweep file. The same command again resumes it."""
+    if scheduler and cluster:
+        raise InputError("give --scheduler or --cluster, not both")
+    if part and overwrite:
+        raise InputError(
+            "with --overwrite, each part would discard the others' work; use `plan --overwrite` first"
+        )
+    share = _part(part)
+    again = shlex.join(["ecobasin", *(word for word in sys.argv[1:] if word != "--overwrite")])
+    began = time.monotonic()
+    try:
+        from ..cluster.pools import local_pool, scheduler_pool
+        from ..pipeline.claiming import claim_store
+        from ..pipeline.driver import missing_blocks, run_blocks
+        from ..pipeline.integrity import status
+        from ..pipeline.sweeps import load_sweep
+
+        checked = load_sweep(sweep)
+        if cluster:
+            from ..cluster.jobqueue import jobqueue_pool, load_cluster
+
+            pool = jobqueue_pool(load_cluster(cluster), Path(out).absolute().parent, workers)
+        else:
+            pool = scheduler_pool(scheduler, workers) if scheduler else local_pool(workers)
+        with pool as run_on_pool:
+            store = claim_store(out, checked, overwrite=overwrite)
+            missing = missing_blocks(store, share)
+            runs = store.layout.runs_in(missing)
+            if runs < store.layout.runs and not part:
+                say(f"resuming: {store.layout.runs - runs:,} of {store.layout.runs:,} runs are done already")
+            with progress(runs) as advance:
+                run_blocks(store, missing, run_on_pool, advance)
+    except KeyboardInterrupt:
+        say(f"stopped. Finished blocks are kept; to resume, run: {again}")
+        raise
+    except RunError as error:
+        raise RunError(f"{error}\nFinished blocks are kept; to resume, run: {again}") from None
+    seconds, state = time.monotonic() - began, status(store)
+    if as_json:
+        show_json(
+            {"runs_computed": runs, "blocks_computed": int(missing.sum()), "seconds": seconds} | asdict(state)
+        )
+    else:
+        where = (
+            "complete" if state.complete else f"partial: {state.runs_done:,} of {state.runs:,} runs are done"
+        )
+        show(f"{runs:,} runs in {duration(seconds)} ({runs / seconds:,.0f} runs/s); {out} is {where}")
+
+
+@click.command()
+@click.argument("sweep", type=PATH)
+@_out
+@_overwrite
+@as_json
+def plan(sweep: Path, out: str, overwrite: bool, as_json: bool) -> None:
+    """Create a sweep's empty store, and say what to expect."""
+    from ..pipeline.blocks import seconds_a_run
+    from ..pipeline.claiming import claim_store, expected_bytes
+    from ..pipeline.sweeps import load_sweep
+
+    checked = load_sweep(sweep)
+    store = claim_store(out, checked, overwrite=overwrite)
+    layout, size = store.layout, expected_bytes(checked)
+    sampled = len(checked.sample.ranges) * layout.counts[len(checked.grid)] if checked.sample else 0
+    files, seconds = layout.blocks * len(checked.variables) + sampled, layout.runs * seconds_a_run(store)
+    if as_json:
+        show_json(
+            {
+                "runs": layout.runs,
+                "blocks": layout.blocks,
+                "bytes": size,
+                "files": files,
+                "core_seconds": seconds,
+            }
+        )
+        return
+    show(f"runs    {layout.runs:,}")
+    show(f"blocks  {layout.blocks:,}")
+    show(f"size    up to {size / 1e9:,.3g} GB in {files:,} files")
+    show(f"time    roughly {duration(seconds)} on one core like this, from a pilot")
+
+
+@click.command()
+@click.argument("store")
+@click.option("--verify", is_flag=True, help="Check every chunk, and mark damaged blocks for the next run.")
+@as_json
+def status(store: str, verify: bool, as_json: bool) -> int:
+    """Say how far a store has come. Exits 0 only if it is complete and sound."""
+    from ..pipeline import integrity
+    from ..pipeline.store import Store
+
+    state = integrity.status(Store(store), verify=verify)
+    if as_json:
+        show_json(asdict(state))
+    else:
+        for damage in state.damaged[:20]:
+            show(f"damaged: {damage}")
+        word = "partial" if not state.complete else "complete and verified" if verify else "complete"
+        show(
+            f"{store} is {word}: {state.runs_done:,} of {state.runs:,} runs, {state.blocks_done:,} of {state.blocks:,} blocks"
+        )
+        if not state.complete:
+            show("Run its sweep again to finish it.")
+    return 0 if state.complete else 1

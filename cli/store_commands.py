@@ -1,0 +1,172 @@
+"""The commands that read a store."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..models.errors import InputError
+from .options import PATH, as_json, pairs
+from .terminal import show, show_json, show_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _reads_store(command: Callable[..., None]) -> Callable[..., None]:
+    """Give the command the opened results, after the options that narrow or reread them."""
+
+    @click.argument("store")
+    @click.option("--select", multiple=True, metavar="NAME=VALUE", help="Keep the runs nearest this value.")
+    @click.option(
+        "--extinction", type=float, metavar="LEVEL", help="Read populations below this level as extinct."
+    )
+    @functools.wraps(command)
+    def wrapper(store: str, select: tuple[str, ...], extinction: float | None, **options: Any) -> None:
+        from ..analysis import views
+        from ..pipeline.results import open_results
+
+        results = views.select(open_results(store), pairs("--select", select))
+        try:
+            if extinction is not None:
+                dipped = int(views.dipped_below(results, extinction).sum())
+                if dipped:
+                    warnings.warn(f"in {dipped:,} runs a survivor passed below {extinction:g}", stacklevel=1)
+                results = views.relabel(results, extinction)
+            command(results, **options)
+        except (ValueError, RuntimeError) as error:
+            if not any(sign in str(error).lower() for sign in ("checksum", "blosc")):
+                raise
+            raise InputError(f"{store}: has a damaged chunk; run `ecobasin status --verify` on it") from None
+
+    return wrapper
+
+
+def _beside_store(suffix: str) -> Path:
+    return Path(click.get_current_context().params["store"]).absolute().with_suffix(suffix)
+
+
+@click.command()
+@_reads_store
+@as_json
+def summary(results: "xr.Dataset", as_json: bool) -> None:
+    """Count the runs in every basin and regime."""
+    figures = results.basins.summary()
+    if as_json:
+        show_json(figures)
+        return
+    show(f"{figures['model']}: {figures['runs']:,} runs{'' if figures['complete'] else ' (partial)'}")
+    for kind in ("basin", "regime"):
+        rows = [
+            (row["name"], f"{row['count']:,}", f"{row['share']:.3%}", row["meaning"])
+            for row in figures[f"{kind}s"]
+        ]
+        if rows:
+            show()
+            show_table((kind, "runs", "share", "meaning"), rows, right=(1, 2))
+    for note in figures["notes"]:
+        show(f"\n{note}")
+
+
+@click.command()
+@_reads_store
+@click.option("--confidence", default=0.95, show_default=True, help="Of the intervals.")
+@as_json
+def fractions(results: "xr.Dataset", confidence: float, as_json: bool) -> None:
+    """Give each outcome's share of the sample, at every grid point."""
+    found = results.basins.fractions(confidence=confidence)
+    along = [str(name) for name in found["count"].dims if name != "outcome"]
+    if found["count"].size > 5_000_000:
+        raise InputError(
+            "this grid is too large to print; narrow it with --select, or use plot or ds.basins.fractions()"
+        )
+    frame = found.reset_coords(drop=True).to_dataframe([*along, "outcome"])
+    rows = frame[(frame["count"] > 0) | (frame.index.get_level_values(-1) == "unresolved")]
+    if as_json:
+        show_json(rows.reset_index(allow_duplicates=True).to_dict("records"))
+        return
+    lines = (
+        (
+            *(f"{value:.6g}" for value in place),
+            outcome,
+            f"{count:,}",
+            f"{share:.3%}",
+            f"{lower:.3%} to {upper:.3%}",
+        )
+        for *place, outcome, count, share, lower, upper in rows.reset_index(allow_duplicates=True).itertuples(
+            index=False
+        )
+    )
+    header = (*along, "outcome", "runs", "share", f"{confidence:.4g} interval")
+    show_table(header, lines, right=(len(along) + 1, len(along) + 2))
+
+
+@click.command()
+@_reads_store
+@as_json
+def influence(results: "xr.Dataset", as_json: bool) -> None:
+    """Rank the varied names by how much they decide the outcome."""
+    ranked, rows = results.basins.influence(), []
+    for name in ranked["name"].values.tolist():
+        one = ranked.sel(name=name).dropna("bin")
+        along = dict(zip(one["outcome"].values.tolist(), one["probability"].values.T.tolist(), strict=True))
+        rows.append(
+            {
+                "name": name,
+                "influence": float(one["influence"]),
+                "values": one["value"].values.tolist(),
+                "probability": along,
+            }
+        )
+    if as_json:
+        show_json(rows)
+    else:
+        show_table(
+            ("name", "influence"), ((row["name"], f"{row['influence']:.3f}") for row in rows), right=(1,)
+        )
+
+
+@click.command()
+@_reads_store
+@click.option("--out", "-o", type=PATH, help="A .png, .svg or .pdf file. By default, a PNG beside the store.")
+@click.option("--variable", metavar="NAME", help="Draw a figure such as period, a state, or a basin's share.")
+@click.option("--thresholds", is_flag=True, help="Draw the exact boundaries over a map.")
+def plot(results: "xr.Dataset", out: Path | None, variable: str | None, thresholds: bool) -> None:
+    """Draw the picture that suits the store's shape."""
+    from ..analysis.style import check_picture_path, save
+
+    out = out or _beside_store(".png")
+    check_picture_path(out)
+    save(results.basins.plot(variable=variable, thresholds=thresholds), out)
+    show(f"wrote {out}")
+
+
+@click.command()
+@_reads_store
+@click.option("--out", "-o", type=PATH, help="By default, an HTML file beside the store.")
+def report(results: "xr.Dataset", out: Path | None) -> None:
+    """Write one HTML page to explore the results offline."""
+    from ..analysis.report import write_report
+
+    out = out or _beside_store(".html")
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: a report's name must end in .html")
+    write_report(results, out)
+    show(f"wrote {out}")
+
+
+@click.command()
+@_reads_store
+@click.option("--out", "-o", type=PATH, help="A .csv or .nc file. By default, a new CSV beside the store.")
+def export(results: "xr.Dataset", out: Path | None) -> None:
+    """Write the results as CSV or NetCDF."""
+    from ..analysis import export as exporting
+
+    # runs.csv beside runs.zarr may well be the table that the sweep was made from.
+    if out is None and (out := _beside_store(".csv")).exists():
+        raise InputError(f"{out} exists already; name the file with --out to replace it")
+    exporting.export(results, out)
+    show(f"wrote {out}")

@@ -1,0 +1,71 @@
+"""The built-in models against figures from closed forms and SciPy at tight tolerances."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ecobasin
+from accuracy import OTHERS, check_box, check_model
+from helpers import fate
+from oracles import BOX
+
+ROWS = list(csv.DictReader(Path(__file__).with_name("outcomes.csv").read_text().splitlines()))
+
+
+@pytest.mark.parametrize("solver", [{}, {"method": "rk4", "step": 0.05}], ids=["adaptive", "rk4"])
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['model']} {row['changes'][:30]} {row['start']}")
+def test_reference_outcome(row, solver):
+    model = ecobasin.load_model(row["model"])
+    changes = {name: float(value) for name, value in (change.split("=") for change in row["changes"].split())}
+    initial = dict(zip(model.states, map(float, row["start"].split()), strict=False))
+    found = fate(model, initial, solver, **changes)
+    assert (found.basin, found.regime) == (row["basin"], row["regime"])
+    if row["state"]:
+        expected = np.array(row["state"].split(), float)
+        assert found.state == pytest.approx(expected, abs=1e-6)
+        assert ((found.state == 0) == (expected == 0)).all()
+    if row["period"]:
+        assert found.period == pytest.approx(float(row["period"]), rel=1e-3)
+    if row["trough"]:
+        assert found.trough == pytest.approx(float(row["trough"]), abs=0.1)
+
+
+def test_box_against_closed_forms():
+    figures = check_box(30_000, 150)
+    assert figures["wrong"] == figures["bistable wrong"] == 0
+    assert figures["bistable checked"] == 150
+    assert figures["unresolved"] <= 3
+    assert figures["state error"] < 1e-9
+    assert figures["exponent error"] < 1e-9
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_half_to_twice_against_scipy(name):
+    figures = check_model(name, 1000, 12)
+    assert (figures["wrong"], figures["invalid"], figures["checked"]) == (0, 0, 12)
+    assert figures["unresolved"] <= 5
+
+
+def test_both_forms_of_the_flagship_agree():
+    low, high = np.array(list(BOX.values())).T
+    a = dict(zip(BOX, np.random.default_rng(0).uniform(low, high, (3000, 12)).T, strict=True))
+    r, capacity = 7.0, 250.0
+    columns = {
+        "l": a["a1"] * r / capacity,
+        "c1": 2 * a["a2"] * r / capacity,
+        "c2": 2 * a["a3"] * r / capacity,
+        "n1": a["a6"] / (a["a6"] + a["a10"]),
+        "n2": a["a7"] / (a["a7"] + a["a11"]),
+        "e1": (a["a6"] + a["a10"]) / a["a2"],
+        "e2": (a["a7"] + a["a11"]) / a["a3"],
+    } | {name: a[f"a{k}"] * r for name, k in {"h": 4, "alpha": 5, "g": 8, "d1": 9, "d2": 12}.items()}
+    initial = dict(zip("SIXY", capacity * np.array([0.4, 0.5, 0.6, 0.7]), strict=True))
+    plain = ecobasin.sweep("stage-predator", table=a)
+    scaled = ecobasin.sweep(
+        "stage-predator-dimensional", table=columns, parameters={"r": r, "K": capacity}, initial=initial
+    )
+    assert (plain.basin.values == scaled.basin.values).all()
+    assert (plain.regime.values == scaled.regime.values).all()
+    assert fate("stage-predator-dimensional").state == pytest.approx(fate("stage-predator").state)
