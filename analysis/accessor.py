@@ -54,7 +54,7 @@ class Basins:
         return fractions.basins_reached(fractions.outcome_counts(self._results, over)) > 1
 
     def influence(self, *, bins: int | None = None) -> xr.Dataset:
-        """The varied names by their `influence` on the outcome, and each outcome's `probability` along them."""
+        """The varied names ranked by `influence`, and each outcome's `probability` along them."""
         return influence.influence(self._results, bins)
 
     def plot(self, *, variable: str | None = None, thresholds: bool = False) -> "Figure":

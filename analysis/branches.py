@@ -41,10 +41,13 @@ class Branches:
         rows[:, self._column] = values
         return rows
 
-    def scan(self, values: Floats) -> list[Side]:
+    def scan(self, values: Floats, known: Roots | None = None) -> list[Side]:
         """Search at every value, then try each root at other values until no new one turns up."""
         rows = self.parameters(values)
-        roots = self.finder.search(rows, max(6, 2000 // len(values)))
+        roots = self.finder.search(rows, 8)
+        if known is not None:
+            owner, guesses = np.append(known.owner, roots.owner), np.vstack([known.point, roots.point])
+            roots = self.finder.polish(rows, owner, guesses)
         for _ in range(len(values)):
             shifts = np.array([0, -1, 1, -4, 4])
             owner = np.clip(roots.owner + shifts[:, None], 0, len(values) - 1).ravel()
@@ -59,9 +62,11 @@ class Branches:
     def between(self, low: Side, high: Side, values: Floats) -> list[Side]:
         guesses = np.concatenate([low.roots.point, high.roots.point])
         owner = np.repeat(np.arange(len(values)), len(guesses))
-        return self._sides(
-            values, self.finder.polish(self.parameters(values), owner, np.tile(guesses, (len(values), 1)))
-        )
+        roots = self.finder.polish(self.parameters(values), owner, np.tile(guesses, (len(values), 1)))
+        sides = self._sides(values, roots)
+        # A set of outcomes that neither end has may come with an equilibrium that neither has.
+        is_new = any(side.stable not in (low.stable, high.stable) for side in sides)
+        return self.scan(values, roots) if is_new else sides
 
     def events(self, sides: list[Side]) -> list[Event]:
         """Narrow each change until it stands alone, and then solve for it."""
@@ -121,7 +126,7 @@ class Branches:
                 continue
 
             def conditions(
-                shift: Floats, guess: Floats = guess, unit: Floats = unit, free: Floats = free
+                shift: Floats, guess: Floats = guess, unit: Floats = unit, free: np.ndarray = free
             ) -> Floats:
                 point = guess.copy()
                 point[free] += unit[free] * (shift[:-1] - 1)

@@ -47,7 +47,9 @@ def _invaders(jacobian: Floats, absent: np.ndarray) -> np.ndarray:
     """Stages that feed one another invade, or fail to, together."""
     invading, rows = np.zeros(len(absent), bool), np.flatnonzero(absent)
     block = np.nan_to_num(jacobian[np.ix_(rows, rows)], posinf=1e100, neginf=-1e100)
-    count, group = connected_components(block != 0, connection="strong") if len(rows) else (0, None)
+    if not len(rows):
+        return invading
+    count, group = connected_components(block != 0, connection="strong")
     for members in (group == k for k in range(count)):
         growth = np.linalg.eigvals(block[np.ix_(members, members)]).real.max()
         invading[rows[members]] = growth > MARGINAL * np.abs(block).max()

@@ -26,7 +26,7 @@ from .style import HATCHES, add_legend, axis_label, colours, new_figure, words
 
 _MOST_PIXELS, _MOST_FACETS = 1500, (9, 4)
 _SEVERAL = "...."
-_LINE_STYLES = {"transcritical": "-", "hopf": "--", "fold": "-.", "other": ":"}
+_LINE_STYLES: dict[str, Any] = {"transcritical": "-", "hopf": "--", "fold": "-.", "other": ":"}
 
 
 def plane_first(results: xr.Dataset) -> list[str]:

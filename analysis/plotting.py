@@ -21,7 +21,7 @@ from .outcomes import (
 )
 from .style import axis_label, paper_style, words
 
-_MOST_DOTS = 50_000
+_MOST_DOTS, _MOST_ROWS_NAMED = 50_000, 50
 _SHORT_LABELS = {"exponent": "exponent", "period": "period", "trough": "log10 of the lowest survivor"}
 
 
@@ -41,6 +41,8 @@ def plot_results(results: xr.Dataset, *, variable: str | None = None, thresholds
         figure = maps.basin_map(results, thresholds=thresholds)
     elif grid:
         figure = profiles.fractions_along_grid(results) if sampled else profiles.bifurcation_diagram(results)
+    elif len(sampled) == 1 and results["regime"].size <= _MOST_ROWS_NAMED:
+        figure = profiles.row_chart(results)
     else:
         figure = profiles.fractions_along_sample(results)
     if (results["regime"] == Regime.pending.value).any():
@@ -93,6 +95,5 @@ def _values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
         return (outcome_codes(results) == code_of(model, variable)).astype(float), words(
             f"share of {variable}"
         )
-    raise InputError(
-        f"there is no variable {quoted(variable)} to draw{suggestion(variable, [*figures, *model.states, *basins])}"
-    )
+    hint = suggestion(variable, [*figures, *model.states, *basins])
+    raise InputError(f"there is no variable {quoted(variable)} to draw{hint}")

@@ -11,10 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from ..kernels.settings import Regime
 from .fractions import outcome_counts
 from .influence import influence
 from .maps import cell_edges, is_log
-from .outcomes import code_of, grid_dimensions, model_of, outcome_codes, thinned
+from .outcomes import code_of, grid_dimensions, model_of, outcome_codes, thinned, varied_names
 from .style import HATCHES, add_legend, axis_label, colours, new_figure, words
 
 _MOST_POINTS, _MOST_STATES, _MOST_PANELS = 4000, 10, 12
@@ -70,6 +71,59 @@ def bifurcation_diagram(results: xr.Dataset) -> Figure:
     figure.axes[-1].set_xlabel(axis_label(model, name))
     figure.align_ylabels()
     add_legend(figure, model, palette, more)
+    return figure
+
+
+def row_chart(results: xr.Dataset) -> Figure:
+    """A few named runs: where each state ends, in the colour of the run's basin."""
+    results = results.compute()
+    model, (dimension,) = model_of(results), results["regime"].dims
+    texts = [
+        name for name in results["regime"].coords if results[name].ndim and results[name].dtype.kind in "OUT"
+    ]
+    names = varied_names(results)[:3]
+    settings = [
+        ", ".join(f"{n} = {float(results[n][k]):.3g}" for n in names) for k in range(results.sizes[dimension])
+    ]
+    regimes = [Regime(code) for code in results["regime"].values]
+    labels = [
+        words(f"{label}" + f" ({regime.name})" * (regime in HATCHES), 45)
+        for label, regime in zip(results[texts[0]].values if texts else settings, regimes, strict=True)
+    ]
+    codes, states = (
+        outcome_codes(results).values,
+        list(model.states)[:_MOST_STATES] if "state" in results else [],
+    )
+    palette, rows = colours(model, np.unique(codes)), np.arange(len(codes))
+    figure = new_figure(4.6 + 1.2 * len(states), 1.3 + 0.25 * len(rows))
+    strip, *panels = figure.subplots(
+        1, len(states) + 1, sharey=True, squeeze=False, width_ratios=[1] + [5] * len(states)
+    )[0]
+    shades = np.array([palette[code] for code in codes])
+    strip.barh(rows, 1, color=shades, edgecolor="0.3", linewidth=0.4)
+    strip.set(
+        xticks=[],
+        yticks=rows,
+        yticklabels=labels,
+        ylim=(len(rows) - 0.5, -0.5),
+        xlabel="basin",
+        frame_on=False,
+    )
+    resting = results["regime"].values == Regime.equilibrium
+    for axes, state in zip(panels, states, strict=True):
+        here = results.sel(variable=state)
+        axes.scatter(
+            here["mean"] if "mean" in here else here["state"].where(resting),
+            rows,
+            c=shades,
+            zorder=3,
+            clip_on=False,
+        )
+        if "low" in here and "high" in here:
+            axes.hlines(rows, here["low"], here["high"], shades)
+        axes.set_xlabel(axis_label(model, state, 16, start=False))
+        axes.grid(axis="y", color="0.9")
+    add_legend(figure, model, palette)
     return figure
 
 

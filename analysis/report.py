@@ -60,8 +60,7 @@ def write_report(results: xr.Dataset, path: Path) -> None:
         equations=[(f"{name}′", text) for name, text in file["equations"].items()]
         + list(file.get("expressions", {}).items()),
         values=[
-            (name, _shown_value(results, name), entry.description)
-            for name, entry in {**model.parameters, **model.states}.items()
+            (name, _shown_value(results, name), entry.description) for name, entry in model.entries.items()
         ],
         map=_map(shown) if varied_names(shown) else None,
         picture=_embedded(plot_results(shown)) if along_one else None,
@@ -101,12 +100,11 @@ def _map(results: xr.Dataset) -> dict[str, Any]:
     present, index = np.unique(cells, return_inverse=True)
     pairs = [divmod(int(kind), len(Regime)) for kind in present]
     palette = colours(model, {code for code, _ in pairs})
-    entries = model.parameters | model.states  # type: ignore[operator]
     return {
         "axes": [
             {
                 "name": name,
-                "description": entries[name].description,
+                "description": model.entries[name].description,
                 "values": values.tolist(),
                 "log": bool(is_log(results, name)),
             }

@@ -11,7 +11,7 @@ from ..kernels.proof import MARGINAL
 from .question import Floats, Question
 
 _MOST_POPULATIONS_ENUMERATED = 12
-_ITERATIONS = 70
+_ITERATIONS, _MOST_PLUNGES = 60, 8
 _SAME = 1e-5
 
 
@@ -86,7 +86,7 @@ class RootFinder:
 
     def _faces(self, parameters: Floats) -> NDArray[np.bool_]:
         """The sets of populations that can be present without feeding the others."""
-        populations = np.count_nonzero(~self.signed)
+        populations = int(np.count_nonzero(~self.signed))
         if populations <= _MOST_POPULATIONS_ENUMERATED:
             sets = np.array(list(itertools.product([False, True], repeat=populations)))
         else:
@@ -104,7 +104,7 @@ class RootFinder:
     ) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
         count, n = point.shape
         found, isolated, active = np.zeros(count, bool), np.ones(count, bool), np.arange(count)
-        short = np.zeros(count, bool)
+        short, sinking = np.zeros(count, bool), np.zeros(count, int)
         for _ in range(_ITERATIONS):
             growth, matrix, unit, rates = self.per_capita(parameters[active], point[active])
             with np.errstate(all="ignore"):
@@ -116,20 +116,20 @@ class RootFinder:
                     np.where(sound[:, None, None], matrix / size[:, :, None], 0.0)
                     + np.eye(n) * (unit == 0)[:, None]
                 )
-                # The shift keeps a singular matrix solvable, so that lines of equilibria are found too.
-                step = np.linalg.solve(matrix - 1e-14 * np.eye(n), np.nan_to_num(-growth / size)[..., None])[
-                    ..., 0
-                ]
+                step = _solved(matrix, np.nan_to_num(-growth / size))
             settled = sound & (balanced | short[active]) & ((unit > 0) | (rates == 0)).all(axis=1)
             found[active[settled]] = True
             if settled.any():
                 isolated[active[settled]] = np.linalg.svd(matrix[settled], compute_uv=False)[:, -1] > 1e-11
             length = np.abs(step).max(axis=1, keepdims=True)
             going = sound & ~balanced & ~short[active] & np.isfinite(length[:, 0])
+            # A start that keeps aiming far below zero is after a root that is not feasible.
+            sinking[active] = np.where((step[:, ~self.signed] < -3).any(axis=1), sinking[active] + 1, 0)
+            going &= sinking[active] < _MOST_PLUNGES
             short[active] = length[:, 0] < 1e-8
-            step = np.clip(step, np.where(self.signed, -2.0, -0.9), np.where(self.signed, 2.0, 9.0))
-            active = active[going]
-            point[active] += (step * unit)[going]
+            # Populations move in logs, which keeps the ratios between a species' stages as it gets rare.
+            step, active = step[going] / np.maximum(1.0, length[going] / 2), active[going]
+            point[active] += unit[going] * np.where(self.signed, step, np.expm1(step))
             if not len(active):
                 break
         return point, isolated, found
@@ -159,3 +159,15 @@ class RootFinder:
         bits = np.uint64(1) << np.arange(len(self.signed), dtype=np.uint64)
         survivors = (((roots.point != 0) | self.signed) * bits).sum(axis=1, dtype=np.uint64)
         return self.question.model.label(survivors, parameters[roots.owner], roots.point)
+
+
+def _solved(matrices: Floats, vectors: Floats) -> np.ndarray:
+    """The shift keeps nearly every singular matrix solvable, so that lines of equilibria are found too."""
+    identity = np.eye(vectors.shape[1])
+    shifted = matrices - 1.37e-14 * identity
+    try:
+        return np.linalg.solve(shifted, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        singular = np.linalg.slogdet(shifted)[0] == 0
+        shifted[singular] = identity
+        return np.where(singular[:, None], np.nan, np.linalg.solve(shifted, vectors[..., None])[..., 0])

@@ -1,6 +1,7 @@
 """Time series, with a phase portrait."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,7 +24,9 @@ def plot_series(model: Model, series: xr.Dataset) -> Figure:
     recovers = logs.values[:, -1] > np.fmin.reduce(logs.values, axis=1) + 1
     deep = bool(((depth > _DECADES_ON_A_PLAIN_AXIS) & recovers).any())
     figure = new_figure(8.4, 4.4 if deep else 3.2)
-    rows = [[name, "phase"] if len(states) > 1 else [name] for name in ["state", "log10"][: 1 + deep]]
+    rows: list[Any] = [
+        [name, "phase"] if len(states) > 1 else [name] for name in ["state", "log10"][: 1 + deep]
+    ]
     panels = figure.subplot_mosaic(rows, width_ratios=[1.7, 1][: len(rows[0])])
     # The portrait is of the two states that move the most, once the start is behind them.
     late = runs["state"].values[:, len(time) // 20 :]

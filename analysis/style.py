@@ -51,7 +51,7 @@ def words(text: str, width: int = 60) -> str:
 
 
 def axis_label(model: Model, name: str, width: int = 60, *, start: bool = True) -> str:
-    entry = model.parameters.get(name) or model.states[name]
+    entry = model.entries[name]
     head = f"initial {name}" if start and name in model.states else name
     return words(f"{head}: {entry.description}" if entry.description else head, width)
 

@@ -52,12 +52,12 @@ def advice(solver: dict[str, Any], unresolved: int, touched_zero: int) -> list[s
         notes.append("With `until`, only runs that are by then sure to reach an equilibrium get a label.")
     elif unresolved:
         notes.append(
-            "Unresolved runs are usually on or very near a threshold. A higher max_steps under [solver] may settle them."
+            "Unresolved runs are usually on or near a threshold. A higher max_steps may settle some."
         )
     if touched_zero:
         notes.append(
-            f"In {touched_zero:,} runs the equations pushed a survivor to zero; it was held there until they fed it "
-            "again (trough is -inf). If that state may be negative, mark it signed."
+            f"In {touched_zero:,} runs the equations pushed a survivor to zero; it was held there "
+            "until they fed it again (trough is -inf). If that state may be negative, mark it signed."
         )
     return notes
 

@@ -78,11 +78,11 @@ def _names(model: Model, codes: Iterable[int]) -> list[str]:
 
 
 def _values(span: Range, count: int) -> Floats:
-    """Even, and over a wide range even in the log too. The ends, where a model may be degenerate, are just left out."""
+    """Even, and over a wide range even in the log too. The very ends are often degenerate, so left out."""
     shares = (np.arange(count) + 0.4142136) / count
     width = span.to - span.start
     edge = 1e-6 * min(width, abs(span.start) or width)
-    values = [[span.start + edge, span.to - 1e-6 * width], span.at(shares)]
+    values: list[Any] = [[span.start + edge, span.to - 1e-6 * width], span.at(shares)]
     if span.start >= 0 and span.to > 30 * span.start:
         values.append(np.geomspace(span.start + edge, span.to, count // 3)[1:-1])
     return np.unique(np.concatenate(values))
@@ -118,7 +118,8 @@ def _all_events(branches: Branches, span: Range) -> list[Event]:
 
 def _curves(question: Question, ranges: dict[str, Range]) -> pd.DataFrame:
     """Slice the plane both ways, and join the thresholds of one sort into curves."""
-    names, sorts = list(ranges), defaultdict(list)
+    names = list(ranges)
+    sorts: dict[Any, list[Any]] = defaultdict(list)
     for along, across in (names, names[::-1]):
         for value in ranges[across].at(np.linspace(1e-5, 1 - 1e-5, _SLICES)):
             sliced = replace(question, parameters=Branches(question, across).parameters(np.array([value]))[0])

@@ -44,13 +44,13 @@ def relabel(results: xr.Dataset, level: float) -> xr.Dataset:
         mean.sel(variable=name, drop=True) if name in model.states else value_of(results, name)
         for name in names
     ]
-    split = [basin.survivors for basin in model.basins if basin.where]
+    split = np.array([basin.survivors for basin in model.basins if basin.where], old.dtype)
 
     def labels(masks: Any, *values: Any) -> Any:
-        masks, *values = np.broadcast_arrays(masks, *values)
-        flat = {name: value.ravel() for name, value in zip(names, values, strict=True)}
+        masks, *spread = np.broadcast_arrays(masks, *values)
+        flat = {name: value.ravel() for name, value in zip(names, spread, strict=True)}
         codes = basin_codes(model.basins, masks.ravel(), flat.__getitem__).reshape(masks.shape)
-        return np.where(np.isin(masks, split) & np.isnan(sum(values, 0.0)), NO_BASIN, codes).astype(np.int16)
+        return np.where(np.isin(masks, split) & np.isnan(sum(spread, 0.0)), NO_BASIN, codes).astype(np.int16)
 
     basin = xr.where(new == old, needed(results, "basin"), elementwise(labels, np.int16, new, *columns))
     unknown |= (basin == NO_BASIN) & (new != old)

@@ -1,5 +1,6 @@
 """Commands and terminal output. Each command imports what it needs, so that `--help` is instant."""
 
+import logging
 import os
 import signal
 import sys
@@ -38,7 +39,9 @@ def main() -> None:
     signal.signal(signal.SIGINT, interrupt)
     # Idle BLAS threads would spin on the cores that the workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    warnings.showwarning = lambda message, *details, **more: say(f"warning: {message}")  # type: ignore[assignment]
+    # Dask logs a traceback for each lost connection. What matters reaches the user as a RunError.
+    logging.disable(logging.ERROR)
+    warnings.showwarning = lambda message, *details, **more: say(f"warning: {message}")
     try:
         code = ecobasin.main(prog_name="ecobasin", standalone_mode=False) or 0
     except click.ClickException as error:

@@ -48,7 +48,7 @@ def models(name: str | None, as_json: bool) -> None:
     help="A parameter or a start; a=1:2:3 makes three runs.",
 )
 @click.option("--until", type=float, help="The last time. By default, long enough to show the fate.")
-@click.option("--points", default=2001, show_default=True, help="Evenly spaced times.")
+@click.option("--points", type=int, help="Evenly spaced times. By default 2001, or 20001 for a picture.")
 @click.option("--extinction", default=0.0, metavar="LEVEL", help="Remove a population that falls below this.")
 @click.option("--out", "-o", type=PATH, help="A .csv, .png, .svg or .pdf file. By default, CSV is printed.")
 @as_json
@@ -56,7 +56,7 @@ def simulate(
     source: str,
     changes: tuple[str, ...],
     until: float | None,
-    points: int,
+    points: int | None,
     extinction: float,
     out: Path | None,
     as_json: bool,
@@ -69,6 +69,8 @@ def simulate(
 
     if out and out.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise InputError(f"{out}: the name must end in .csv, .png, .svg or .pdf")
+    picture = out if out and out.suffix.lower() != ".csv" else None
+    points = (20001 if picture else 2001) if points is None else points
     model = load_model(source)
     values = changed_values(model, changes, lists=True)
     series = simulation.simulate(model, **values, until=until, points=points, extinction=extinction)
@@ -76,11 +78,11 @@ def simulate(
         say(f"ends in {basin}, {regime}" if basin else f"ends {regime}")
     if as_json:
         show_json({name: series[name].values.tolist() for name in series.variables})
-    if out and out.suffix.lower() != ".csv":
+    if picture:
         from ..analysis.series_plot import plot_series
         from ..analysis.style import save
 
-        save(plot_series(model, series), out)
+        save(plot_series(model, series), picture)
     elif out:
         with replacing(out) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             write_csv(series_frame(series), file)

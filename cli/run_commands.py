@@ -145,9 +145,8 @@ def status(store: str, verify: bool, as_json: bool) -> int:
         for damage in state.damaged[:20]:
             show(f"damaged: {damage}")
         word = "partial" if not state.complete else "complete and verified" if verify else "complete"
-        show(
-            f"{store} is {word}: {state.runs_done:,} of {state.runs:,} runs, {state.blocks_done:,} of {state.blocks:,} blocks"
-        )
+        blocks = f"{state.blocks_done:,} of {state.blocks:,} blocks"
+        show(f"{store} is {word}: {state.runs_done:,} of {state.runs:,} runs, {blocks}")
         if not state.complete:
             show("Run its sweep again to finish it.")
     return 0 if state.complete else 1

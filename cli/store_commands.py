@@ -166,7 +166,8 @@ def export(results: "xr.Dataset", out: Path | None) -> None:
     from ..analysis import export as exporting
 
     # runs.csv beside runs.zarr may well be the table that the sweep was made from.
-    if out is None and (out := _beside_store(".csv")).exists():
-        raise InputError(f"{out} exists already; name the file with --out to replace it")
+    if out is None and _beside_store(".csv").exists():
+        raise InputError(f"{_beside_store('.csv')} exists already; name the file with --out to replace it")
+    out = out or _beside_store(".csv")
     exporting.export(results, out)
     show(f"wrote {out}")

@@ -127,7 +127,7 @@ def jobqueue_pool(file: ClusterFile, shared: Path, workers: int | None = None) -
             except (RuntimeError, OSError, ValueError) as error:
                 raise RunError(f"the job was not accepted: {error}") from None
 
-        hint = "; look at the queue and the jobs' logs, and check that nodes can reach this host. `wait` sets the patience"
+        hint = "; see the queue and the jobs' logs, check that nodes can reach this host, or raise `wait`"
         with client_pool(client, workers, wait=file.wait, tend=tend, hint=hint) as pool:
             yield pool
 

@@ -19,27 +19,27 @@ def judge_heteroclinic(track: Track, book: Logbook, rules: Rules, lane: int, fou
 
     The span LAP must hold the last turn.
     """
-    notes, last = book.lanes[lane], book.durations[lane, slot(book, lane, 0)]
+    notes, last = book.notes[0], book.durations[slot(book, 0)]
     if notes["unbroken"] < 4 or last < 100.0 * notes["shortest"]:
         return RUNNING
-    second, third = book.durations[lane, slot(book, lane, 1)], book.durations[lane, slot(book, lane, 2)]
+    second, third = book.durations[slot(book, 1)], book.durations[slot(book, 2)]
     lengthening, swing = math.log(last / second), 0.0
     if not abs(math.log(second / third) - lengthening) < 0.05 * lengthening:
         return RUNNING
     for i in range(len(book.unit)):
         if not (rules.signed[i] or book.faded[i]):
-            swing = max(swing, book.spans[lane, LAP, TOP, i] - book.spans[lane, LAP, BOTTOM, i])
-            if book.spans[lane, LAP, TOP, i] < track.peak[i, lane] - FADED:
+            swing = max(swing, book.spans[LAP, TOP, i] - book.spans[LAP, BOTTOM, i])
+            if book.spans[LAP, TOP, i] < track.peak[i, lane] - FADED:
                 return RUNNING
     if swing < _HETEROCLINIC_SWING:
         return RUNNING
-    report(book, rules, lane, LAP, last, found)
+    report(book, rules, LAP, last, found)
     found.exponent[notes["run"]] = 0.0
     return HETEROCLINIC
 
 
 @compiled
-def _recurrent(book: Logbook, lane: int) -> bool:
+def _recurrent(book: Logbook) -> bool:
     """Do the latest returns come as near to those of long ago as to each other? A slow drift would not."""
     across, within = math.inf, math.inf
     for a in range(RING):
@@ -47,9 +47,9 @@ def _recurrent(book: Logbook, lane: int) -> bool:
             to_earlier, to_recent = 0.0, 0.0
             for i in range(len(book.unit)):
                 if not book.faded[i]:
-                    here = book.turns[lane, a, POINT, i]
-                    to_earlier = max(to_earlier, abs(here - book.earlier_points[lane, b, i]) / book.unit[i])
-                    to_recent = max(to_recent, abs(here - book.turns[lane, b, POINT, i]) / book.unit[i])
+                    here = book.turns[a, POINT, i]
+                    to_earlier = max(to_earlier, abs(here - book.earlier_points[b, i]) / book.unit[i])
+                    to_recent = max(to_recent, abs(here - book.turns[b, POINT, i]) / book.unit[i])
             across = min(across, to_earlier)
             if a != b:
                 within = min(within, to_recent)
@@ -57,28 +57,40 @@ def _recurrent(book: Logbook, lane: int) -> bool:
 
 
 @compiled
+def _spread(book: Logbook) -> float:
+    """The farthest that recent returns are from one of them. On a weak or noisy cycle they coincide."""
+    spread = 0.0
+    for i in range(len(book.unit)):
+        for place in range(0 if book.faded[i] else RING):
+            apart = book.turns[place, POINT, i] - book.turns[0, POINT, i]
+            spread = max(spread, abs(apart) / book.unit[i])
+    return spread
+
+
+@compiled
 def judge_window(track: Track, book: Logbook, rules: Rules, lane: int, found: Attractors) -> int:
     """At the end of each window, twice as long as the last: is the motion lasting, and how do orbits part?"""
-    notes, spans, n = book.lanes[lane], book.spans, len(book.unit)
+    notes, spans, n = book.notes[0], book.spans, len(book.unit)
     growth, rate = notes["window_growth"], notes["window_growth"] / notes["window_time"]
     status = RUNNING
     if notes["turns"] >= _TURNS_FOR_CHAOS:
         for i in range(n):
-            top, size = spans[lane, WINDOW, TOP, i], track.peak[i, lane] if rules.signed[i] else 1.0
-            falling = top < min(track.peak[i, lane] - FADED, spans[lane, EARLIER, TOP, i] - 1.0)
+            top, size = spans[WINDOW, TOP, i], track.peak[i, lane] if rules.signed[i] else 1.0
+            falling = top < min(track.peak[i, lane] - FADED, spans[EARLIER, TOP, i] - 1.0)
             book.faded[i] = not rules.signed[i] and (falling or top == ABSENT)
-            book.unit[i] = top - spans[lane, WINDOW, BOTTOM, i] + 1e-3 * size + 1e-300
+            book.unit[i] = top - spans[WINDOW, BOTTOM, i] + 1e-3 * size + 1e-300
         chaotic = growth > _CHAOTIC_GROWTH and 0.5 * rate < notes["earlier_rate"] < 2.0 * rate
         calm = max(abs(rate), 0.5 * abs(notes["earlier_rate"])) * notes["window_time"] < _NEUTRAL_GROWTH
-        if (chaotic or (calm and notes["turns"] >= _TURNS_FOR_A_TORUS)) and _recurrent(book, lane):
+        torus = calm and notes["turns"] >= _TURNS_FOR_A_TORUS and _spread(book) > 0.01
+        if (chaotic or torus) and _recurrent(book):
             status = CHAOS if chaotic else NEUTRAL
-            report(book, rules, lane, WINDOW, notes["window_time"], found)
+            report(book, rules, WINDOW, notes["window_time"], found)
             found.exponent[notes["run"]] = (2.0 * rate + notes["earlier_rate"]) / 3.0 if chaotic else 0.0
     for i in range(n):
-        spans[lane, EARLIER, TOP, i] = spans[lane, WINDOW, TOP, i]
+        spans[EARLIER, TOP, i] = spans[WINDOW, TOP, i]
         for place in range(RING):
-            book.earlier_points[lane, place, i] = book.turns[lane, place, POINT, i]
-    clear_span(book, lane, WINDOW)
+            book.earlier_points[place, i] = book.turns[place, POINT, i]
+    clear_span(book, WINDOW)
     notes["earlier_rate"], notes["window_growth"], notes["window_time"] = rate, 0.0, 0.0
     notes["next_review"] *= 2
     return status

@@ -22,7 +22,7 @@ def new_runs(model: CompiledModel, parameters: Floats, starts: Floats, settings:
         culled = (low < settings.extinction) & ~model.signed
         state[culled] = low[culled] = 0.0
     return Runs(
-        np.require(parameters, float, "CW"),
+        np.require(parameters, float, ["C", "W"]),
         state,
         low,
         np.abs(state),
@@ -35,7 +35,7 @@ def new_runs(model: CompiledModel, parameters: Floats, starts: Floats, settings:
 
 
 def subset(runs: Runs, rows: Indices) -> Runs:
-    return Runs(*(column[rows] for column in runs))
+    return Runs._make(column[rows] for column in runs)
 
 
 class Batch:
@@ -49,9 +49,7 @@ class Batch:
 
     def prove(self, runs: Runs, rows: Indices) -> Proofs:
         proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
-        prove(
-            self.model.linear, self.model.address("jacobian_bounds"), runs, rows, proofs, self.model.arena()
-        )
+        prove(self.model.linear, self.model.bounds, runs, rows, proofs, self.model.arena())
         return proofs
 
     def settle_at(

@@ -6,10 +6,11 @@ import numpy as np
 
 from . import tables
 from .batch import Batch, subset
+from .bench import new_bench
 from .careful_pass import Brief, follow
 from .compiled_model import CompiledModel
 from .log_steps import ABSENT
-from .logbook import MOST_RIGOUR, new_logbook
+from .logbook import MOST_RIGOUR
 from .outcomes import Outcomes
 from .proof import MARGINAL
 from .review import TOUCHED_ZERO
@@ -42,7 +43,7 @@ class CarefulBatch(Batch):
         self.found = Attractors(
             np.zeros((count, n), bool), *np.zeros((3, count, n)), *np.full((2, count), np.nan)
         )
-        self.book = new_logbook(n)
+        self.bench = new_bench(n)
 
     def solve(self) -> Outcomes:
         status = self.runs.status
@@ -73,7 +74,7 @@ class CarefulBatch(Batch):
         )
         arena = model.arena(model.logarithmic)
         follow(
-            model.logarithmic, model.linear, brief, self.runs, queue, self.found, self.book, arena, self.stop
+            model.logarithmic, model.linear, brief, self.runs, queue, self.found, self.bench, arena, self.stop
         )
         self.check_stop()
 
@@ -93,9 +94,8 @@ class CarefulBatch(Batch):
         """Run again at the tightest tolerance; a run that has had that stays unresolved."""
         again = rows[self.rigour[rows] < MOST_RIGOUR]
         self.runs.status[rows], self.rigour[again] = tables.SPENT, MOST_RIGOUR
-        for column, start in zip(self.runs, self.fresh, strict=True):
-            if column is not self.runs.steps:
-                column[again] = start[again]
+        for name in ("state", "low", "peak", "time", "step", "trigger", "status"):
+            getattr(self.runs, name)[again] = getattr(self.fresh, name)[again]
 
     def _try_proof(self, rows: Indices) -> None:
         if not len(rows):

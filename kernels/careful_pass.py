@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
+from .bench import EMPTY, IMPLICIT, Bench, busiest_group, clear_lanes, enlist, regroup, seat
 from .compiler import compiled, kernel
 from .lanes import WIDTH, anywhere, call, maximum, splat, where
 from .log_steps import Stepper, log_rates, new_stepper
-from .logbook import RING, WINDOW, Logbook, clear_span
+from .logbook import RING, WINDOW, Logbook, clear_span, logbook
 from .returns import on_return, restart_turn, tolerance
 from .review import check_extremes, choose_method, choose_section, hold_at_zero, judge_rest, survey
 from .tables import (
@@ -27,6 +28,7 @@ from .tables import (
 )
 from .track import (
     CEILING,
+    CLOCK_ROWS,
     DISTANCE,
     QUIET,
     RADIUS,
@@ -44,8 +46,9 @@ from .track import (
     new_track,
     seed,
 )
+from .underflow import flush_underflow, restore_underflow
 
-_IMPLICIT_BURST = 6
+_IMPLICIT_BURST = 8
 
 
 class Brief(NamedTuple):
@@ -61,8 +64,8 @@ class Brief(NamedTuple):
 
 @compiled
 def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, run: int, lane: int) -> None:
-    notes, clock = book.lanes[lane], track.clock
-    for row in range(DISTANCE + 1):
+    notes, clock = book.notes[0], track.clock
+    for row in range(CLOCK_ROWS):
         clock[row, lane] = 0.0
     clock[TIME, lane], clock[STEP, lane] = runs.time[run], min(runs.step[run], brief.ceiling[run])
     clock[STEPS, lane], clock[CEILING, lane], clock[UNTIL, lane] = (
@@ -70,7 +73,6 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
         brief.ceiling[run],
         brief.until,
     )
-    clock[TOLERANCE, lane] = tolerance(brief.rtol, brief.rigour[run])
     load(track.point, lane, runs.state, run)
     load(track.low, lane, runs.low, run)
     load(track.peak, lane, runs.peak, run)
@@ -78,13 +80,16 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
         recent = max(abs(runs.state[run, i]), 1e-3 * runs.peak[run, i] + 1e-300)
         track.unit[i, lane] = recent if rules.signed[i] else 1.0
         track.section[i, lane] = track.tangent[i, lane] = 0.0
-        book.origin[lane, i] = runs.state[run, i]
+        book.origin[i] = runs.state[run, i]
     notes["run"], notes["rigour"], notes["section"], notes["patience"] = run, brief.rigour[run], -1, 1
     notes["turns"] = notes["unbroken"] = notes["period"] = notes["wait"] = notes["backoff"] = 0
-    notes["radius"] = notes["skipped"] = notes["mark_time"] = notes["window_growth"] = notes["window_time"] = 0.0
+    notes["safe_laps"] = notes["radius"] = notes["skipped"] = notes["mark_time"] = notes[
+        "window_growth"
+    ] = notes["window_time"] = 0.0
     notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
+    notes["gap"], clock[TOLERANCE, lane] = 1.0, tolerance(book, brief.rtol, 1.0)
     restart_turn(track, book, lane)
-    clear_span(book, lane, WINDOW)
+    clear_span(book, WINDOW)
 
 
 @compiled
@@ -119,13 +124,14 @@ def _launch(track: Track, stepper: Stepper, rules: Rules) -> None:
 
 @compiled
 def _burst(
-    track: Track, stepper: Stepper, book: Logbook, rules: Rules, rtol: float, found: Attractors
+    track: Track, stepper: Stepper, rules: Rules, bench: Bench, stiff: bool, rtol: float, found: Attractors
 ) -> None:
-    """Every lane takes the same number of steps whatever its neighbours do, so its bits are its own."""
-    for count in range(BURST + _IMPLICIT_BURST):
-        if attempt(track, stepper, rules, count >= BURST) and anywhere(track.clock[RETURNED] > 0.0):
+    """A run takes the same number of steps whoever shares its pack, so its bits are its own."""
+    for _ in range(_IMPLICIT_BURST if stiff else BURST):
+        if attempt(track, stepper, rules, stiff) and anywhere(track.clock[RETURNED] > 0.0):
             for lane in range(WIDTH):
                 if track.clock[RETURNED, lane] > 0.0:
+                    book = logbook(bench.books, bench.seats[lane])
                     track.clock[STATUS, lane] = on_return(track, book, rules, lane, rtol, found)
             track.clock[RETURNED] = 0.0
             log_rates(stepper, track.point, track.slope)
@@ -135,7 +141,7 @@ def _burst(
 def _review(
     track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, lane: int, found: Attractors
 ) -> int:
-    clock, run = track.clock, book.lanes[lane]["run"]
+    clock, run = track.clock, book.notes[0]["run"]
     if clock[TIME, lane] >= brief.until:
         return ARRIVED
     if hold_at_zero(track, rules, lane):
@@ -159,50 +165,48 @@ def follow(
     runs: Runs,
     queue: Indices,
     found: Attractors,
-    book: Logbook,
+    bench: Bench,
     arena: Indices,
     stop: Indices,
 ) -> None:
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
     n = len(linear.signed)
-    constants = take(arena, logarithmic.constant_count)
-    stepper, track = (
-        new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants),
-        new_track(arena, n),
-    )
-    rules = Rules(
-        linear.signed, brief.log_extinction, brief.means, linear.rates, take(arena, linear.constant_count)
-    )
-    clock = track.clock
+    constants, linear_constants = take(arena, logarithmic.constant_count), take(arena, linear.constant_count)
+    stepper = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants)
+    track = new_track(arena, n)
+    rules = Rules(linear.signed, brief.log_extinction, brief.means, linear.rates, linear_constants)
+    clock, taken, mode = track.clock, 0, flush_underflow()
     clock[STATUS] = SPENT
-    for lane in range(WIDTH):
-        book.lanes[lane]["run"] = -1
-    taken, busy = 0, 0
 
     while stop[0] == 0:
-        admitted = False
+        taken += enlist(bench, queue[taken:])
+        group = busiest_group(bench)
+        if group == EMPTY:
+            break
+        clear_lanes(bench, track, group)
         for lane in range(WIDTH):
-            if clock[STATUS, lane] == RUNNING:
-                continue
-            if book.lanes[lane]["run"] >= 0:
-                _release(track, runs, book.lanes[lane]["run"], lane)
-                book.lanes[lane]["run"], busy = -1, busy - 1
-            if taken < len(queue):
-                _admit(track, book, rules, brief, runs, queue[taken], lane)
-                load(constants, lane, runs.parameters, queue[taken])
-                load(rules.linear_constants, lane, runs.parameters, queue[taken])
-                taken, busy, admitted = taken + 1, busy + 1, True
-        if busy == 0:
-            return
-        if admitted:
-            call(logarithmic.prepare, constants)
-            call(linear.prepare, rules.linear_constants)
+            slot = seat(bench, track, lane, group)
+            if slot >= 0:
+                run = bench.runs[slot]
+                load(constants, lane, runs.parameters, run)
+                load(linear_constants, lane, runs.parameters, run)
+                if bench.fresh[slot]:
+                    bench.fresh[slot] = False
+                    _admit(track, logbook(bench.books, slot), rules, brief, runs, run, lane)
+        call(logarithmic.prepare, constants)
+        call(linear.prepare, linear_constants)
         log_rates(stepper, track.point, track.slope)
         if anywhere((clock[STATUS] == RUNNING) & (clock[QUIET] == 0.0)):
             _launch(track, stepper, rules)
 
-        _burst(track, stepper, book, rules, brief.rtol, found)
+        _burst(track, stepper, rules, bench, group >= IMPLICIT, brief.rtol, found)
         survey(track, stepper, rules)
         for lane in range(WIDTH):
-            if clock[STATUS, lane] == RUNNING:
-                clock[STATUS, lane] = _review(track, book, rules, brief, runs, lane, found)
+            slot = bench.seats[lane]
+            if slot >= 0:
+                if clock[STATUS, lane] == RUNNING:
+                    book = logbook(bench.books, slot)
+                    clock[STATUS, lane] = _review(track, book, rules, brief, runs, lane, found)
+                if regroup(bench, track, lane) == EMPTY:
+                    _release(track, runs, bench.runs[slot], lane)
+    restore_underflow(mode)

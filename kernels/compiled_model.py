@@ -10,6 +10,7 @@ from ..models.model import Model
 from .compiler import callback, generated_module
 from .evaluation import evaluate
 from .lanes import rows_type
+from .proof import Bounds
 from .tables import Floats, Functions, Indices, new_arena
 
 
@@ -31,6 +32,10 @@ class CompiledModel:
         return self._functions(
             generated_module("log" + self._key, lambda: _source().log_module_source(self._model))
         )
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.address("jacobian_bounds"), 0.5 if self._module.QUADRATIC else 1.0)
 
     def address(self, name: str) -> int:
         return int(_callback(getattr(self._module, name)).address)

@@ -34,7 +34,7 @@ REGISTER_DOUBLES = 8 if "+avx512f" in _FEATURES else 4 if "+avx" in _FEATURES el
 
 # Kernels allocate nothing, so they need no reference counts (_nrt), which would cost more than a step.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LOCK_WAIT_SECONDS = 600
 _compiling = threading.RLock()
 

@@ -2,12 +2,15 @@
 
 import math
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from .compiler import inlined
 from .lanes import (
     Lanes,
     bits_and,
     bits_down_12,
     bits_down_52,
+    bits_minus,
     bits_or,
     bits_up_12,
     bits_up_52,
@@ -17,43 +20,50 @@ from .lanes import (
     where,
 )
 
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_LOG2_E = math.log2(math.e)
+_LN2, _LOG2_E = math.log(2), math.log2(math.e)
 _ROUNDER = 1.5 * 2.0**52
 _MANTISSA_BITS = 2.225073858507201e-308
 _LEAST_NORMAL = 2.2250738585072014e-308
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(13))
+
+
+def _exp_series() -> tuple[float, ...]:
+    """(exp(r) - 1 - r)/r**2 for |r| <= log(2)/2. Dropping Chebyshev terms saves two of Taylor's."""
+    taylor = Polynomial([1 / math.factorial(k + 2) for k in range(16)])
+    shorter = taylor.convert(kind=Chebyshev, domain=[-0.3466, 0.3466]).truncate(9)
+    return tuple(map(float, shorter.convert(kind=Polynomial).coef))
+
+
+_SERIES = _exp_series()
 
 
 @inlined
-def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
-    """2**k and expm1(r), where x = k*log(2) + r."""
-    x = minimum(maximum(x, -708.0), 709.0)
+def _split_exp(x: Lanes, highest: float) -> tuple[Lanes, Lanes, Lanes]:
+    """2**k, r and expm1(r)/r, where x = k*log(2) + r. At the clamps, the bits of 2**k are 0 and infinity."""
+    x = minimum(maximum(x, -709.0), highest)
     shifted = x * _LOG2_E + (_ROUNDER + 1023.0)
-    k = shifted - (_ROUNDER + 1023.0)
-    r = x - k * _LN2_HIGH - k * _LN2_LOW
-    square, c = r * r, _TAYLOR
-    even = c[2] + square * (c[4] + square * (c[6] + square * (c[8] + square * (c[10] + square * c[12]))))
-    odd = c[3] + square * (c[5] + square * (c[7] + square * (c[9] + square * c[11])))
-    return bits_up_52(shifted), r + square * (even + r * odd)
+    r, c = x - (shifted - (_ROUNDER + 1023.0)) * _LN2, _SERIES
+    square = r * r
+    even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * c[8])))
+    odd = 1.0 + square * (c[1] + square * (c[3] + square * (c[5] + square * c[7])))
+    return bits_up_52(shifted), r, odd + r * even
 
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    scale, rest = _split_exp(x)
-    scale = where(x < -708.0, 0.0, scale)
-    return where(x > 709.0, math.inf, scale * rest + scale)
+    scale, r, ratio = _split_exp(x, 710.0)
+    return scale * (1.0 + r * ratio)
 
 
 @inlined
 def capped_exp(x: Lanes) -> Lanes:
-    return exp(minimum(x, 600.0))
+    scale, r, ratio = _split_exp(x, 600.0)
+    return scale * (1.0 + r * ratio)
 
 
 @inlined
 def expm1(x: Lanes) -> Lanes:
-    scale, rest = _split_exp(x)
-    return where(x > 709.0, math.inf, scale * rest + (scale - 1.0))
+    scale, r, ratio = _split_exp(x, 709.0)
+    return where(x > 709.0, math.inf, scale * (r * ratio) + (scale - 1.0))
 
 
 @inlined
@@ -69,7 +79,7 @@ def log(x: Lanes) -> Lanes:
     w = z * z
     even = 2 / 3 + w * (2 / 7 + w * (2 / 11 + w * (2 / 15 + w * (2 / 19))))
     odd = 2 / 5 + w * (2 / 9 + w * (2 / 13 + w * (2 / 17)))
-    result = k * _LN2_HIGH + (s * (2.0 + z * (even + z * odd)) + k * _LN2_LOW)
+    result = k * _LN2 + s * (2.0 + z * (even + z * odd))
     result = where(x < math.inf, result, x)
     return where(x > 0.0, result, where(x == 0.0, -math.inf, math.nan))
 
@@ -116,6 +126,12 @@ def quotient(value: Lanes, argument: Lanes) -> Lanes:
 @inlined
 def heaviside(x: Lanes) -> Lanes:
     return where(x > 0.0, 1.0, 0.0)
+
+
+@inlined
+def rough_reciprocal(x: Lanes) -> Lanes:
+    """1/x to within 6%, for a positive normal x, by negating the logarithm that its bits nearly are."""
+    return bits_minus(1.9 * 2.0**1022, x)
 
 
 @inlined

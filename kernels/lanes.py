@@ -67,6 +67,16 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        # Left to itself, LLVM spills registers across cache lines, which costs a third of the speed.
+        builder.function.attributes.alignstack = 8 * REGISTER_DOUBLES
+        builder.function.attributes.add("noredzone")  # llvmlite prints no alignment on an empty set.
+        return emit(builder, *args)
+
+    return lower
+
+
 def _define(function: Any, result: Any, formal: tuple[Any, ...], emit: Callable[..., Any]) -> None:
     """Teach Numba an operator. Lowering it directly compiles many times faster than `@overload`."""
 
@@ -78,7 +88,7 @@ def _define(function: Any, result: Any, formal: tuple[Any, ...], emit: Callable[
             return None
 
     infer_global(function)(Template)
-    lower_builtin(function, *formal)(lambda context, builder, sig, args: emit(builder, *args))
+    lower_builtin(function, *formal)(_lowering(emit))
 
 
 def _llvm(name: str) -> Callable[..., Any]:
@@ -101,15 +111,31 @@ def _store(builder: Any, value: Any, address: Any) -> Any:
     return cgutils.voidptr_t(None)
 
 
-for _name in ("add", "sub", "mul", "truediv"):
+def _is_product(value: Any) -> bool:
+    return getattr(value, "opname", "") == "fmul"
+
+
+def _add(builder: Any, x: Any, y: Any) -> Any:
+    """A product that is written as a term of a sum becomes a fused multiply-add, and nothing else does.
+
+    Left to LLVM (fastmath's `contract`), the choice would differ between fresh and cached code, and so
+    would the last bits. The rest of fastmath would delete the checks for NaN.
+    """
+    if _is_product(y):
+        return _llvm("fmuladd")(builder, *y.operands, x)
+    return _llvm("fmuladd")(builder, *x.operands, y) if _is_product(x) else builder.fadd(x, y)
+
+
+def _subtract(builder: Any, x: Any, y: Any) -> Any:
+    if _is_product(y):
+        return _llvm("fmuladd")(builder, builder.fneg(y.operands[0]), y.operands[1], x)
+    return _add(builder, x, builder.fneg(y))
+
+
+_ARITHMETIC = {"add": _add, "sub": _subtract, "mul": ir.IRBuilder.fmul, "truediv": ir.IRBuilder.fdiv}
+for _name, _emit in _ARITHMETIC.items():
     for _prefix in ("", "i"):
-        _define(
-            getattr(operator, _prefix + _name),
-            _lanes,
-            (_lanes, _lanes),
-            # Fused multiply-adds only: the rest of fastmath would delete the checks for NaN.
-            lambda b, x, y, op="f" + _name[-3:]: getattr(b, op)(x, y, flags=("contract",)),
-        )
+        _define(getattr(operator, _prefix + _name), _lanes, (_lanes, _lanes), _emit)
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _define(
         getattr(operator, _name), _mask, (_lanes, _lanes), lambda b, x, y, op=_sign: b.fcmp_ordered(op, x, y)
@@ -120,7 +146,7 @@ for _function in (operator.or_, operator.ior):
     _define(_function, _mask, (_mask, _mask), lambda b, x, y: b.or_(x, y))
 _define(operator.ne, _mask, (_lanes, _lanes), lambda b, x, y: b.fcmp_unordered("!=", x, y))
 _define(operator.invert, _mask, (_mask,), lambda b, x: b.xor(x, _FLAGS([1] * WIDTH)))
-_define(operator.neg, _lanes, (_lanes,), lambda b, x: b.fneg(x, flags=("contract",)))
+_define(operator.neg, _lanes, (_lanes,), lambda b, x: b.fneg(x))
 _define(abs, _lanes, (_lanes,), _llvm("fabs"))
 
 _pair = types.UniTuple(types.intp, 2)
@@ -152,7 +178,7 @@ def _primitive(result: Any, formal: tuple[Any, ...], emit: Callable[..., Any]) -
             return signature(result, *formal)
 
     infer_global(compiled_only, types.Function(Template))
-    lower_builtin(compiled_only, *formal)(lambda context, builder, sig, args: emit(builder, *args))
+    lower_builtin(compiled_only, *formal)(_lowering(emit))
     return compiled_only
 
 
@@ -179,6 +205,7 @@ sqrt = _primitive(_lanes, (_lanes,), _llvm("sqrt"))
 sin = _primitive(_lanes, (_lanes,), _llvm("sin"))
 cos = _primitive(_lanes, (_lanes,), _llvm("cos"))
 bits_and, bits_or = _on_bits("and_"), _on_bits("or_")
+bits_minus = _on_bits("sub")
 bits_up_12, bits_down_12 = _on_bits("shl", 12), _on_bits("lshr", 12)
 bits_up_52, bits_down_52 = _on_bits("shl", 52), _on_bits("lshr", 52)
 rows_at = _primitive(rows_type, (types.intp,), lambda b, address: b.inttoptr(address, _DOUBLES.as_pointer()))

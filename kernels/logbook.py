@@ -1,4 +1,4 @@
-"""What the careful pass remembers of each lane: its last returns to the section, and its progress."""
+"""What the careful pass remembers of each run: its last returns to the section, and its progress."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import compiled, inlined
-from .lanes import WIDTH
 from .tables import Attractors, Flags, Floats
 from .track import Rules, plain_value
 
@@ -22,18 +21,20 @@ TOP, BOTTOM, AREA, POINT = range(4)
 LAP, WINDOW, EARLIER = range(3)
 
 _COUNTS = "run section patience turns unbroken rigour period closed wait backoff next_review"
-_FIGURES = (
-    "skipped shortest lap_growth total_growth late_growth window_growth window_time earlier_rate mark_time radius"
-)
-_LANE = np.dtype(
+_FIGURES = """skipped shortest lap_growth total_growth late_growth
+window_growth window_time earlier_rate mark_time radius safe_laps gap"""
+_NOTES = np.dtype(
     [(name, np.int64) for name in _COUNTS.split()] + [(name, np.float64) for name in _FIGURES.split()]
 )
 
 
 class Logbook(NamedTuple):
-    lanes: NDArray[Any]
+    """One run's. `new_logbooks` gives several in one, with a leading axis on every array."""
+
+    notes: NDArray[Any]
+    """A single record."""
     turns: Floats
-    """By lane, place in the ring, kind and state."""
+    """By place in the ring, kind and state."""
     durations: Floats
     spans: Floats
     earlier_points: Floats
@@ -43,59 +44,68 @@ class Logbook(NamedTuple):
     origin: Floats
     unit: Floats
     faded: Flags
-    """These last two, by state, belong to the lane being judged."""
 
 
-def new_logbook(n: int) -> Logbook:
+def new_logbooks(count: int, n: int) -> Logbook:
+    shapes = (RING, 4, n), (RING,), (3, 3, n), (RING, n), (n,), (n,), (n,), (n,)
+    turns, durations, spans, earlier, direction, mark, origin, unit = (np.empty((count, *s)) for s in shapes)
+    notes, faded = np.zeros((count, 1), _NOTES), np.empty((count, n), bool)
+    return Logbook(notes, turns, durations, spans, earlier, direction, mark, origin, unit, faded)
+
+
+@inlined
+def logbook(books: Logbook, k: int) -> Logbook:
     return Logbook(
-        np.zeros(WIDTH, _LANE),
-        np.empty((WIDTH, RING, 4, n)),
-        np.empty((WIDTH, RING)),
-        np.empty((WIDTH, 3, 3, n)),
-        np.empty((WIDTH, RING, n)),
-        *np.empty((3, WIDTH, n)),
-        np.empty(n),
-        np.empty(n, bool),
+        books.notes[k],
+        books.turns[k],
+        books.durations[k],
+        books.spans[k],
+        books.earlier_points[k],
+        books.direction[k],
+        books.mark[k],
+        books.origin[k],
+        books.unit[k],
+        books.faded[k],
     )
 
 
 @inlined
-def slot(book: Logbook, lane: int, back: int) -> int:
+def slot(book: Logbook, back: int) -> int:
     """The place in the ring of the return that came `back` before the latest."""
-    return int((book.lanes[lane]["turns"] - back) & (RING - 1))
+    return int((book.notes[0]["turns"] - back) & (RING - 1))
 
 
 @inlined
-def drift(book: Logbook, lane: int, state: int, back: int, period: int) -> float:
-    later, earlier = slot(book, lane, back), slot(book, lane, back + period)
-    return float(book.turns[lane, later, POINT, state] - book.turns[lane, earlier, POINT, state])
+def drift(book: Logbook, state: int, back: int, period: int) -> float:
+    later, earlier = slot(book, back), slot(book, back + period)
+    return float(book.turns[later, POINT, state] - book.turns[earlier, POINT, state])
 
 
 @compiled
-def clear_span(book: Logbook, lane: int, span: int) -> None:
+def clear_span(book: Logbook, span: int) -> None:
     for i in range(len(book.unit)):
-        book.spans[lane, span, TOP, i] = -math.inf
-        book.spans[lane, span, BOTTOM, i] = math.inf
-        book.spans[lane, span, AREA, i] = 0.0
+        book.spans[span, TOP, i] = -math.inf
+        book.spans[span, BOTTOM, i] = math.inf
+        book.spans[span, AREA, i] = 0.0
 
 
 @compiled
-def widen_span(book: Logbook, lane: int, span: int, back: int) -> None:
+def widen_span(book: Logbook, span: int, back: int) -> None:
     """Take in the turn that ended `back` returns ago."""
-    spans, place = book.spans, slot(book, lane, back)
+    spans, place = book.spans, slot(book, back)
     for i in range(len(book.unit)):
-        spans[lane, span, TOP, i] = max(spans[lane, span, TOP, i], book.turns[lane, place, TOP, i])
-        spans[lane, span, BOTTOM, i] = min(spans[lane, span, BOTTOM, i], book.turns[lane, place, BOTTOM, i])
-        spans[lane, span, AREA, i] += book.turns[lane, place, AREA, i]
+        spans[span, TOP, i] = max(spans[span, TOP, i], book.turns[place, TOP, i])
+        spans[span, BOTTOM, i] = min(spans[span, BOTTOM, i], book.turns[place, BOTTOM, i])
+        spans[span, AREA, i] += book.turns[place, AREA, i]
 
 
 @compiled
-def report(book: Logbook, rules: Rules, lane: int, span: int, duration: float, found: Attractors) -> None:
+def report(book: Logbook, rules: Rules, span: int, duration: float, found: Attractors) -> None:
     """Write down who survives, and each state's range and mean over the span."""
-    run = book.lanes[lane]["run"]
+    run = book.notes[0]["run"]
     for i in range(len(book.unit)):
         alive = not book.faded[i]
         found.alive[run, i] = alive
-        found.mean[run, i] = book.spans[lane, span, AREA, i] / duration if alive else 0.0
-        found.low[run, i] = plain_value(rules, i, book.spans[lane, span, BOTTOM, i]) if alive else 0.0
-        found.high[run, i] = plain_value(rules, i, book.spans[lane, span, TOP, i]) if alive else 0.0
+        found.mean[run, i] = book.spans[span, AREA, i] / duration if alive else 0.0
+        found.low[run, i] = plain_value(rules, i, book.spans[span, BOTTOM, i]) if alive else 0.0
+        found.high[run, i] = plain_value(rules, i, book.spans[span, TOP, i]) if alive else 0.0

@@ -28,13 +28,11 @@ class Outcomes:
 
     @classmethod
     def unresolved(cls, count: int, n: int, *, ranges: bool) -> "Outcomes":
-        return cls(
-            np.full(count, Regime.unresolved, np.int8),
-            np.zeros(count, np.uint64),
-            *(np.full((count, n), np.nan) for _ in range(2)),
-            *(np.full(count, np.nan) for _ in range(5)),
-            {name: np.full((count, n), np.nan) for name in ("low", "high") if ranges},
-        )
+        state, mean = np.full((2, count, n), np.nan)
+        exponent, period, trough, time, steps = np.full((5, count), np.nan)
+        regime, survivors = np.full(count, Regime.unresolved, np.int8), np.zeros(count, np.uint64)
+        ends = {name: np.full((count, n), np.nan) for name in ("low", "high") if ranges}
+        return cls(regime, survivors, state, mean, exponent, period, trough, time, steps, ends)
 
     @property
     def answered(self) -> Flags:

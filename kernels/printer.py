@@ -1,7 +1,7 @@
 """SymPy formulas into short straight-line code on lanes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
 import sympy
@@ -31,6 +31,15 @@ _MOST_OPERANDS = 40
 
 class Reciprocal(sympy.Function):
     """One division, shared by every power of a denominator."""
+
+
+def listed(items: Iterable[object]) -> str:
+    texts = [str(item) for item in items]
+    return ", ".join(texts) + "," * (len(texts) == 1)
+
+
+def indented(lines: Iterable[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
 
 
 class Printer:
@@ -81,7 +90,8 @@ class Printer:
             return formula
         if not formula.is_Add:
             return formula.func(*map(self._factored, formula.args))
-        terms, groups = list(formula.args), []
+        terms = list(formula.args)
+        groups: list[Formula] = []
         while True:
             counts = Counter(factor for term in terms for factor in self._factors(term))
             common, times = counts.most_common(1)[0] if counts else (None, 0)
@@ -196,7 +206,8 @@ class _IntervalBody(_Body):
             fixed = [part for part in formula.args if part.free_symbols <= self._fixed]
             product = self._chained("multiply", [part for part in formula.args if part not in fixed])
             return f"intervals.scale({self._lanes(sympy.Mul(*fixed))}, {product})" if fixed else product
-        return f"intervals.{_INTERVAL_CALLS[type(formula).__name__]}({', '.join(map(self.result, formula.args))})"
+        function = _INTERVAL_CALLS[type(formula).__name__]
+        return f"intervals.{function}({', '.join(map(self.result, formula.args))})"
 
     def _chained(self, operation: str, parts: Sequence[Formula]) -> str:
         total = self.result(parts[0])

@@ -15,6 +15,7 @@ from .lanes import WIDTH, Lanes, Mask, Rows, anywhere, call, maximum, minimum, s
 from .modes import Modes, decompose, entry, modulus, new_modes
 from .newton import System, factorise, new_system, rescale, substitute
 from .tables import Floats, Functions, Indices, Runs, load, save, take
+from .underflow import flush_underflow, restore_underflow
 
 _NEWTON_STEPS = 10
 _CONVERGED = 1e-7
@@ -22,6 +23,13 @@ MARGINAL = 1e-12
 """A rate below this share of the Jacobian's size cannot be told from zero."""
 _WIDEST_BOX = 0.2
 _SHORTFALL, _EXPONENT, _SEPARATION = range(3)
+
+
+class Bounds(NamedTuple):
+    address: int
+    """Of the generated bounds on the Jacobian."""
+    share: float
+    """r sums the Jacobian's change along a path. If that is linear, as in mass action, its mean is half."""
 
 
 class Proofs(NamedTuple):
@@ -129,7 +137,9 @@ def _project(work: _Work, system: System, modes: Modes, size: Lanes) -> tuple[La
 
 
 @compiled
-def _bound_remainder(functions: Functions, bounds: int, work: _Work, system: System, modes: Modes) -> Lanes:
+def _bound_remainder(
+    functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes
+) -> Lanes:
     """Bound r, into `system.vector`, over the box that holds the present amplitudes.
 
     Returns how many times too wide that box is to stand for the rest of the run's path.
@@ -145,7 +155,7 @@ def _bound_remainder(functions: Functions, bounds: int, work: _Work, system: Sys
         if not functions.signed[i]:
             work.box[i] = maximum(work.box[i], 0.0)
             excess = maximum(excess, where(root[i] > 0.0, width / (_WIDEST_BOX * root[i]), 0.0))
-    call(bounds, work.constants, work.box, work.lowest, work.highest)
+    call(bounds.address, work.constants, work.box, work.lowest, work.highest)
     for i in range(n):
         total = splat(0.0)
         for j in range(n):
@@ -155,13 +165,13 @@ def _bound_remainder(functions: Functions, bounds: int, work: _Work, system: Sys
             spread = where(scale[i] > 0.0, maximum(above + 0.0 * below, below), abs(centre) + above + below)
             total += where(work.width[j] == 0.0, 0.0, spread * work.width[j])
         unfed = (total == 0.0) | (work.culled[i] > 0.0)
-        system.vector[i] = where(scale[i] > 0.0, total / scale[i], where(unfed, 0.0, math.nan))
+        system.vector[i] = where(scale[i] > 0.0, bounds.share * total / scale[i], where(unfed, 0.0, math.nan))
     return excess
 
 
 @compiled
 def _shortfall(
-    functions: Functions, bounds: int, work: _Work, system: System, modes: Modes, size: Lanes
+    functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes, size: Lanes
 ) -> Lanes:
     """Look for amplitudes that every mode shrinks from. Each round widens those that need it."""
     n = system.n
@@ -189,7 +199,7 @@ def _shortfall(
 
 @kernel
 def prove(
-    functions: Functions, bounds: int, runs: Runs, queue: Indices, proofs: Proofs, arena: Indices
+    functions: Functions, bounds: Bounds, runs: Runs, queue: Indices, proofs: Proofs, arena: Indices
 ) -> None:
     """Try the proof from the present point of each queued run."""
     n = len(functions.signed)
@@ -209,6 +219,7 @@ def prove(
         take(arena, n),
     )
     system, modes, results = new_system(arena, n), new_modes(arena, n), take(arena, 3)
+    mode = flush_underflow()
     for first in range(0, len(queue), WIDTH):
         for lane in range(WIDTH):
             run = queue[min(first + lane, len(queue) - 1)]
@@ -242,3 +253,4 @@ def prove(
             proofs.shortfall[first + lane] = results[_SHORTFALL, lane]
             proofs.exponent[first + lane] = results[_EXPONENT, lane]
             proofs.separation[first + lane] = results[_SEPARATION, lane]
+    restore_underflow(mode)

@@ -35,18 +35,22 @@ from .track import AIM, QUIET, SHADOWED, TIME, TOLERANCE, Rules, Track
 
 _MOST_PEAKS, _MOST_PEAKS_TO_SKIP = 32, 8
 _CYCLE_ACCURACY = 2e-4
+_NEUTRAL_GROWTH = 1e-6
 _SMALLEST_AMPLITUDE = 1e-7
 
 
 @inlined
-def tolerance(rtol: float, rigour: int) -> float:
-    return min(rtol, 1e-6 if rigour == 0 else 1e-8 if rigour == 1 else 1e-10)
+def _closure(book: Logbook) -> float:
+    """The gap between returns, as a share of the amplitude, within which an orbit is closed."""
+    rigour = book.notes[0]["rigour"]
+    return 1e-4 if rigour == 0 else 1e-6 if rigour == 1 else 1e-8
 
 
 @inlined
-def _closure(book: Logbook, lane: int) -> float:
-    """The gap between returns, as a share of the amplitude, within which an orbit is closed."""
-    return 100.0 * tolerance(1.0, book.lanes[lane]["rigour"])
+def tolerance(book: Logbook, rtol: float, gap: float) -> float:
+    """A hundredth of the closure, and up to ten times that while the `gap` is still wide."""
+    closure = _closure(book)
+    return min(rtol, min(max(1e-4 * gap, 0.01 * closure), 0.1 * closure))
 
 
 @compiled
@@ -58,16 +62,16 @@ def restart_turn(track: Track, book: Logbook, lane: int) -> None:
 
 @compiled
 def _record(track: Track, book: Logbook, lane: int) -> None:
-    notes, left = book.lanes[lane], track.clock[AIM, lane]
+    notes, left = book.notes[0], track.clock[AIM, lane]
     notes["turns"] += 1
     notes["unbroken"] += 1
-    place = slot(book, lane, 0)
+    place = slot(book, 0)
     for i in range(len(book.unit)):
-        book.turns[lane, place, POINT, i] = track.point[i, lane] + left * track.after[i, lane]
-        book.turns[lane, place, TOP, i] = track.top[i, lane]
-        book.turns[lane, place, BOTTOM, i] = track.bottom[i, lane]
-        book.turns[lane, place, AREA, i] = track.area[i, lane]
-    book.durations[lane, place] = track.clock[QUIET, lane] + left
+        book.turns[place, POINT, i] = track.point[i, lane] + left * track.after[i, lane]
+        book.turns[place, TOP, i] = track.top[i, lane]
+        book.turns[place, BOTTOM, i] = track.bottom[i, lane]
+        book.turns[place, AREA, i] = track.area[i, lane]
+    book.durations[place] = track.clock[QUIET, lane] + left
     track.clock[QUIET, lane], notes["mark_time"] = -left, 0.0
     restart_turn(track, book, lane)
 
@@ -77,8 +81,8 @@ def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) 
     """The amplitude over the span LAP, and the gap to the return `period` ago. Sets units and the faded."""
     amplitude, gap = 0.0, 0.0
     for i in range(len(book.unit)):
-        top, bottom = book.spans[lane, LAP, TOP, i], book.spans[lane, LAP, BOTTOM, i]
-        change = drift(book, lane, i, 0, period)
+        top, bottom = book.spans[LAP, TOP, i], book.spans[LAP, BOTTOM, i]
+        change = drift(book, i, 0, period)
         if rules.signed[i]:
             book.unit[i], book.faded[i] = (
                 max(abs(top), abs(bottom), 1e-9 * track.peak[i, lane] + 1e-300),
@@ -88,9 +92,7 @@ def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) 
             book.unit[i], book.faded[i] = 1.0, True
         else:
             book.unit[i] = max(1.0, (top - bottom) / 64.0) if bottom > ABSENT else 1.0
-            book.faded[i] = (
-                top < track.peak[i, lane] - FADED and change < -_closure(book, lane) * book.unit[i]
-            )
+            book.faded[i] = top < track.peak[i, lane] - FADED and change < -_closure(book) * book.unit[i]
         if not book.faded[i]:
             amplitude, gap = (
                 max(amplitude, (top - bottom) / book.unit[i]),
@@ -100,30 +102,30 @@ def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) 
 
 
 @compiled
-def _span_lap(book: Logbook, lane: int, period: int) -> float:
+def _span_lap(book: Logbook, period: int) -> float:
     """Make the span LAP the last `period` turns. Returns their duration."""
-    clear_span(book, lane, LAP)
+    clear_span(book, LAP)
     duration = 0.0
     for back in range(period):
-        widen_span(book, lane, LAP, back)
-        duration += book.durations[lane, slot(book, lane, back)]
+        widen_span(book, LAP, back)
+        duration += book.durations[slot(book, back)]
     return duration
 
 
 @compiled
 def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int, amplitude: float) -> float:
     """How many laps of the present drift can be skipped before it changes by half, or carries too far."""
-    notes = book.lanes[lane]
+    notes = book.notes[0]
     laps, moving = 8.0 * (notes["turns"] + notes["skipped"]), False
     for i in range(len(book.unit)):
-        now, last = drift(book, lane, i, 0, period), drift(book, lane, i, period, period)
-        bend = max(abs(now - last), abs(last - drift(book, lane, i, 2 * period, period)))
-        if max(abs(now), abs(last)) < _closure(book, lane) * amplitude * book.unit[i]:
+        now, last = drift(book, i, 0, period), drift(book, i, period, period)
+        bend = max(abs(now - last), abs(last - drift(book, i, 2 * period, period)))
+        if max(abs(now), abs(last)) < _closure(book) * amplitude * book.unit[i]:
             continue
         moving = True
         reach = 0.2 * amplitude * book.unit[i]
         if not rules.signed[i]:
-            nearest = book.spans[lane, LAP, TOP, i] if now > 0.0 else track.point[i, lane]
+            nearest = book.spans[LAP, TOP, i] if now > 0.0 else track.point[i, lane]
             reach = max(reach, 0.5 * (track.peak[i, lane] - nearest - 10.0))
         if now != 0.0:
             laps = min(laps, reach / abs(now))
@@ -134,12 +136,12 @@ def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int
 
 @compiled
 def _skip(track: Track, book: Logbook, lane: int, period: int, laps: float, amplitude: float) -> None:
-    notes = book.lanes[lane]
-    track.clock[TIME, lane] = track.clock[TIME, lane] + laps * _span_lap(book, lane, period)
+    notes = book.notes[0]
+    track.clock[TIME, lane] = track.clock[TIME, lane] + laps * _span_lap(book, period)
     for i in range(len(book.unit)):
-        change = drift(book, lane, i, 0, period)
+        change = drift(book, i, 0, period)
         # A smaller change is the solver's noise, which must not be multiplied.
-        if abs(change) >= _closure(book, lane) * amplitude * book.unit[i]:
+        if abs(change) >= _closure(book) * amplitude * book.unit[i]:
             track.point[i, lane] = track.point[i, lane] + laps * change
     notes["skipped"] += laps * period
     notes["unbroken"] = 0
@@ -150,7 +152,7 @@ def _skip(track: Track, book: Logbook, lane: int, period: int, laps: float, ampl
 def _judge_closed(
     track: Track, book: Logbook, lane: int, period: int, amplitude: float, gap: float, growth: float
 ) -> int:
-    notes = book.lanes[lane]
+    notes = book.notes[0]
     if period != notes["period"]:
         notes["period"], notes["closed"], notes["lap_growth"], notes["total_growth"] = period, 0, 0.0, 0.0
         start_tangent(track, book, lane)
@@ -165,28 +167,35 @@ def _judge_closed(
     growth, notes["lap_growth"] = notes["lap_growth"], 0.0
     notes["total_growth"] += growth
     notes["late_growth"] = notes["late_growth"] + growth if laps > 4 else 0.0
-    aligned = tangent_turning(track, book, lane) < 0.05 * abs(growth)
+    turning = tangent_turning(track, book, lane)
+    aligned = turning < 0.05 * abs(growth)
     noise = 3.0 * track.clock[TOLERANCE, lane]
-    too_weak = laps >= 3 and abs(growth) < 0.02
+    too_weak = abs(growth) < 0.02 and (laps >= 24 or (laps >= 2 and turning + abs(growth) < 1e-3))
     if growth < 0.0 and (aligned or notes["total_growth"] < -9.2):
         contraction = 1.0 - math.exp(growth if aligned else notes["total_growth"] / laps)
         if max(gap, noise) < _CYCLE_ACCURACY * amplitude * contraction:
             return CYCLE
         too_weak = contraction < 0.1 or gap < 10.0 * noise
-    if too_weak and notes["rigour"] < MOST_RIGOUR:
-        notes["rigour"], notes["unbroken"], notes["period"] = notes["rigour"] + 1, 1, 0
-    elif notes["rigour"] == MOST_RIGOUR and laps >= 12 and abs(notes["late_growth"]) < 1e-6 * laps:
-        return NEUTRAL
+    if notes["rigour"] < MOST_RIGOUR:
+        if too_weak:
+            notes["rigour"], notes["unbroken"], notes["period"] = notes["rigour"] + 1, 1, 0
+    elif laps >= 12:
+        # With no tighter tolerance left, the mean over several laps has to decide.
+        growth = notes["late_growth"] / (laps - 4)
+        if abs(growth) < _NEUTRAL_GROWTH:
+            return NEUTRAL
+        if gap < -0.01 * growth * amplitude:
+            return CYCLE
     return RUNNING
 
 
 @compiled
-def _least_period(book: Logbook, lane: int, period: int, amplitude: float) -> int:
+def _least_period(book: Logbook, period: int, amplitude: float) -> int:
     """An orbit that spirals in on a cycle closes over several of its periods before it does over one."""
     for part in range(1, period):
         closes = period % part == 0
         for i in range(len(book.unit)):
-            near = abs(drift(book, lane, i, 0, part)) < 5.0 * _CYCLE_ACCURACY * amplitude * book.unit[i]
+            near = abs(drift(book, i, 0, part)) < 5.0 * _CYCLE_ACCURACY * amplitude * book.unit[i]
             closes = closes and (near or book.faded[i])
         if closes:
             return part
@@ -196,15 +205,15 @@ def _least_period(book: Logbook, lane: int, period: int, amplitude: float) -> in
 @compiled
 def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float, found: Attractors) -> int:
     """Take in a lane's return to its section, and give its status."""
-    notes = book.lanes[lane]
+    notes = book.notes[0]
     _record(track, book, lane)
     if notes["unbroken"] < 2:
         return RUNNING
     period = int(np.int64(1))  # A literal would make Numba compile each callee twice.
-    duration = _span_lap(book, lane, period)
+    duration = _span_lap(book, period)
     amplitude, gap = _compare(track, book, rules, lane, period)
     # Small oscillations get a tolerance in proportion, or the solver would damp them itself.
-    track.clock[TOLERANCE, lane] = max(tolerance(rtol, notes["rigour"]) * max(amplitude, 1e-4), 1e-13)
+    track.clock[TOLERANCE, lane] = max(tolerance(book, rtol, notes["gap"]) * max(amplitude, 1e-4), 1e-13)
     notes["shortest"] = min(notes["shortest"], duration)
     if judge_heteroclinic(track, book, rules, lane, found) != RUNNING:
         return HETEROCLINIC
@@ -213,34 +222,38 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
     if notes["turns"] >= RING:
         if track.clock[SHADOWED, lane] == 0.0:
             start_tangent(track, book, lane)
-        widen_span(book, lane, WINDOW, period - 1)
+        widen_span(book, WINDOW, period - 1)
         notes["window_growth"] += growth
         notes["window_time"] += duration
 
     skip_period, skip_laps = 0, 0.0
-    while amplitude < _SMALLEST_AMPLITUDE or gap > _closure(book, lane) * amplitude:
+    notes["gap"] = gap / max(amplitude, _SMALLEST_AMPLITUDE)
+    while amplitude < _SMALLEST_AMPLITUDE or gap > _closure(book) * amplitude:
         if skip_period == 0 and period <= _MOST_PEAKS_TO_SKIP and 3 * period < notes["unbroken"]:
             skip_laps = _safe_laps(track, book, rules, lane, period, amplitude)
             skip_period = period if skip_laps >= 3.0 else 0
         if period == min(_MOST_PEAKS, notes["unbroken"] - 1):
             notes["period"] = 0
             track.clock[SHADOWED, lane] = 1.0 if notes["turns"] >= RING else 0.0
-            if skip_period > 0:
+            # While faster motions are still dying down, waiting a turn buys a longer skip.
+            ripe, notes["safe_laps"] = skip_laps < 1.2 * notes["safe_laps"], skip_laps
+            if skip_period > 0 and ripe:
                 _skip(track, book, lane, skip_period, skip_laps, amplitude)
             elif notes["turns"] >= notes["next_review"]:
                 return judge_window(track, book, rules, lane, found)
             return RUNNING
-        widen_span(book, lane, LAP, period)
+        widen_span(book, LAP, period)
         period += 1
         amplitude, gap = _compare(track, book, rules, lane, period)
+        notes["gap"] = min(notes["gap"], gap / max(amplitude, _SMALLEST_AMPLITUDE))
 
     status = _judge_closed(track, book, lane, period, amplitude, gap, growth)
     if status != RUNNING:
-        duration = _span_lap(book, lane, period)
-        report(book, rules, lane, LAP, duration, found)
+        duration = _span_lap(book, period)
+        report(book, rules, LAP, duration, found)
         found.exponent[notes["run"]] = 0.0
         if status == CYCLE:
-            found.period[notes["run"]] = duration * _least_period(book, lane, period, amplitude) / period
+            found.period[notes["run"]] = duration * _least_period(book, period, amplitude) / period
     elif notes["turns"] >= notes["next_review"]:
         return judge_window(track, book, rules, lane, found)
     return status

@@ -39,7 +39,7 @@ def survey(track: Track, stepper: Stepper, rules: Rules) -> None:
 @compiled
 def choose_method(track: Track, book: Logbook, lane: int) -> None:
     """Go implicit where stability limits the step, and try less often each time that gains nothing."""
-    notes, stiffness = book.lanes[lane], track.clock[STEP, lane] * track.clock[RADIUS, lane]
+    notes, stiffness = book.notes[0], track.clock[STEP, lane] * track.clock[RADIUS, lane]
     if track.clock[STIFF, lane] == 0.0:
         notes["wait"] -= 1
         if stiffness > 1.5 and notes["wait"] < 0:
@@ -85,7 +85,7 @@ def check_extremes(track: Track, rules: Rules, lane: int) -> int:
 @compiled
 def choose_section(track: Track, book: Logbook, rules: Rules, lane: int) -> None:
     """Take the widest oscillation, when there is no section yet or the present one is no longer crossed."""
-    notes, best, widest = book.lanes[lane], -1, 0.0
+    notes, best, widest = book.notes[0], -1, 0.0
     for i in range(len(rules.signed)):
         swing = (track.top[i, lane] - track.bottom[i, lane]) / (
             track.unit[i, lane] if rules.signed[i] else 1.0
@@ -103,13 +103,13 @@ def choose_section(track: Track, book: Logbook, rules: Rules, lane: int) -> None
 @compiled
 def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float, found: Attractors) -> int:
     """Each time the wait for a return doubles: has everything either stopped or faded away?"""
-    notes, n = book.lanes[lane], len(rules.signed)
+    notes, n = book.notes[0], len(rules.signed)
     quiet, radius = track.clock[QUIET, lane], track.clock[RADIUS, lane]
     # A rate that has only just shot up says nothing about the steps taken so far.
     lasting, notes["radius"] = min(radius, notes["radius"]), radius
     if track.clock[STEP, lane] * lasting > _HORIZON and quiet > 2.0 * notes["mark_time"]:
         for i in range(n):
-            point, origin = track.point[i, lane], book.origin[lane, i]
+            point, origin = track.point[i, lane], book.origin[i]
             grown = abs(point) > 1e6 * abs(origin) if rules.signed[i] else point > origin + 14.0
             power = track.slope[i, lane] * quiet / (point if rules.signed[i] else 1.0)
             if grown and 0.3 < power < 10.0:
@@ -117,11 +117,13 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
         return SPENT
     if not quiet > 2.0 * notes["mark_time"]:
         return RUNNING
-    still = notes["mark_time"] > 0.0 and track.clock[STEP, lane] > 1e-3 * quiet > 1e-4 * track.clock[TIME, lane]
+    still = (
+        notes["mark_time"] > 0.0 and track.clock[STEP, lane] > 1e-3 * quiet > 1e-4 * track.clock[TIME, lane]
+    )
     fastest, slowest_fading = radius, -math.inf
     for i in range(n):
         point, slope = track.point[i, lane], track.slope[i, lane]
-        change, book.mark[lane, i] = point - book.mark[lane, i], point
+        change, book.mark[i] = point - book.mark[i], point
         allowed = min(1e-14 * quiet * radius + 1e-9, 0.01) * (track.peak[i, lane] if rules.signed[i] else 1.0)
         fading = (
             not rules.signed[i] and point < track.peak[i, lane] - FADED and slope < 0.0 and change < -allowed
@@ -131,8 +133,8 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
         if fading:
             slowest_fading = max(slowest_fading, slope)
         still = still and (book.faded[i] or abs(change) <= allowed)
-    if notes["turns"] > 0 and notes["mark_time"] > 4.0 * book.durations[lane, notes["turns"] & (RING - 1)]:
-        track.clock[TOLERANCE, lane] = tolerance(rtol, notes["rigour"])
+    if notes["turns"] > 0 and notes["mark_time"] > 4.0 * book.durations[notes["turns"] & (RING - 1)]:
+        track.clock[TOLERANCE, lane] = tolerance(book, rtol, 1.0)
         track.clock[SHADOWED, lane], notes["period"] = 0.0, 0
     notes["mark_time"] = quiet
     # Decay by a power of time, as in x' = -x**2, has no timescale to outlast.

@@ -12,10 +12,10 @@ from .compiled_model import CompiledModel
 from .outcomes import Outcomes
 from .settings import Regime, Settings
 from .tables import Floats, Indices
-from .vector_pass import ROUGHEST, Plan, advance
+from .vector_pass import Plan, advance
 
-# Steps in the vector pass before a run is handed on: when it is stiff, and at the most.
-_PATIENCE, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 256, 512, 8192, 32768
+# Steps in the vector pass before a run is handed on. They choose the pass, never the label.
+_STIFF_AFTER, _ASTRAY_AFTER, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 384.0, 768.0, 2048, 8192, 32768
 
 
 def solve(
@@ -55,17 +55,14 @@ class _VectorBatch(Batch):
         """Settle what the vector pass can. Returns the rows that are left for the careful one."""
         runs, status, plan = self.runs, self.runs.status, self._plan()
         roughness = np.zeros(len(status))
-        finite = np.isfinite(
-            runs.parameters @ np.zeros(runs.parameters.shape[1])
-            + runs.state @ np.zeros(len(self.model.signed))
-        )
+        finite = np.isfinite(np.einsum("ij->i", runs.parameters) + np.einsum("ij->i", runs.state))
         self.outcomes.regime[~finite] = Regime.invalid
         queue = np.flatnonzero(finite)
         while len(queue):
             advance(self.model.linear, plan, runs, queue, roughness, self.model.arena(), self.stop)
             self.check_stop()
             ready = (status[queue] == tables.NEAR) | (status[queue] == tables.ARRIVED)
-            queue = self._try_proof(queue[ready & (roughness[queue] <= ROUGHEST)])
+            queue = self._try_proof(queue[ready & (roughness[queue] <= 0.0)])
 
         unmoved = np.flatnonzero((runs.time == 0.0) & finite)
         if len(unmoved):
@@ -74,18 +71,20 @@ class _VectorBatch(Batch):
             self.outcomes.regime[invalid], status[invalid] = Regime.invalid, tables.INVALID
             runs.step[unmoved] = 0.0
         status[(status == tables.HANDED_ON) & (runs.steps >= self.settings.max_steps)] = tables.SPENT
-        status[roughness > ROUGHEST] = tables.ROUGH
+        status[roughness > 0.0] = tables.ROUGH
         return np.flatnonzero((status == tables.HANDED_ON) | (status == tables.DOUBTFUL))
 
     def _plan(self) -> Plan:
         settings = self.settings
         if settings.step:
             name, budget = "rk4", _RK4_BUDGET if settings.until == math.inf else math.inf
+            patience = math.inf, math.inf
         else:
             name, budget = "adaptive", _BUDGET if settings.until == math.inf else _BUDGET_TO_A_TIME
+            patience = _STIFF_AFTER, _ASTRAY_AFTER
         stepper = self.model.address(name + "_culling" * bool(settings.extinction))
         budget = float(min(budget, settings.max_steps))
-        return Plan(stepper, settings.until, settings.rtol, settings.extinction, budget, float(_PATIENCE))
+        return Plan(stepper, settings.until, settings.rtol, settings.extinction, budget, *patience)
 
     def _try_proof(self, rows: Indices) -> Indices:
         """Returns the rows to integrate further."""

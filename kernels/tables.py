@@ -14,10 +14,13 @@ Flags = NDArray[np.bool_]
 
 BURST = 16
 RK4_BURST = 64
+ROUGHEST = 5e-3
+"""The relative error of one step above which RK4's step counts as too long."""
 
-# The rows of a generated stepper's clock. TOLERANCE holds 1/rtol**2; ROUGHNESS is RK4's worst squared error.
-TIME, STEP, UNTIL, TOLERANCE, EXTINCTION, STEPS, ROUGHNESS = range(7)
-CLOCK_ROWS = 7
+# The rows of a generated stepper's clock. ROUGHNESS is positive once RK4's step has been too long,
+# and infinite if a value then went negative or non-finite.
+TIME, STEP, UNTIL, EXTINCTION, STEPS, ROUGHNESS = range(6)
+CLOCK_ROWS = 6
 
 # Why a kernel let go of a run.
 (
@@ -102,7 +105,7 @@ def _take(arena: Indices, count: int) -> Rows:
 @inlined
 def take(arena: Indices, count: int) -> Rows:
     """`count` rows of zeros."""
-    return _take(arena, np.int64(count))
+    return _take(arena, int(np.int64(count)))  # A literal would get a compile of its own.
 
 
 @inlined

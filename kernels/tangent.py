@@ -44,7 +44,7 @@ def tangent_turning(track: Track, book: Logbook, lane: int) -> float:
     """How far its direction has moved, up to sign, since this was last asked."""
     same, opposite = 0.0, 0.0
     for i in range(len(book.unit)):
-        now, before = track.tangent[i, lane] / (TANGENT_LENGTH * book.unit[i]), book.direction[lane, i]
+        now, before = track.tangent[i, lane] / (TANGENT_LENGTH * book.unit[i]), book.direction[i]
         same, opposite = same + (now - before) * (now - before), opposite + (now + before) * (now + before)
-        book.direction[lane, i] = now
+        book.direction[i] = now
     return math.sqrt(min(same, opposite))

@@ -33,6 +33,7 @@ from .tables import RUNNING, Flags, Indices, take
     RADIUS,
     DISTANCE,
 ) = range(16)
+CLOCK_ROWS = 16
 
 TANGENT_LENGTH = 1e-7
 _DEPTH_OF_FULL_ACCURACY = 64.0
@@ -40,11 +41,10 @@ _TOO_STIFF_FOR_SLOPES = 3.0
 
 
 class Track(NamedTuple):
+    """The rows up to `tangent` follow the clock's in memory, and are all that lasts between bursts."""
+
     clock: Rows
     point: Rows
-    slope: Rows
-    new: Rows
-    new_slope: Rows
     low: Rows
     peak: Rows
     unit: Rows
@@ -56,12 +56,19 @@ class Track(NamedTuple):
     area: Rows
     minima: Rows
     """These four cover the time since the last return."""
+    tangent: Rows
+    slope: Rows
+    new: Rows
+    new_slope: Rows
     before: Rows
     after: Rows
     """The slopes at the ends of a step; the chord for a stiff state, whose own are mostly error."""
-    tangent: Rows
     feeding: Rows
     spare: Rows
+
+
+def lasting_rows(n: int) -> int:
+    return CLOCK_ROWS + 10 * n
 
 
 class Rules(NamedTuple):
@@ -74,9 +81,10 @@ class Rules(NamedTuple):
 
 @compiled
 def new_track(arena: Indices, n: int) -> Track:
-    rows = take(arena, 20 * n)
+    clock = take(arena, CLOCK_ROWS + 20 * n)
+    rows = clock + CLOCK_ROWS
     return Track(
-        take(arena, DISTANCE + 1),
+        clock,
         rows,
         rows + n,
         rows + 2 * n,
@@ -224,10 +232,10 @@ def _note(track: Track, rules: Rules, n: int, h: Lanes, accepted: Mask) -> bool:
 
 @compiled
 def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool) -> bool:
-    """Try one step in the running lanes that use this method. False if there are none."""
+    """Try one step in the running lanes. False if there are none."""
     n, clock = stepper.n, track.clock
     remaining = clock[UNTIL] - clock[TIME]
-    moving = (clock[STATUS] == RUNNING) & (clock[STIFF] == (1.0 if stiff else 0.0)) & (remaining > 0.0)
+    moving = (clock[STATUS] == RUNNING) & (remaining > 0.0)
     if not anywhere(moving):
         return False
     free = clock[LANDING] == 0.0

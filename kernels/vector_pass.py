@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from .compiler import kernel
-from .lanes import WIDTH, call, maximum, minimum, splat, where
-from .newton import distance_to_equilibrium, new_system, rescale, spectral_radius
+from .compiler import compiled, kernel
+from .lanes import WIDTH, Lanes, Rows, anywhere, call, maximum, minimum, splat, where
+from .newton import System, distance_to_equilibrium, new_system, rescale, spectral_radius
 from .tables import (
     ARRIVED,
     CLOCK_ROWS,
@@ -18,8 +18,8 @@ from .tables import (
     STEP,
     STEPS,
     TIME,
-    TOLERANCE,
     UNTIL,
+    Flags,
     Floats,
     Functions,
     Indices,
@@ -28,12 +28,12 @@ from .tables import (
     save,
     take,
 )
+from .underflow import flush_underflow, restore_underflow
 
 # Past these, a run goes on in log coordinates. They choose the pass, never the label.
 _SMALLEST, _LARGEST = 1e-250, 1e100
-_STIFF_STEP = 2.5
-ROUGHEST = 5e-3**2
-"""The squared relative error of one step above which RK4's step counts as too long."""
+_STIFF_STEP = 2.0
+_CLOSING_IN = 0.25
 
 _VERDICT, _DISTANCE, _TRIGGER = range(3)
 
@@ -44,8 +44,23 @@ class Plan(NamedTuple):
     rtol: float
     extinction: float
     budget: float
-    patience: float
-    """The steps after which a run whose step is limited by stability is handed on."""
+    stiff_after: float
+    astray_after: float
+    """The steps after which a run is handed on if stability limits its step, or no equilibrium is near."""
+
+
+@compiled
+def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, weight: Rows) -> None:
+    """Once the others have all but settled, follow populations that are all dying out more loosely.
+
+    They no longer matter to anything, and it is their decay that keeps the steps short.
+    """
+    settled = splat(0.0) > 0.0
+    for i in range(system.n):
+        settled |= (system.scale[i] > 0.0) & (system.vector[i] > -0.5)
+    for i in range(system.n):
+        dying = settled & (distance < _CLOSING_IN) & (system.vector[i] < -0.5)
+        weight[i] = 1.0 / rtol if signed[i] else where(dying, 1.0 / min(300.0 * rtol, 3e-3), 1.0 / rtol)
 
 
 @kernel
@@ -62,11 +77,11 @@ def advance(
     n, signed = len(functions.signed), functions.signed
     constants, clock, notes = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 3)
     point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
-    occupant = take(arena, 1)
+    occupant, weight = take(arena, 1), take(arena, n)
     system = new_system(arena, n)
-    clock[TOLERANCE], clock[EXTINCTION] = plan.rtol**-2, plan.extinction
+    clock[EXTINCTION] = plan.extinction
     occupant[0], notes[_VERDICT] = -1.0, NEAR
-    taken, busy = 0, 0
+    taken, busy, mode = 0, 0, flush_underflow()
 
     while stop[0] == 0:
         for lane in range(WIDTH):
@@ -89,6 +104,8 @@ def advance(
                 load(point, lane, runs.state, run)
                 load(low, lane, runs.low, run)
                 load(peak, lane, runs.peak, run)
+                for i in range(n):
+                    weight[i, lane] = 1.0 / plan.rtol
                 clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
                 clock[STEPS, lane], notes[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
                 occupant[0, lane], clock[UNTIL, lane], clock[ROUGHNESS, lane] = (
@@ -97,33 +114,34 @@ def advance(
                     roughness[run],
                 )
         if busy == 0:
-            return
+            break
 
         call(functions.prepare, constants)
-        call(plan.stepper, constants, point, low, peak, clock)
+        call(plan.stepper, constants, point, low, peak, weight, clock)
 
         smallest, largest = splat(1.0), splat(0.0)
         for i in range(n):
             largest = maximum(largest, abs(point[i]))
             system.scale[i] = peak[i] if signed[i] else point[i]
             smallest = minimum(smallest, where(point[i] != 0.0, abs(system.scale[i]), 1.0))
-        beyond = (
-            (smallest < _SMALLEST)
-            | (largest > _LARGEST)
-            | (clock[STEPS] >= plan.budget)
-            | ~(clock[TIME] > 0.0)
-        )
+        steps = clock[STEPS]
+        beyond = (smallest < _SMALLEST) | (largest > _LARGEST) | (steps >= plan.budget) | ~(clock[TIME] > 0.0)
         verdict = where(beyond, HANDED_ON, RUNNING)
         notes[_DISTANCE] = notes[_TRIGGER]
         if plan.until == math.inf:
             call(functions.rates, constants, point, rates)
             call(functions.jacobian, constants, point, system.matrix)
-            stiff = clock[STEP] * spectral_radius(system.matrix, system.scale, n) > _STIFF_STEP
+            stiff = steps >= plan.stiff_after
+            if anywhere(stiff):
+                stiff &= clock[STEP] * spectral_radius(system.matrix, system.scale, n) > _STIFF_STEP
             rescale(system, rates)
             distance = distance_to_equilibrium(system, rates, signed)
+            _weigh_errors(system, signed, distance, plan.rtol, weight)
             near = (distance < notes[_TRIGGER]) & ~beyond
+            astray = (steps >= plan.astray_after) & ~(distance < _CLOSING_IN)
             notes[_DISTANCE] = where(near, distance, notes[_TRIGGER])
-            verdict = where(near, NEAR, where(stiff & (clock[STEPS] >= plan.patience), HANDED_ON, verdict))
-            verdict = where(clock[ROUGHNESS] > ROUGHEST, ROUGH, verdict)
+            verdict = where(near, NEAR, where(stiff | astray, HANDED_ON, verdict))
+            verdict = where(clock[ROUGHNESS] > 0.0, ROUGH, verdict)
         verdict = where(clock[TIME] >= plan.until, ARRIVED, verdict)
         notes[_VERDICT] = where(clock[ROUGHNESS] == math.inf, ROUGH, verdict)
+    restore_underflow(mode)

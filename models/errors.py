@@ -32,9 +32,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else a list."""
     names = list(known)
     nearest = [other for other in names if other.casefold() == name.casefold()]
-    nearest = nearest or difflib.get_close_matches(name[:100], names, n=1, cutoff=0.5)
+    nearest = nearest or difflib.get_close_matches(name[:100], names, n=5, cutoff=0.5)
     if nearest:
-        return f"; did you mean {quoted(nearest[0])}?"
+        slips = [other for other in nearest if other[:-1] == name[:-1] and len(name) > 2]
+        return f"; did you mean {quoted((slips or nearest)[0])}?"
     if not names:
         return ""
     return f"; choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}"

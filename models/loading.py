@@ -36,10 +36,7 @@ def find_model(model: str | os.PathLike[str] | Model, folder: Path) -> Model:
         return model
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"a model is a built-in name, a path or a Model, not {quoted(model)}")
-    if model in built_in_models():
-        path = CATALOG / f"{model}.toml"
-    else:
-        path = folder / os.path.expanduser(model)
+    path = CATALOG / f"{model}.toml" if model in built_in_models() else folder / os.path.expanduser(model)
     if not os.path.exists(path):
         hint = "" if path.suffix else suggestion(str(model), built_in_models())
         raise InputError(f"{quoted(model)} is neither a built-in model nor a file{hint}")

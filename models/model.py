@@ -31,6 +31,10 @@ class Model:
     basins: tuple[Basin, ...] = field(repr=False)
 
     @property
+    def entries(self) -> dict[str, Parameter | State]:
+        return {**self.parameters, **self.states}
+
+    @property
     def defaults(self) -> dict[str, float]:
         """Every parameter's value, then every state's start."""
         values = {name: parameter.value for name, parameter in self.parameters.items()}

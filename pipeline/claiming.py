@@ -80,8 +80,8 @@ def _check_room(path: Path, sweep: Sweep) -> None:
     needed, free = expected_bytes(sweep), shutil.disk_usage(folder).free
     if needed > free:
         warnings.warn(
-            f"{path.name} may not fit: it needs up to {needed / 1e9:,.3g} GB and the disk has {free / 1e9:,.3g} GB free. "
-            "[output] variables can leave results out",
+            f"{path.name} may not fit: it needs up to {needed / 1e9:,.3g} GB "
+            f"and the disk has {free / 1e9:,.3g} GB free. [output] variables can leave results out",
             stacklevel=2,
         )
 

@@ -1,6 +1,7 @@
 """Any stretch of a sample of the unit cube, without making what comes before it."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +46,7 @@ def _sobol(dimensions: int, seed: int, bits: int, start: int, stop: int) -> NDAr
     return np.bitwise_xor.accumulate(words, axis=1, out=words) * 2.0**-bits
 
 
-def _permuted(index: Words, size: int, keys: Words) -> Words:
+def _permuted(index: Words, size: int, keys: NDArray[Any]) -> Words:
     """A keyed permutation of range(size) that needs no table: a Feistel network, walked until in range."""
     half = np.uint64(max(1, ((size - 1).bit_length() + 1) // 2))
     mask = (np.uint64(1) << half) - np.uint64(1)

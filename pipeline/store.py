@@ -205,7 +205,7 @@ def _create_arrays(path: Path, sweep: Sweep) -> None:
 
     create("variable", ("variable",), str, "", {})
     for name, dimension in sweep.varied.items():
-        description = (model.parameters.get(name) or model.states[name]).description
+        description = model.entries[name].description
         notes = {
             "long_name": f"initial {description or name}" if name in model.states else description or name
         }

@@ -211,10 +211,12 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None) -> Sweep:
     if sample:
         ranges = {claim(key, "sample", [span.start]): span for key, span in sample.ranges.items()}
         sample = sample.model_copy(update={"ranges": ranges})
-    rows = None if table is None else Table(table, file.table.sheet if file.table else None, model)
-    shape = rows and TableShape(
-        rows.size, [claim(name, "table") for name in rows.varied], rows.carried, rows.digest
-    )
+    rows, shape = None, None
+    if table is not None:
+        rows = Table(table, file.table.sheet if file.table else None, model)
+        shape = TableShape(
+            rows.size, [claim(name, "table") for name in rows.varied], rows.carried, rows.digest
+        )
     sweep = Sweep(model, fixed, grid, sample, shape, file.solver, file.output, file.description, rows)
     with located("the sweep"):
         limits.at_most(len(sweep.dimensions), limits.DIMENSIONS, "dimensions")

@@ -21,11 +21,12 @@ from ..models.text import legacy_encoding, marked_encoding, open_binary
 from .cells import number_in
 
 Row = tuple[int, Sequence[Any]]
-Batch = tuple[Sequence[int], list[Sequence[Any]]]
+Batch = tuple[Sequence[int], list[Any]]
 """Row numbers, and a sequence of cells for each column."""
 
 _CELLS_IN_A_BATCH = 200_000
 _ROWS_SEARCHED = 100
+_END = "\uffff"
 _DELIMITERS = (",", ";", "\t", "|", " ")
 
 
@@ -58,7 +59,7 @@ def memory_source(table: Any) -> Source:
     count, size = len(columns[0]), max(1, _CELLS_IN_A_BATCH // len(columns))
     return Source(
         header, ((range(k + 1, count + 1), [c[k : k + size] for c in columns]) for k in range(0, count, size))
-    )  # type: ignore[misc]
+    )
 
 
 def file_source(path: Path, sheet: str | None, names: Collection[str], stack: ExitStack) -> Source:
@@ -108,6 +109,16 @@ def _split(lines: Iterable[str], delimiter: str, first: int) -> Iterator[Row]:
         raise InputError(f"row {first + reader.line_num}: {error}; is a quote left open?") from None
 
 
+def _all_closed(rows: Iterator[Row], before: int) -> Iterator[Row]:
+    """A quote that is never closed swallows every later row, and the end mark with them."""
+    for number, cells in rows:
+        if not (cells and cells[-1].endswith(_END)):
+            yield number, cells
+        elif cells != [_END]:
+            raise InputError(f"row {before + 1}: a quote is left open")
+        before = number
+
+
 def _is_blank(cells: Sequence[Any]) -> bool:
     return not any(cell is not None and str(cell).strip() for cell in cells)
 
@@ -146,7 +157,7 @@ def _text_source(lines: Iterator[str], wanted: Collection[str], names: Collectio
     body = head[index + 1 :]
     if len(header) == 1:
         delimiter = " " if body and re.match(r'"[^"]*"\s+\S', body[0]) else ""
-    rows = _split(itertools.chain(body, lines), delimiter, index + 1)
+    rows = _all_closed(_split(itertools.chain(body, lines, [_END]), delimiter, index + 1), index + 1)
     return _rows_source(header, rows, semicolons=delimiter == ";")
 
 

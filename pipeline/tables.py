@@ -71,12 +71,14 @@ class Table:
         others = _name_other_columns(source.header, varied, self._model)
         self.varied = list(varied.values())
         reader = NumberReader(semicolons=source.semicolons)
-        has_text, has_numbers, not_finite = set(), set(), 0
+        has_text: set[str] = set()
+        has_numbers: set[str] = set()
+        not_finite = 0
         for rows, columns in source.batches:
             batch: dict[str, Any] = {}
             for k, name in varied.items():
                 batch[name] = self._numbers(reader, columns[k], rows, source.header[k], name)
-                not_finite += np.count_nonzero(~np.isfinite(batch[name]))
+                not_finite += int(np.count_nonzero(~np.isfinite(batch[name])))
             self._hash.update(np.column_stack(list(batch.values())).tobytes())
             for k, name in others.items():
                 batch[name] = cells = ["" if cell is None else str(cell).strip() for cell in columns[k]]

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from oracles import BOX, START, flagship_equilibria, flagship_wrong, long_run
 
 import ecobasin
-from oracles import BOX, START, flagship_equilibria, flagship_wrong, long_run
 
 EXAMPLES = {
     path.stem: path for path in sorted((Path(__file__).parents[1] / "examples" / "models").glob("*.toml"))

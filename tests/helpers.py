@@ -37,7 +37,21 @@ def flag_name(variable, code):
 
 def fate(source, initial=None, solver=None, **parameters):
     """One run, with its codes as words."""
-    output = {"variables": "basin survivors state exponent period trough low high mean steps time".split()}
+    output = {
+        "variables": [
+            "basin",
+            "survivors",
+            "state",
+            "exponent",
+            "period",
+            "trough",
+            "low",
+            "high",
+            "mean",
+            "steps",
+            "time",
+        ]
+    }
     results = ecobasin.sweep(source, parameters=parameters, initial=initial, solver=solver, output=output)
     found = {name: variable.values[()] for name, variable in results.data_vars.items()}
     return SimpleNamespace(

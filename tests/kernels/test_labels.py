@@ -2,10 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
-
-import ecobasin
 from helpers import fate, model
+from scipy.integrate import solve_ivp
 from systems import (
     BUDWORM,
     CENTRE,
@@ -16,6 +14,8 @@ from systems import (
     MAY_LEONARD,
     ROSENZWEIG,
 )
+
+import ecobasin
 
 UNITS = [(1, 1), (1e6, 1), (1e-6, 1), (1, 1e6), (1, 1e-6)]
 # System, changes, basin, regime, and the state or the period.

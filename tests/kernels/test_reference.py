@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
-import ecobasin
 from accuracy import OTHERS, check_box, check_model
 from helpers import fate
 from oracles import BOX
+
+import ecobasin
 
 ROWS = list(csv.DictReader(Path(__file__).with_name("outcomes.csv").read_text().splitlines()))
 

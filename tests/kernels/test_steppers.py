@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
-
-import ecobasin
 from helpers import fate, flag_name, model, same_bits
 from oracles import BOX, START, flagship_wrong
+from scipy.integrate import solve_ivp
 from systems import LOGISTIC, ROBERTSON
+
+import ecobasin
 
 
 def flagship_at(until):
@@ -144,7 +144,20 @@ def test_a_run_does_not_depend_on_its_neighbours(name):
     )
     table = {key: random.uniform(*span, size) for key, span in ranges.items()}
     order = random.permutation(size)
-    output = {"variables": "basin state exponent period trough low high mean time steps".split()}
+    output = {
+        "variables": [
+            "basin",
+            "state",
+            "exponent",
+            "period",
+            "trough",
+            "low",
+            "high",
+            "mean",
+            "time",
+            "steps",
+        ]
+    }
     whole = ecobasin.sweep(system, table=table, output=output)
     shuffled = ecobasin.sweep(
         system, table={k: v[order] for k, v in table.items()}, output=output | {"block_size": 257}

@@ -1,0 +1,63 @@
+"""A sweep long enough to interrupt, and the bytes that an undisturbed run of it leaves."""
+
+import subprocess
+import time
+from contextlib import contextmanager
+
+import pytest
+from helpers import COMMAND, ROOT, contents, run
+
+BLOCKS = 60
+
+
+class Campaign:
+    def __init__(self, folder, expected):
+        self.folder, self.expected = folder, expected
+        self.sweep, self.store = folder / "sweep.toml", folder / "out.zarr"
+        box = (ROOT / "examples" / "box.toml").read_text().replace("1_000_000", "240_000")
+        self.sweep.write_text(box + "[output]\nblock_size = 4000\n")
+        self.arguments = ["run", str(self.sweep), "--out", str(self.store)]
+
+    def done(self):
+        return sum(path.name.isdigit() for path in self.store.glob("regime/c/*"))
+
+    def wait_for(self, blocks):
+        wait_until(lambda: self.done() >= blocks)
+
+    def running(self, *more, **options):
+        return process(
+            [*COMMAND, *self.arguments, *map(str, more)], stderr=subprocess.PIPE, text=True, **options
+        )
+
+    def assert_undisturbed(self):
+        found = contents(self.store)
+        assert found.keys() == self.expected.keys()
+        assert [name for name in found if found[name] != self.expected[name]] == []
+
+
+def wait_until(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.005)
+
+
+@contextmanager
+def process(command, **options):
+    with subprocess.Popen(list(map(str, command)), **options) as started:
+        try:
+            yield started
+        finally:
+            started.kill()
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    first = Campaign(tmp_path_factory.mktemp("undisturbed"), None)
+    run(*first.arguments, "--workers", 1)
+    return contents(first.store)
+
+
+@pytest.fixture
+def campaign(tmp_path, undisturbed):
+    return Campaign(tmp_path, undisturbed)

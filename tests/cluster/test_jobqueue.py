@@ -1,0 +1,167 @@
+"""Job scripts for every scheduler, and a real SLURM on loopback."""
+
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from campaign import BLOCKS, process, wait_until
+from helpers import ROOT, run
+
+import ecobasin
+from ecobasin.cluster.jobqueue import load_cluster, make_cluster
+
+CONFIGS = ROOT / "cluster" / "configs"
+SEARCH = f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin"
+
+
+def on_loopback(kind, folder, **changes):
+    text = 'host = "127.0.0.1"\n' + (CONFIGS / f"{kind}.toml").read_text()
+    for old, new in changes.items():
+        text = text.replace(f"\n{old} = ", f"\n{old} = {new} # ")
+    (folder / "cluster.toml").write_text(text)
+    return folder / "cluster.toml"
+
+
+@pytest.mark.parametrize(
+    ("kind", "directive"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("lsf", "#BSUB"), ("sge", "#$")]
+)
+def test_shipped_configs_give_sound_scripts(kind, directive, tmp_path):
+    with make_cluster(load_cluster(on_loopback(kind, tmp_path)), tmp_path) as cluster:
+        script = cluster.job_script()
+    assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
+    for part in (directive, "tls://127.0.0.1", "--tls-key", "--lifetime 3060s", "--nthreads 8"):
+        assert part in script
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"walltime": '"soon"'}, "walltime must be a time"),
+        ({"memory": '"1GB\\ntouch x"'}, "line break"),
+        ({"cores": "0"}, "cores must"),
+    ],
+)
+def test_bad_configs(tmp_path, change, message):
+    with pytest.raises(ecobasin.InputError, match=f"cluster.toml: .*{message}"):
+        load_cluster(on_loopback("slurm", tmp_path, **change))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    """The environment in which SLURM's commands reach a private one-node cluster."""
+    missing = [
+        name for name in ("munged", "slurmctld", "slurmd", "sbatch") if not shutil.which(name, path=SEARCH)
+    ]
+    if missing or os.geteuid():
+        assert not os.environ.get("ECOBASIN_REQUIRE_SLURM"), missing
+        pytest.skip(f"needs root and SLURM; missing: {', '.join(missing) or 'root'}")
+    with ExitStack() as stack:
+        home, host = (
+            Path(stack.enter_context(tempfile.TemporaryDirectory())),
+            socket.gethostname().split(".")[0],
+        )
+        home.chmod(0o755)
+        (home / "key").write_bytes(os.urandom(128))
+        (home / "key").chmod(0o600)
+        (home / "slurm.conf").write_text(f"""
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={free_port()}
+SlurmdPort={free_port()}
+SlurmUser={getpass.getuser()}
+AuthInfo=socket={home}/munge
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+KillWait=2
+StateSaveLocation={home}/state
+SlurmdSpoolDir={home}/spool
+SlurmctldPidFile={home}/slurmctld.pid
+SlurmdPidFile={home}/slurmd.pid
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=64000
+PartitionName=main Nodes=ALL Default=YES State=UP
+PartitionName=closed Nodes=ALL State=DOWN
+""")
+        env = os.environ | {"SLURM_CONF": str(home / "slurm.conf"), "PATH": SEARCH}
+        files = [f"--{kind}-file={home}/{kind}" for kind in ("key", "pid", "seed", "log")]
+        stack.enter_context(
+            process(["munged", "--foreground", "--force", f"--socket={home}/munge", *files], env=env)
+        )
+        wait_until((home / "munge").exists)
+        for daemon in ("slurmctld", "slurmd"):
+            started = stack.enter_context(process([daemon, "-D"], env=env))
+            stack.callback(started.wait, 20)
+            stack.callback(started.terminate)
+        wait_until(lambda: "idle" in output(["sinfo"], env), 60)
+        yield env
+        for job in queued(env):
+            output(["scancel", job], env)
+        wait_until(lambda: not queued(env), 60)
+
+
+def output(command, env, **options):
+    return subprocess.run(list(map(str, command)), env=env, capture_output=True, text=True, **options).stdout
+
+
+def queued(env):
+    return output(["squeue", "--noheader", "--format=%i"], env).split()
+
+
+def test_job_queue_replaces_a_preempted_job(campaign, slurm):
+    config = on_loopback("slurm", campaign.folder, cores=1, jobs=1, memory='"2GB"')
+    with campaign.running("--cluster", config, env=slurm, cwd=campaign.folder) as driver:
+        campaign.wait_for(2)
+        (job,) = queued(slurm)
+        output(["scancel", "--full", "--signal=KILL", job], slurm)
+        assert campaign.done() < BLOCKS
+        message = driver.communicate(timeout=200)[1]
+    assert (driver.returncode, "Traceback" in message) == (0, False), message
+    campaign.assert_undisturbed()
+    wait_until(lambda: not queued(slurm), 60)
+
+
+@pytest.mark.parametrize(
+    ("queue", "message"), [("closed", "no worker has come"), ("absent", "job was not accepted")]
+)
+def test_jobs_that_never_start(campaign, slurm, queue, message):
+    config = on_loopback("slurm", campaign.folder, cores=1, jobs=1, wait=2)
+    config.write_text(config.read_text() + f'queue = "{queue}"\n')
+    assert (
+        message
+        in run(*campaign.arguments, "--cluster", config, env=slurm, code=1, cwd=campaign.folder).stderr
+    )
+    wait_until(lambda: not queued(slurm), 60)
+
+
+def test_job_array(campaign, slurm):
+    run("plan", *campaign.arguments[1:])
+    submit = [
+        "sbatch",
+        "--wait",
+        "--array=1-3",
+        "--cpus-per-task=1",
+        CONFIGS / "array.sbatch",
+        campaign.sweep,
+        campaign.store,
+    ]
+    assert "Submitted" in output(submit, slurm, cwd=campaign.folder, timeout=200)
+    run("status", campaign.store, "--verify")
+    campaign.assert_undisturbed()

@@ -1,0 +1,158 @@
+"""The vector functions, interval bounds, log form and eigenvalues, against NumPy."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT, model
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ecobasin.kernels.compiled_model import CompiledModel
+from ecobasin.kernels.compiler import kernel
+from ecobasin.kernels.lanes import WIDTH, call
+from ecobasin.kernels.modes import decompose, new_modes
+from ecobasin.kernels.tables import load, new_arena, save, take
+
+EQUATIONS = {
+    "a": "a*(1 - exp(-p*b)) + log(1 + c)*sqrt(b) - a^p/(1 + a^p) - a*b/(a + b)",
+    "b": "min(a, b, p)*tanh(c) + b*abs(z - a) - max(b*c, b^2) + b*log(p/b)",
+    "c": "c*(sin(z*a) + cos(b) + exp(-z^2))/(a + 2*c)^2",
+    "z": "z^3 - a/(1 + z^2) + p^z",
+}
+MIXED = model(EQUATIONS, (1, 1, 1, 0), {"p": 1.5}, signed="z")
+POINTS = np.random.default_rng(0).uniform([0.1, 0.1, 0.1, -2], [3, 3, 3, 2], (WIDTH * 8, 4))
+
+
+def numpy_rates(points):
+    values = MIXED.defaults | dict(zip(MIXED.states, points.T, strict=True))
+    return np.array([equation.evaluate(values) for equation in MIXED.equations.values()]).T
+
+
+def numpy_jacobian(function, points):
+    return np.stack(
+        [(function(points + step) - function(points - step)) / 2e-6 for step in 1e-6 * np.eye(4)], axis=2
+    )
+
+
+@kernel
+def apply(functions, address, inputs, first, second, arena):
+    constants, rows = take(arena, functions.constant_count), take(arena, inputs.shape[1])
+    one, other = take(arena, 16), take(arena, 16)
+    constants[0] = 1.5
+    call(functions.prepare, constants)
+    for run in range(len(inputs)):
+        load(rows, 0, inputs, run)
+        if len(second):
+            call(address, constants, rows, one, other)
+            save(other, 0, second, run)
+        else:
+            call(address, constants, rows, one)
+        save(one, 0, first, run)
+
+
+def applied(functions, address, inputs, width, *, two=False):
+    first, second = np.empty((len(inputs), width)), np.empty((len(inputs) * two, width))
+    apply(
+        functions,
+        address,
+        np.ascontiguousarray(inputs),
+        first,
+        second,
+        new_arena(4, functions.constant_count),
+    )
+    return (first, second) if two else first
+
+
+def test_rates_and_jacobian():
+    rates, jacobian = CompiledModel(MIXED).evaluate(np.array([1.5]), POINTS)
+    assert rates == pytest.approx(numpy_rates(POINTS), rel=1e-12, abs=1e-13)
+    assert jacobian == pytest.approx(numpy_jacobian(numpy_rates, POINTS), rel=1e-6, abs=1e-7)
+
+
+def test_log_form():
+    def growth(logs):
+        points = np.column_stack([np.exp(logs[:, :3]), logs[:, 3]])
+        return numpy_rates(points) / np.column_stack([points[:, :3], np.ones(len(logs))])
+
+    functions, logs = CompiledModel(MIXED).logarithmic, np.column_stack([np.log(POINTS[:, :3]), POINTS[:, 3]])
+    assert applied(functions, functions.rates, logs, 4) == pytest.approx(growth(logs), rel=1e-11, abs=1e-12)
+    jacobian = applied(functions, functions.jacobian, logs, 16).reshape(-1, 4, 4)
+    assert jacobian == pytest.approx(numpy_jacobian(growth, logs), rel=1e-6, abs=1e-7)
+    # With a = b = exp(-5000) and c far rarer still, only a*b/(a + b) is left of a's rate.
+    assert applied(functions, functions.rates, np.array([[-5e3, -5e3, -1e4, 0]]), 4)[0, 0] == pytest.approx(
+        -0.5
+    )
+
+
+@pytest.mark.parametrize("width", [1e-6, 0.01, 0.09])
+def test_bounds_hold_every_jacobian_in_the_box(width):
+    compiled, random = CompiledModel(MIXED), np.random.default_rng(1)
+    boxes = np.column_stack([POINTS - width, POINTS + width])
+    lowest, highest = applied(compiled.linear, compiled.bounds.address, boxes, 16, two=True)
+    for _ in range(50):
+        inside = compiled.evaluate(np.array([1.5]), POINTS + width * random.uniform(-1, 1, POINTS.shape))[
+            1
+        ].reshape(-1, 16)
+        assert ((lowest <= inside + 1e-12) & (inside <= highest + 1e-12)).all()
+    assert np.median(highest - lowest) < 30 * width
+
+
+def test_elementary_functions_over_the_whole_range():
+    system = model(
+        {"a": "exp(a)", "b": "log(b)", "c": "exp(c) - 1", "d": "tanh(d)"}, (1,) * 4, signed="a b c d"
+    )
+    wide = np.concatenate(
+        [np.linspace(-708, 709, 999), np.geomspace(1e-300, 10, 500), -np.geomspace(1e-300, 10, 500)]
+    )
+    wide = np.append(wide, [0, np.inf, -np.inf, np.nan, 800, -800, 5e-324, 1e308])
+    rates = CompiledModel(system).evaluate(np.zeros(0), np.column_stack([wide] * 4))[0]
+    with np.errstate(all="ignore"):
+        expected = np.column_stack([np.exp(wide), np.log(wide), np.expm1(wide), np.tanh(wide)])
+    np.testing.assert_allclose(rates, expected, rtol=2e-13, atol=1e-307)
+
+
+@kernel
+def modes_of(n, matrices, triangles, rights, lefts, arena):
+    modes, rows = new_modes(arena, n), take(arena, n * n)
+    load(rows, 0, matrices, 0)
+    size, _ = decompose(modes, rows)
+    for k in range(2 * n * n):
+        modes.triangle[k] *= size
+    save(modes.triangle, 0, triangles, 0)
+    save(modes.right, 0, rights, 0)
+    save(modes.left, 0, lefts, 0)
+
+
+@given(
+    st.integers(1, 7).flatmap(
+        lambda n: st.lists(st.sampled_from([0, 0, 0, 1, -1, 0.3, -2.7]), min_size=n * n, max_size=n * n)
+    )
+)
+def test_modes_rebuild_the_matrix(entries):
+    n = round(len(entries) ** 0.5)
+    parts = np.empty((3, 1, 2 * n * n))
+    modes_of(n, np.array([entries], float), *parts, new_arena(n, 0))
+    triangle, right, left = parts.view(complex).reshape(3, n, n)
+    slack = 1e-12 * np.abs(right).max() * np.abs(left).max()
+    assert not np.tril(triangle, -1).any()
+    assert right @ left == pytest.approx(np.eye(n), abs=slack)
+    assert right @ triangle @ left == pytest.approx(np.reshape(entries, (n, n)), abs=10 * slack)
+    assert np.poly(np.diag(triangle)) == pytest.approx(np.poly(np.reshape(entries, (n, n))), abs=1e-9)
+
+
+@pytest.mark.parametrize(("name", "features"), [("haswell", "+avx,+avx2,+fma"), ("generic", "")])
+def test_other_processors(name, features):
+    if name == "haswell" and WIDTH < 8:
+        pytest.skip("this processor has no AVX")
+    cases = "test_known_answer_in_any_units and 1-1] and (crawling or chaos or slow)"
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "tests/kernels/test_labels.py", "-k", cases],
+        env=os.environ | {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features},
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout

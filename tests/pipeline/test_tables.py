@@ -1,0 +1,155 @@
+import warnings
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import model
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ecobasin
+from ecobasin.pipeline.cells import NumberReader
+from ecobasin.pipeline.tables import Table
+
+SYSTEM = model({"S": "a1 - s*S - K*S"}, (1,), {"a1": 1, "s": 1, "K": 1})
+CLEAN = "place,a1,K\nZürich,0.5,1200.5\nOslo,-0.001,2\n"
+EXPECTED = {"a1": [0.5, -0.001], "K": [1200.5, 2], "place": ["Zürich", "Oslo"]}
+
+
+def read(source, sheet=None):
+    table = Table(source, sheet, SYSTEM)
+    return {name: column.tolist() for name, column in next(table.chunks(table.size)).items()}
+
+
+def read_text(tmp_path, data):
+    (tmp_path / "runs.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
+    return read(tmp_path / "runs.csv")
+
+
+FORMS = {
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")
+    },
+    "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "old mac": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": 'place,a1,K\nZürich,"0,5","1.200,5"\nOslo,"-0,001",2\n',
+    "grouped": CLEAN.replace("1200.5", '"1,200.5"'),
+    "grouped by a space": CLEAN.replace("1200.5", "1\u202f200.5"),
+    "header case and spaces": CLEAN.replace("a1,K", " A1 ,\u00a0k"),
+    "title and empty rows": "Runs over a1 and K\n\n,,\n"
+    + CLEAN.replace("\nOslo", "\n\n,,\n# a note\nOslo")
+    + "\n\n",
+    "pandas index": ",place,a1,K\n0,Zürich,0.5,1200.5\n1,Oslo,-0.001,2\n",
+    "R write.csv": '"","place","a1","K"\n"1","Zürich",0.5,1200.5\n"2","Oslo",-1e-03,2\n',
+    "R write.table": '"place" "a1" "K"\n"1" "Zürich" 0.5 1200.5\n"2" "Oslo" -0.001 2\n',
+    "numpy": "# " + CLEAN.replace(",", " "),
+    "fortran and a true minus": CLEAN.replace("-0.001", "−1.0D-3"),
+    "trailing delimiters": CLEAN.replace("\n", ",,\n"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_ordinary_files_read_as_the_clean_one(tmp_path, form):
+    with warnings.catch_warnings(action="error"):
+        assert read_text(tmp_path, FORMS[form]) == EXPECTED
+
+
+def test_workbooks_frames_and_dicts(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on a1"])
+    sheet = book.create_sheet("runs")
+    for row in (
+        ["My runs"],
+        [],
+        [None, "place", "a1", "K"],
+        [None, "Zürich", "0,5", 1200.5],
+        [],
+        [None, "Oslo", -0.001, 2],
+    ):
+        sheet.append(row)
+    book.save(tmp_path / "runs.xlsx")
+    assert (
+        read(tmp_path / "runs.xlsx")
+        == read(EXPECTED)
+        == read(pd.DataFrame(EXPECTED).set_index("place"))
+        == EXPECTED
+    )
+    book.copy_worksheet(sheet)
+    book.save(tmp_path / "runs.xlsx")
+    with pytest.raises(ecobasin.InputError, match="choose one with sheet"):
+        read(tmp_path / "runs.xlsx")
+    assert read(tmp_path / "runs.xlsx", "runs") == EXPECTED
+
+
+def test_an_exact_match_wins(tmp_path):
+    assert read_text(tmp_path, "S,s\n1,2\n") == {"S": [1], "s": [2]}
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    assert read_text(tmp_path, "a1\n1,5\n2,25\n") == {"a1": [1.5, 2.25]}
+
+
+def test_an_unknown_numeric_column_is_kept_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match='"a_1" is not in test-model.*did you mean "a1"'):
+        assert read_text(tmp_path, "K,a_1,code\n1,2,007\n") == {"K": [1], "a_1": [2], "code": ["007"]}
+
+
+def test_a_column_cannot_take_a_results_name_or_leave_the_store(tmp_path):
+    with pytest.warns(UserWarning, match="is stored as"):
+        assert list(read_text(tmp_path, "K,state,../up\n1,Ohio,x\n")) == ["K", "state_column", "up"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a1,K\n1,2\n\n3,\n", 'row 4, column "K" is empty'),
+        ("a1,K\n1,2\n3\n", 'row 3, column "K" is empty'),
+        ("a1,K\n1,NA\n", 'row 2, column "K": "NA" is not a number'),
+        ("a1,K\n1,50%\n", "not a number"),
+        ("a1,K\n1,1_0\n", "not a number"),
+        ("a1,K\n1,10²\n", "not a number"),
+        ("a1,K\n0,5,2\n", "row 2 has 3 cells"),
+        ('a1,K\n0.5,"1,250"\n', 'row 2, column "K": "1,250" is ambiguous'),
+        ("a1;K\n0,5;1.250\n", '"1.250" is ambiguous'),
+        ("a1\tK\n1\t1,250\n", "is ambiguous"),
+        ('place,a1\n"open,1\nb,2\n', "row 2: a quote is left open"),
+        ('a1,place\n1,"open\n2,b\n', "quote"),
+        ("S\n1\n-2\n", 'row 3, column "S": .*cannot be negative'),
+        ("a1,a1\n1,2\n", "columns 1 and 2 both give"),
+        ("1,2\n3,4\n", "no column named"),
+        ("a1,K\n", "no rows"),
+        ("", "is empty"),
+        ("PK\x03\x04 not really", "not a readable .xlsx"),
+    ],
+)
+def test_bad_tables_are_refused_with_their_place(tmp_path, text, message):
+    with pytest.raises(ecobasin.InputError, match=f"runs.csv: .*{message}"):
+        read_text(tmp_path, text)
+
+
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1),
+    st.sampled_from(".,"),
+    st.booleans(),
+)
+def test_numbers_come_back_exactly(numbers, mark, fortran):
+    cells = [
+        (f"{number:.17E}".replace("E", "D") if fortran else repr(number)).replace(".", mark)
+        for number in numbers
+    ]
+    assert NumberReader().read(cells, str).tolist() == numbers
+
+
+def test_a_long_table_keeps_its_order_across_batches(tmp_path):
+    values = np.arange(250_000) / 8
+    pd.DataFrame({"K": values, "name": [f"run {k}" for k in range(len(values))]}).to_csv(
+        tmp_path / "long.csv"
+    )
+    chunks = list(Table(tmp_path / "long.csv", None, SYSTEM).chunks(70_001))
+    assert (np.concatenate([chunk["K"] for chunk in chunks]) == values).all()
+    assert chunks[3]["name"][0] == "run 210003"
