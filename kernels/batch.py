@@ -5,8 +5,9 @@ import numpy as np
 from .compiled_model import CompiledModel
 from .outcomes import Outcomes
 from .proof import Proofs, prove
+from .recording import record_survivors
 from .settings import Regime, Settings
-from .tables import Floats, Indices, Runs
+from .tables import Flags, Floats, Indices, Runs
 
 FIRST_TRIGGER = 0.02
 
@@ -38,7 +39,14 @@ def subset(runs: Runs, rows: Indices) -> Runs:
     return Runs._make(column[rows] for column in runs)
 
 
+def _whole_rows(table: Floats) -> np.ndarray:
+    """Each row as one item, which NumPy moves several times faster."""
+    return table.view(f"V{8 * table.shape[1]}")[:, 0]
+
+
 class Batch:
+    logarithmic = False
+
     def __init__(self, model: CompiledModel, runs: Runs, settings: Settings, stop: Indices) -> None:
         self.model, self.runs, self.settings, self.stop = model, runs, settings, stop
         self.outcomes = Outcomes.unresolved(*runs.state.shape, ranges=settings.ranges)
@@ -52,15 +60,14 @@ class Batch:
         prove(self.model.linear, self.model.bounds, runs, rows, proofs, self.model.arena())
         return proofs
 
-    def settle_at(
-        self, rows: Indices, regime: int, point: Floats, exponent: Floats, log10_low: Floats
-    ) -> None:
-        """Record runs that end at `point`."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            lowest = np.minimum(log10_low, np.log10(point))
-        lowest[:, self.model.signed] = np.inf
-        self.outcomes.settle(rows, regime, (point > 0.0) | self.model.signed, point, lowest)
-        self.outcomes.exponent[rows] = exponent
+    def settle(self, rows: Indices, regime: Regime, alive: Flags, mean: Floats, exponent: Floats) -> None:
+        """Record an answer. For a run at rest, `mean` is where."""
+        outcomes = self.outcomes
+        outcomes.regime[rows], outcomes.exponent[rows] = regime, exponent
+        for array in (outcomes.mean, *outcomes.ranges.values()):
+            _whole_rows(array)[rows] = _whole_rows(mean)
+        arrays = self.runs.low, self.logarithmic, outcomes.mean, outcomes.survivors, outcomes.trough
+        record_survivors(self.model.signed, rows, alive, *arrays)
 
     def wait_for_nearer(self, rows: Indices, shortfall: Floats) -> None:
         """Put off the next proof until the run has closed the gap. Rounding ends the tries."""
@@ -72,5 +79,6 @@ class Batch:
         outcomes = self.outcomes
         outcomes.state, outcomes.time, outcomes.steps = last_points, self.runs.time, self.runs.steps
         if self.settings.until == np.inf:
-            np.copyto(outcomes.state, outcomes.mean, where=(outcomes.regime == Regime.equilibrium)[:, None])
+            resting = outcomes.regime == Regime.equilibrium
+            np.copyto(_whole_rows(outcomes.state), _whole_rows(outcomes.mean), where=resting)
         return outcomes

@@ -13,7 +13,6 @@ from .log_steps import ABSENT
 from .logbook import MOST_RIGOUR
 from .outcomes import Outcomes
 from .proof import MARGINAL
-from .review import TOUCHED_ZERO
 from .settings import Regime, Settings
 from .tables import Attractors, Floats, Indices, Runs
 
@@ -31,6 +30,8 @@ _CLOSEST_CALL = (1e-4, 1e-6, 1e-8)
 
 class CarefulBatch(Batch):
     """`runs` are taken up where they are; `fresh` holds the same runs at their start, for a second try."""
+
+    logarithmic = True
 
     def __init__(
         self, model: CompiledModel, runs: Runs, fresh: Runs, settings: Settings, stop: Indices
@@ -148,12 +149,8 @@ class CarefulBatch(Batch):
         self._settle_still(rows[neutral], Regime.neutral, point[neutral], exponent[neutral])
         runs.state[rows[neutral]] = np.where(alive, runs.state[rows], ABSENT)[neutral]
 
-    def _log10_low(self, rows: Indices) -> Floats:
-        low = self.runs.low[rows]
-        return np.where(low > TOUCHED_ZERO, low / math.log(10), -np.inf)
-
     def _settle_still(self, rows: Indices, regime: Regime, point: Floats, exponent: Floats) -> None:
-        self.settle_at(rows, regime, point, exponent, self._log10_low(rows))
+        self.settle(rows, regime, point > 0.0, point, exponent)
         self.runs.status[rows] = tables.EQUILIBRIUM
 
     def _settle_moving(self, rows: Indices, regime: Regime) -> None:
@@ -163,9 +160,8 @@ class CarefulBatch(Batch):
         # A population that is still fed is on its way to some tiny level, not to zero.
         rates = self.model.evaluate(runs.parameters[rows], found.high[rows])[0]
         rows = rows[~((rates > 0.0) & ~found.alive[rows] & (runs.low[rows] > ABSENT)).any(axis=1)]
-        lowest = np.where(self.model.signed, np.inf, self._log10_low(rows))
-        self.outcomes.settle(rows, regime, found.alive[rows], found.mean[rows], lowest)
-        self.outcomes.exponent[rows], self.outcomes.period[rows] = found.exponent[rows], found.period[rows]
+        self.settle(rows, regime, found.alive[rows], found.mean[rows], found.exponent[rows])
+        self.outcomes.period[rows] = found.period[rows]
         for name, array in self.outcomes.ranges.items():
             array[rows] = getattr(found, name)[rows]
 

@@ -87,7 +87,8 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
         "window_growth"
     ] = notes["window_time"] = 0.0
     notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
-    notes["gap"], clock[TOLERANCE, lane] = 1.0, tolerance(book, brief.rtol, 1.0)
+    notes["gap"] = notes["finer"] = 1.0
+    clock[TOLERANCE, lane] = tolerance(book, brief.rtol, 1.0)
     restart_turn(track, book, lane)
     clear_span(book, WINDOW)
 
@@ -129,12 +130,15 @@ def _burst(
     """A run takes the same number of steps whoever shares its pack, so its bits are its own."""
     for _ in range(_IMPLICIT_BURST if stiff else BURST):
         if attempt(track, stepper, rules, stiff) and anywhere(track.clock[RETURNED] > 0.0):
+            skipped = False
             for lane in range(WIDTH):
                 if track.clock[RETURNED, lane] > 0.0:
                     book = logbook(bench.books, bench.seats[lane])
                     track.clock[STATUS, lane] = on_return(track, book, rules, lane, rtol, found)
+                    skipped |= book.notes[0]["unbroken"] == 0
             track.clock[RETURNED] = 0.0
-            log_rates(stepper, track.point, track.slope)
+            if skipped:
+                log_rates(stepper, track.point, track.slope)
 
 
 @compiled

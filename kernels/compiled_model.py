@@ -25,7 +25,7 @@ class CompiledModel:
 
     @cached_property
     def linear(self) -> Functions:
-        return self._functions(self._module)
+        return self._functions(self.module)
 
     @cached_property
     def logarithmic(self) -> Functions:
@@ -35,10 +35,10 @@ class CompiledModel:
 
     @cached_property
     def bounds(self) -> Bounds:
-        return Bounds(self.address("jacobian_bounds"), 0.5 if self._module.QUADRATIC else 1.0)
+        return Bounds(self.address("jacobian_bounds"), 0.5 if self.module.QUADRATIC else 1.0)
 
     def address(self, name: str) -> int:
-        return int(_callback(getattr(self._module, name)).address)
+        return int(_callback(getattr(self.module, name)).address)
 
     def arena(self, *more: Functions) -> Indices:
         return new_arena(
@@ -54,7 +54,7 @@ class CompiledModel:
         return rates, jacobians.reshape(count, n, n)
 
     @cached_property
-    def _module(self) -> types.ModuleType:
+    def module(self) -> types.ModuleType:
         return generated_module(self._key, lambda: _source().module_source(self._model))
 
     def _functions(self, module: types.ModuleType) -> Functions:

@@ -22,7 +22,7 @@ LAP, WINDOW, EARLIER = range(3)
 
 _COUNTS = "run section patience turns unbroken rigour period closed wait backoff next_review"
 _FIGURES = """skipped shortest lap_growth total_growth late_growth
-window_growth window_time earlier_rate mark_time radius safe_laps gap"""
+window_growth window_time earlier_rate mark_time radius safe_laps gap finer"""
 _NOTES = np.dtype(
     [(name, np.int64) for name in _COUNTS.split()] + [(name, np.float64) for name in _FIGURES.split()]
 )

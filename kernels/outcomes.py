@@ -1,7 +1,6 @@
 """The solver's answers for a batch of runs."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,14 +43,3 @@ class Outcomes:
                 getattr(self, name)[rows] = array
         for name, array in part.ranges.items():
             self.ranges[name][rows] = array
-
-    def settle(self, rows: Indices, regime: Any, alive: Flags, mean: Floats, lowest: Floats) -> None:
-        """Record an answer. `lowest` is the log10 of each state's trough, infinite for a signed one."""
-        self.regime[rows], self.mean[rows] = regime, mean
-        survivors, trough = np.zeros(len(rows), np.uint64), np.full(len(rows), np.inf)
-        for state in range(alive.shape[1]):
-            survivors |= alive[:, state].astype(np.uint64) << np.uint64(state)
-            np.minimum(trough, np.where(alive[:, state], lowest[:, state], np.inf), out=trough)
-        self.survivors[rows], self.trough[rows] = survivors, np.where(trough < np.inf, trough, np.nan)
-        for array in self.ranges.values():
-            array[rows] = mean

@@ -56,7 +56,7 @@ class Printer:
         self, formulas: Sequence[Formula], *, intervals: bool = False
     ) -> tuple[list[str], list[str]]:
         """Lines to run first, and then the code for each formula's value."""
-        cheap = [self._hoisted(self._factored(formula)) for formula in formulas]
+        cheap = [self._hoisted(self.factored(formula)) for formula in formulas]
         shared, results = sympy.cse(cheap, sympy.numbered_symbols("_t"), order="none")
         lines = self.loads(cheap)
         body = _IntervalBody(lines, self._fixed) if intervals else _Body(lines)
@@ -84,22 +84,22 @@ class Printer:
     def _varies(self, formula: Formula) -> bool:
         return not formula.free_symbols <= self._fixed
 
-    def _factored(self, formula: Formula) -> Formula:
+    def factored(self, formula: Formula) -> Formula:
         """Horner's rule over any factors: a*s*i + b*s*y becomes s*(a*i + b*y)."""
         if formula.is_Atom or not self._varies(formula):
             return formula
         if not formula.is_Add:
-            return formula.func(*map(self._factored, formula.args))
+            return formula.func(*map(self.factored, formula.args))
         terms = list(formula.args)
         groups: list[Formula] = []
         while True:
             counts = Counter(factor for term in terms for factor in self._factors(term))
             common, times = counts.most_common(1)[0] if counts else (None, 0)
             if times < 2:
-                return sympy.Add(*groups, *map(self._factored, terms))
+                return sympy.Add(*groups, *map(self.factored, terms))
             inside = sympy.Add(*(term / common for term in terms if common in self._factors(term)))
             terms = [term for term in terms if common not in self._factors(term)]
-            groups.append(self._factored(common) * self._factored(inside))
+            groups.append(self.factored(common) * self.factored(inside))
 
     def _factors(self, term: Formula) -> list[Formula]:
         factors = [factor for factor in sympy.Mul.make_args(term) if self._varies(factor)]

@@ -50,7 +50,7 @@ def _closure(book: Logbook) -> float:
 def tolerance(book: Logbook, rtol: float, gap: float) -> float:
     """A hundredth of the closure, and up to ten times that while the `gap` is still wide."""
     closure = _closure(book)
-    return min(rtol, min(max(1e-4 * gap, 0.01 * closure), 0.1 * closure))
+    return min(rtol, min(max(1e-4 * gap, 0.01 * closure), 0.1 * closure)) * book.notes[0]["finer"]
 
 
 @compiled
@@ -219,6 +219,9 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
         return HETEROCLINIC
 
     growth = measure_tangent(track, book, lane) if track.clock[SHADOWED, lane] > 0.0 else 0.0
+    # An orbit that is this long all but closed is held open by the solver's own noise.
+    if notes["turns"] in (32, 96) and notes["gap"] < 30.0 * _closure(book):
+        notes["finer"] *= 0.1
     if notes["turns"] >= RING:
         if track.clock[SHADOWED, lane] == 0.0:
             start_tangent(track, book, lane)

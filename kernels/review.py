@@ -11,10 +11,10 @@ from .returns import tolerance
 from .tables import DIVERGED, INVALID, RUNNING, SPENT, STILL, Attractors
 from .track import DISTANCE, LANDING, QUIET, RADIUS, SHADOWED, STEP, STIFF, TIME, TOLERANCE, Rules, Track
 
-TOUCHED_ZERO = 0.5 * ABSENT
+_TOUCHED_ZERO = 0.5 * ABSENT
 """The `low` of a population that reached zero without being culled."""
-LARGEST = 1e100
-_LOG_LARGEST = math.log(LARGEST)
+_LARGEST = 1e100
+_LOG_LARGEST = math.log(_LARGEST)
 _LONG_REST = 1e6
 _HORIZON = 1e12
 """A step this many times the fastest timescale adds up rounding errors as fast as any true motion."""
@@ -58,7 +58,7 @@ def hold_at_zero(track: Track, rules: Rules, lane: int) -> bool:
     for i in range(len(rules.signed)):
         plunging = not rules.signed[i] and track.spare[i, lane] > 0.0 and track.slope[i, lane] * time < -1e15
         if plunging and track.point[i, lane] < track.peak[i, lane] - FADED:
-            track.point[i, lane], track.low[i, lane], track.unit[i, lane] = ABSENT, TOUCHED_ZERO, 1.0
+            track.point[i, lane], track.low[i, lane], track.unit[i, lane] = ABSENT, _TOUCHED_ZERO, 1.0
             track.clock[STEP, lane], track.clock[RADIUS, lane], track.clock[STIFF, lane] = (
                 1e-2 * time,
                 1.0 / time,
@@ -75,7 +75,7 @@ def check_extremes(track: Track, rules: Rules, lane: int) -> int:
     for i in range(len(rules.signed)):
         point, slope = track.point[i, lane], track.slope[i, lane]
         outward = slope * point > 0.0 if rules.signed[i] else slope > 0.0
-        if (abs(point) > LARGEST if rules.signed[i] else point > _LOG_LARGEST) and outward:
+        if (abs(point) > _LARGEST if rules.signed[i] else point > _LOG_LARGEST) and outward:
             return DIVERGED
         if stalled and outward and abs(slope) > 1e150:
             return DIVERGED

@@ -15,7 +15,7 @@ from .tables import Floats, Indices
 from .vector_pass import Plan, advance
 
 # Steps in the vector pass before a run is handed on. They choose the pass, never the label.
-_STIFF_AFTER, _ASTRAY_AFTER, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 384.0, 768.0, 2048, 8192, 32768
+_STIFF_AFTER, _ASTRAY_AFTER, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 512.0, 1024.0, 2048, 8192, 32768
 
 
 def solve(
@@ -91,14 +91,10 @@ class _VectorBatch(Batch):
         runs = self.runs
         proofs = self.prove(runs, rows)
         proved = proofs.shortfall < 1.0
-        done = rows[proved]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            log10_low = np.log10(runs.low[done])
-        self.settle_at(
-            done, Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved], log10_low
-        )
+        points = np.compress(proved, proofs.equilibrium, axis=0)
+        self.settle(rows[proved], Regime.equilibrium, points > 0.0, points, proofs.exponent[proved])
         unproved = ~proved & (runs.status[rows] == tables.NEAR)
-        doubtful = unproved & (proofs.separation < 30 * self.settings.rtol)
+        doubtful = unproved & (proofs.separation < 300 * self.settings.rtol)
         runs.status[rows[doubtful]] = tables.DOUBTFUL
         again = unproved & ~doubtful
         self.wait_for_nearer(rows[again], proofs.shortfall[again])

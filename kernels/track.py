@@ -111,15 +111,12 @@ def _hermite(change: Lanes, first: Lanes, last: Lanes, at: Lanes) -> Lanes:
     return at * (first + at * ((3.0 * change - 2.0 * first - last) + at * (first + last - 2.0 * change)))
 
 
-@compiled
+@inlined
 def _turning_point(change: Lanes, first: Lanes, last: Lanes) -> Lanes:
-    """Where that cubic is level, by bisection."""
-    linear, quadratic = 2.0 * (3.0 * change - 2.0 * first - last), 3.0 * (first + last - 2.0 * change)
-    at, width = splat(0.5), 0.25
-    for _ in range(8):
-        at += where((first + at * (linear + at * quadratic)) * first > 0.0, width, -width)
-        width *= 0.5
-    return at
+    """Where that cubic is level, for slopes of opposite signs."""
+    linear, quadratic = 3.0 * change - 2.0 * first - last, 3.0 * (first + last - 2.0 * change)
+    root = sqrt(abs(linear * linear - first * quadratic))
+    return minimum(maximum(1e-3, first / (where(first > 0.0, root, -root) - linear)), 1.0)
 
 
 @compiled

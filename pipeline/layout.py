@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-_SMALLEST_BLOCK, _LARGEST_BLOCK = 1024, 131072
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 1024, 262144
 _BLOCKS_WANTED = 32
-_DOUBLES_IN_A_BLOCK = 2**24
+_DOUBLES_IN_A_BLOCK = 2**25
 
 
 @dataclass(frozen=True)

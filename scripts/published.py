@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
 
+from pages import write_table
+
 import ecobasin
 from ecobasin.analysis.series_plot import plot_series
 from ecobasin.analysis.style import save
@@ -61,15 +63,9 @@ def threshold_lines() -> Iterator[str]:
             yield f"{head} {sides} | {event.kind} | {printed} | {event.value:.6f} | {difference} |"
 
 
-def with_table(page: str, name: str, lines: Iterator[str]) -> str:
-    """The page with the table that follows its marker replaced."""
-    table = "\n".join(lines)
-    return re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda match: f"{match[1]}{table}\n", page)
-
-
 if __name__ == "__main__":
-    page = with_table(PAGE.read_text(), "outcomes", outcome_lines(FIGURES))
-    PAGE.write_text(with_table(page, "thresholds", threshold_lines()))
+    write_table(PAGE, "outcomes", outcome_lines(FIGURES))
+    write_table(PAGE, "thresholds", threshold_lines())
     for name, starts in STARTS.items():
         model = ecobasin.load_model(name)
         initial = dict(zip(model.states, zip(*starts, strict=True), strict=True))
