@@ -8,17 +8,23 @@ from scipy.sparse.csgraph import connected_components
 
 from ..kernels.proof import MARGINAL
 from .question import Floats, ModelSource, ask
-from .roots import RootFinder
+from .roots import RootFinder, sorted_eigenvalues
 
 
-def equilibria(model: ModelSource, *, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
+def equilibria(
+    model: ModelSource,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+) -> xr.Dataset:
     """Find the feasible equilibria, stable or not.
 
     Along `equilibrium`, the result has `basin`, `stability` ("stable", "unstable" or "neutral"), `state`,
     `eigenvalues`, and `invaders`: the absent populations that grow when rare. A line of equilibria is
     given by one of its points. The search is numerical, so it can miss a root, but it invents none.
+    `initial` sets the scale of the search, and the level of any total that the model conserves.
     """
-    question = ask(model, parameters, None)
+    question = ask(model, parameters, initial)
     finder, row = RootFinder(question), question.parameters[None]
     roots = finder.search(row, 400)
     codes = finder.basin_codes(row, roots)
@@ -36,7 +42,7 @@ def equilibria(model: ModelSource, *, parameters: Mapping[str, float] | None = N
                 np.select([roots.stable, growing], ["stable", "unstable"], "neutral"),
             ),
             "state": (("equilibrium", "variable"), roots.point),
-            "eigenvalues": (("equilibrium", "mode"), roots.eigenvalues),
+            "eigenvalues": (("equilibrium", "mode"), sorted_eigenvalues(jacobians)),
             "invaders": (("equilibrium", "variable"), invaders.astype(bool)),
         },
         {"variable": list(question.model.states)},

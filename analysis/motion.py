@@ -30,13 +30,16 @@ def _run(branches: Branches, motions: list[Motion], tries: list[tuple[int, Float
     starts = np.array([start for _, start in tries])
     # To count as stable, an attractor must stand the arrival of whoever is missing.
     starts = np.where(question.compiled.signed | (starts > 0), starts, _RARE * question.scale)
+    starts = np.where(
+        question.keeps_totals(starts)[:, None], starts, np.where(question.start > 0, question.start, starts)
+    )
     rows = branches.parameters(np.array([motions[owner].value for owner in owners]))
     outcomes = solve(question.compiled, rows, starts, _SETTINGS)
     codes = question.model.label(outcomes.survivors, rows, outcomes.mean)
     for k, owner in enumerate(owners):
         if outcomes.regime[k] == Regime.unresolved:
             motions[owner].certain = False
-        elif outcomes.answered[k] and outcomes.regime[k] != Regime.equilibrium:
+        elif outcomes.answered[k] and (outcomes.ranges["high"][k] > outcomes.ranges["low"][k]).any():
             motions[owner].points.setdefault(
                 int(codes[k]), np.where(outcomes.mean[k] != 0, outcomes.state[k], 0.0)
             )

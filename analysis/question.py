@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,20 @@ class Question:
         size = np.abs(self.start)
         largest = size.max() or 1.0
         return np.where(size > 0, size, largest)
+
+    def evaluate(self, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """Rates and Jacobians, with conserved totals anchored at the start's, so that roots are isolated."""
+        if not len(self.compiled.totals):
+            return self.compiled.evaluate(parameters, points)
+        anchoring = self.compiled.anchoring(parameters, np.tile(self.start, (len(parameters), 1)))
+        return self.compiled.anchored.evaluate(anchoring, points)
+
+    def keeps_totals(self, points: Floats) -> Any:
+        totals = self.compiled.totals.T
+        with np.errstate(all="ignore"):
+            return (np.abs((points - self.start) @ totals) <= 1e-6 * (self.scale @ np.abs(totals))).all(
+                axis=1
+            )
 
 
 def ask(

@@ -52,17 +52,15 @@ class RootFinder:
     def polish(self, parameters: Floats, owner: NDArray[np.int64], guesses: Floats) -> Roots:
         """The distinct roots that the guesses lead to. A population at zero stays there."""
         point, isolated, found = self._newton(parameters[owner], guesses.copy())
+        found &= self.question.keeps_totals(point)
         owner, point, isolated = owner[found], point[found], isolated[found]
         kept = self._distinct(owner, point, isolated)
-        jacobians = self.question.compiled.evaluate(parameters[owner[kept]], point[kept])[1]
-        values = np.linalg.eigvals(np.nan_to_num(jacobians, nan=0, posinf=1e100, neginf=-1e100)).astype(
-            complex
-        )
-        return Roots(owner[kept], point[kept], np.sort(values, axis=1)[:, ::-1], isolated[kept])
+        jacobians = self.question.evaluate(parameters[owner[kept]], point[kept])[1]
+        return Roots(owner[kept], point[kept], sorted_eigenvalues(jacobians), isolated[kept])
 
     def per_capita(self, parameters: Floats, point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Growth rates and their Jacobian in units of each state's size; those units; the plain rates."""
-        rates, jacobian = self.question.compiled.evaluate(parameters, point)
+        rates, jacobian = self.question.evaluate(parameters, point)
         unit = np.where(self.signed, np.maximum(np.abs(point), self.question.scale), point)
         free, safe = unit > 0, np.where(unit > 0, unit, 1.0)
         with np.errstate(all="ignore"):
@@ -159,6 +157,11 @@ class RootFinder:
         bits = np.uint64(1) << np.arange(len(self.signed), dtype=np.uint64)
         survivors = (((roots.point != 0) | self.signed) * bits).sum(axis=1, dtype=np.uint64)
         return self.question.model.label(survivors, parameters[roots.owner], roots.point)
+
+
+def sorted_eigenvalues(jacobians: Floats) -> NDArray[np.complex128]:
+    values = np.linalg.eigvals(np.nan_to_num(jacobians, nan=0, posinf=1e100, neginf=-1e100))
+    return np.sort(values.astype(complex), axis=1)[:, ::-1]
 
 
 def _solved(matrices: Floats, vectors: Floats) -> np.ndarray:

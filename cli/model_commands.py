@@ -103,10 +103,7 @@ def equilibria(source: str, changes: tuple[str, ...], as_json: bool) -> None:
     from ..models.loading import load_model
 
     model = load_model(source)
-    values = changed_values(model, changes)
-    if values["initial"]:
-        raise InputError(f"--set {next(iter(values['initial']))} is a start, on which no equilibrium depends")
-    found, states = finding.equilibria(model, parameters=values["parameters"]), list(model.states)
+    found, states = finding.equilibria(model, **changed_values(model, changes)), list(model.states)
     rows = [
         {
             "basin": basin,

@@ -4,8 +4,22 @@ import math
 
 from .compiler import compiled
 from .log_steps import ABSENT
-from .logbook import BOTTOM, EARLIER, FADED, LAP, POINT, RING, TOP, WINDOW, Logbook, clear_span, report, slot
-from .tables import CHAOS, HETEROCLINIC, NEUTRAL, RUNNING, Attractors
+from .logbook import (
+    BOTTOM,
+    EARLIER,
+    FADED,
+    LAP,
+    POINT,
+    RING,
+    TOP,
+    WINDOW,
+    Logbook,
+    clear_span,
+    report,
+    slot,
+    widen_span,
+)
+from .tables import CHAOS, HETEROCLINIC, NEUTRAL, RUNNING, SPENT, Attractors
 from .track import Rules, Track
 
 _HETEROCLINIC_SWING = 1e5
@@ -34,6 +48,32 @@ def judge_heteroclinic(track: Track, book: Logbook, rules: Rules, lane: int, fou
     if swing < _HETEROCLINIC_SWING:
         return RUNNING
     report(book, rules, LAP, last, found)
+    found.exponent[notes["run"]] = 0.0
+    return HETEROCLINIC
+
+
+@compiled
+def judge_last_visit(track: Track, book: Logbook, rules: Rules, lane: int, found: Attractors) -> int:
+    """For turns that lengthen so fast that a visit to a saddle outlasts what doubles can follow."""
+    notes, returning = book.notes[0], False
+    if notes["turns"] < 2:
+        return SPENT
+    clear_span(book, LAP)
+    widen_span(book, LAP, 0)
+    for i in range(len(book.unit)):
+        depth = track.peak[i, lane] - max(track.top[i, lane], book.spans[LAP, TOP, i])
+        book.faded[i] = not rules.signed[i] and (depth > FADED or track.point[i, lane] == ABSENT)
+        if (
+            not rules.signed[i]
+            and track.slope[i, lane] > 0.0
+            and track.point[i, lane] < track.peak[i, lane] - FADED
+        ):
+            if book.faded[i]:
+                return SPENT
+            returning |= track.point[i, lane] < track.peak[i, lane] - _HETEROCLINIC_SWING
+    if not returning:
+        return SPENT
+    report(book, rules, LAP, book.durations[slot(book, 0)], found)
     found.exponent[notes["run"]] = 0.0
     return HETEROCLINIC
 

@@ -9,7 +9,15 @@ from .lanes import WIDTH, anywhere, call, maximum, splat, where
 from .log_steps import Stepper, log_rates, new_stepper
 from .logbook import RING, WINDOW, Logbook, clear_span, logbook
 from .returns import on_return, restart_turn, tolerance
-from .review import check_extremes, choose_method, choose_section, hold_at_zero, judge_rest, survey
+from .review import (
+    check_extremes,
+    choose_method,
+    choose_section,
+    choose_tolerance,
+    hold_at_zero,
+    judge_rest,
+    survey,
+)
 from .tables import (
     ARRIVED,
     BURST,
@@ -88,7 +96,8 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
     ] = notes["window_time"] = 0.0
     notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
     notes["gap"] = notes["finer"] = 1.0
-    clock[TOLERANCE, lane] = tolerance(book, brief.rtol, 1.0)
+    notes["may_skip"] = brief.rigour[run] == 0
+    notes["tolerance"] = clock[TOLERANCE, lane] = tolerance(book, brief.rtol, 1.0)
     restart_turn(track, book, lane)
     clear_span(book, WINDOW)
 
@@ -157,6 +166,7 @@ def _review(
             return NEAR
         choose_section(track, book, rules, lane)
         status = judge_rest(track, book, rules, lane, brief.rtol, found)
+        choose_tolerance(track, book, lane)
     choose_method(track, book, lane)
     return SPENT if status == RUNNING and clock[STEPS, lane] >= brief.budget else status
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..models.conservation import anchor_values, anchored, conserved_totals
 from ..models.model import Model
 from .compiler import callback, generated_module
 from .evaluation import evaluate
@@ -36,6 +37,24 @@ class CompiledModel:
     @cached_property
     def bounds(self) -> Bounds:
         return Bounds(self.address("jacobian_bounds"), 0.5 if self.module.QUADRATIC else 1.0)
+
+    @cached_property
+    def totals(self) -> Floats:
+        return conserved_totals(self._model)
+
+    @cached_property
+    def anchored(self) -> "CompiledModel":
+        return CompiledModel(anchored(self._model, self.totals))
+
+    def anchoring(self, parameters: Floats, starts: Floats) -> Floats:
+        """The anchored model's parameters. The pull is as fast as the run's own fastest start."""
+        with np.errstate(all="ignore"):
+            rates, jacobians = self.evaluate(parameters, starts)
+            speeds = np.abs(
+                np.hstack([np.einsum("kii->ki", jacobians), rates / np.abs(starts).max(1)[:, None]])
+            )
+            rate = np.where(speeds < 1e99, speeds, 0.0).max(axis=1)
+            return np.hstack([parameters, anchor_values(self.totals, starts, rate)])
 
     def address(self, name: str) -> int:
         return int(_callback(getattr(self.module, name)).address)

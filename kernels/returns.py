@@ -29,7 +29,7 @@ from .logbook import (
     slot,
     widen_span,
 )
-from .tables import CYCLE, HETEROCLINIC, NEUTRAL, RUNNING, Attractors
+from .tables import CYCLE, DOUBTFUL, HETEROCLINIC, NEUTRAL, RUNNING, Attractors
 from .tangent import measure_tangent, start_tangent, tangent_turning
 from .track import AIM, QUIET, SHADOWED, TIME, TOLERANCE, Rules, Track
 
@@ -213,7 +213,8 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
     duration = _span_lap(book, period)
     amplitude, gap = _compare(track, book, rules, lane, period)
     # Small oscillations get a tolerance in proportion, or the solver would damp them itself.
-    track.clock[TOLERANCE, lane] = max(tolerance(book, rtol, notes["gap"]) * max(amplitude, 1e-4), 1e-13)
+    notes["tolerance"] = max(tolerance(book, rtol, notes["gap"]) * max(amplitude, 1e-4), 1e-13)
+    track.clock[TOLERANCE, lane] = notes["tolerance"]
     notes["shortest"] = min(notes["shortest"], duration)
     if judge_heteroclinic(track, book, rules, lane, found) != RUNNING:
         return HETEROCLINIC
@@ -240,7 +241,7 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
             track.clock[SHADOWED, lane] = 1.0 if notes["turns"] >= RING else 0.0
             # While faster motions are still dying down, waiting a turn buys a longer skip.
             ripe, notes["safe_laps"] = skip_laps < 1.2 * notes["safe_laps"], skip_laps
-            if skip_period > 0 and ripe:
+            if skip_period > 0 and ripe and notes["may_skip"]:
                 _skip(track, book, lane, skip_period, skip_laps, amplitude)
             elif notes["turns"] >= notes["next_review"]:
                 return judge_window(track, book, rules, lane, found)
@@ -251,6 +252,9 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
         notes["gap"] = min(notes["gap"], gap / max(amplitude, _SMALLEST_AMPLITUDE))
 
     status = _judge_closed(track, book, lane, period, amplitude, gap, growth)
+    if status == NEUTRAL and notes["skipped"] > 0.0 and notes["may_skip"]:
+        # Nothing undoes the error that a skip makes along a neutral direction.
+        return DOUBTFUL
     if status != RUNNING:
         duration = _span_lap(book, period)
         report(book, rules, LAP, duration, found)

@@ -2,19 +2,21 @@
 
 import math
 
+from .aperiodic import judge_last_visit
 from .compiler import compiled
 from .lanes import where
 from .log_steps import ABSENT, Stepper, log_jacobian
 from .logbook import FADED, RING, Logbook
 from .newton import distance_to_equilibrium, rescale, spectral_radius
 from .returns import tolerance
-from .tables import DIVERGED, INVALID, RUNNING, SPENT, STILL, Attractors
+from .tables import DIVERGED, INVALID, RUNNING, STILL, Attractors
 from .track import DISTANCE, LANDING, QUIET, RADIUS, SHADOWED, STEP, STIFF, TIME, TOLERANCE, Rules, Track
 
 _TOUCHED_ZERO = 0.5 * ABSENT
 """The `low` of a population that reached zero without being culled."""
 _LARGEST = 1e100
 _LOG_LARGEST = math.log(_LARGEST)
+_MOST_BACKOFF = 15
 _LONG_REST = 1e6
 _HORIZON = 1e12
 """A step this many times the fastest timescale adds up rounding errors as fast as any true motion."""
@@ -40,15 +42,24 @@ def survey(track: Track, stepper: Stepper, rules: Rules) -> None:
 def choose_method(track: Track, book: Logbook, lane: int) -> None:
     """Go implicit where stability limits the step, and try less often each time that gains nothing."""
     notes, stiffness = book.notes[0], track.clock[STEP, lane] * track.clock[RADIUS, lane]
+    # Long explicit steps can keep up a tiny oscillation of their own, which only implicit ones damp.
+    stuck = notes["backoff"] == _MOST_BACKOFF and track.clock[QUIET, lane] > 1e3 * track.clock[STEP, lane]
     if track.clock[STIFF, lane] == 0.0:
         notes["wait"] -= 1
         if stiffness > 1.5 and notes["wait"] < 0:
             track.clock[STIFF, lane] = 1.0
-    elif stiffness < 4.0:
+    elif stiffness < (0.3 if stuck else 4.0):
         track.clock[STIFF, lane], notes["wait"] = 0.0, notes["backoff"]
-        notes["backoff"] = min(2 * notes["backoff"] + 1, 15)
-    else:
+        notes["backoff"] = min(2 * notes["backoff"] + 1, _MOST_BACKOFF)
+    elif stiffness >= 4.0:
         notes["backoff"] = 0
+
+
+@compiled
+def choose_tolerance(track: Track, book: Logbook, lane: int) -> None:
+    """Close to an equilibrium, the solver's own jitter must stay well inside the distance that is left."""
+    allowed = max(1e-3 * track.clock[DISTANCE, lane], 1e-11)
+    track.clock[TOLERANCE, lane] = min(book.notes[0]["tolerance"], allowed)
 
 
 @compiled
@@ -114,7 +125,7 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
             power = track.slope[i, lane] * quiet / (point if rules.signed[i] else 1.0)
             if grown and 0.3 < power < 10.0:
                 return DIVERGED
-        return SPENT
+        return judge_last_visit(track, book, rules, lane, found)
     if not quiet > 2.0 * notes["mark_time"]:
         return RUNNING
     still = (
@@ -134,7 +145,7 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
             slowest_fading = max(slowest_fading, slope)
         still = still and (book.faded[i] or abs(change) <= allowed)
     if notes["turns"] > 0 and notes["mark_time"] > 4.0 * book.durations[notes["turns"] & (RING - 1)]:
-        track.clock[TOLERANCE, lane] = tolerance(book, rtol, 1.0)
+        notes["tolerance"] = tolerance(book, rtol, 1.0)
         track.clock[SHADOWED, lane], notes["period"] = 0.0, 0
     notes["mark_time"] = quiet
     # Decay by a power of time, as in x' = -x**2, has no timescale to outlast.

@@ -23,6 +23,21 @@ def solve(
 ) -> Outcomes:
     """Find the fate of each row. Setting `stop[0]` from another thread raises Stopped here."""
     stop = np.zeros(1, np.int64) if stop is None else stop
+    # Culling breaks a total, and a run to a given time is to be the plain method's.
+    if settings.extinction or settings.until < math.inf or not len(model.totals):
+        return _both_passes(model, parameters, starts, settings, stop)
+    outcomes = _both_passes(model.anchored, model.anchoring(parameters, starts), starts, settings, stop)
+    resting = outcomes.regime == Regime.equilibrium
+    outcomes.regime[resting], outcomes.exponent[resting] = (
+        Regime.neutral,
+        np.maximum(outcomes.exponent[resting], 0),
+    )
+    return outcomes
+
+
+def _both_passes(
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
+) -> Outcomes:
     batch = _VectorBatch(model, new_runs(model, parameters, starts, settings), settings, stop)
     left = batch.solve()
     runs = subset(batch.runs, left)

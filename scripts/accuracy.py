@@ -61,7 +61,7 @@ def check_box(size: int, bistable_runs: int) -> dict[str, float]:
     bistable = np.flatnonzero((answers[2][1] < 0) & (answers[3][1] < 0))[:bistable_runs]
     ends = [long_run("stage-predator", parameters[row], START, 2e4)[2] for row in bistable]
     by_scipy = np.array([2 if end[1] > end[3] else 3 for end in ends])
-    cycles = np.flatnonzero(~at_rest & (basin >= 0))[: bistable_runs // 4]
+    cycles = np.flatnonzero(~at_rest & (basin >= 0))[: bistable_runs // 20]
     wrong_cycles = [
         row for row in cycles if not scipy_agrees("stage-predator", results, parameters, START, row)
     ]

@@ -35,7 +35,8 @@ def growth(folder: Path) -> Iterator[Row]:
         f"{one.seconds / two.seconds:.2f} times one core",
     )
     large = run_sweep(folder, box(10**8), 2)
-    ratios = f"{large.seconds / two.seconds / 10:.2f} times the time a run, {large.peak_bytes / two.peak_bytes:.2f} times the memory"
+    slower, larger = large.seconds / two.seconds / 10, large.peak_bytes / two.peak_bytes
+    ratios = f"{slower:.2f} times the time a run of 10^7, and {larger:.2f} times the memory"
     yield "10^8, two cores", f"{large.seconds:.0f} s", f"{large.peak_bytes / 1e6:.0f} MB", ratios
     for name in ("summary", "plot"):
         timing = command(name, folder / "store")

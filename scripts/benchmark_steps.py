@@ -113,7 +113,8 @@ def step_rows() -> Iterator[tuple[str, str, str]]:
     flagship = ecobasin.load_model("stage-predator")
     ours, scalar = _step_seconds(flagship, "rk4", _flagship)
     packed, single = _loop_instructions(flagship, "rk4")
-    measured = f"{scalar / ours:.1f} times ({ours * 1e9:.1f} ns a step; {packed} packed and {single} scalar instructions)"
+    details = f"{ours * 1e9:.1f} ns a step; {packed} packed and {single} scalar instructions"
+    measured = f"{scalar / ours:.1f} times ({details})"
     yield "RK4 against a scalar Numba loop", f"{0.8 * REGISTER_DOUBLES:.1f} times", measured
     ours, multiply_add = _step_seconds(flagship, "adaptive")
     operations = _loop_instructions(flagship, "adaptive")[0] * REGISTER_DOUBLES // WIDTH

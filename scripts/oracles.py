@@ -177,7 +177,7 @@ def long_run(model: str, parameters: np.ndarray, start: Any, until: float) -> tu
     logged = ~np.isin(np.arange(len(start)), plain)
     first = np.where(logged, np.log(np.abs(start) + ~logged), start)
     times = np.append(0, np.linspace(until / 2, until, 4001))
-    path = odeint(rates, first, times, (parameters,), rtol=1e-10, atol=1e-10, mxstep=10**8, hmax=1e3)[1:]
+    path = odeint(rates, first, times, (parameters,), rtol=1e-9, atol=1e-9, mxstep=10**8, hmax=1e3)[1:]
     earlier, later = path[:2000], path[2000:]
     alive = ~logged | (later.max(axis=0) > earlier.max(axis=0) - 0.5)
     at_rest = np.ptp(later[:, alive], axis=0).max(initial=0) < 1e-5

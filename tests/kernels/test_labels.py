@@ -210,3 +210,51 @@ def test_the_budget_gives_unresolved_and_can_be_raised():
     found = fate(HASTINGS_POWELL, solver={"max_steps": 2000})
     assert (found.basin, found.regime, found.survivors) == (None, "unresolved", 0)
     assert found.steps < 2100
+
+
+SIRS = model(
+    {"S": "w*R - beta*S*I/(S + I + R)", "I": "beta*S*I/(S + I + R) - 0.2*I", "R": "0.2*I - w*R"},
+    (990, 10, 0),
+    {"beta": 0.5, "w": 0.001},
+)
+
+
+def test_a_conserved_total_is_kept_exactly():
+    found = fate(SIRS)
+    assert (found.basin, found.regime, found.exponent) == ("S+I+R", "neutral", 0)
+    assert found.state == pytest.approx([400, 600 / 201, 600 * 200 / 201], rel=1e-9)
+    assert fate(SIRS, beta=0.1).state.tolist() == pytest.approx([1000, 0, 0])
+    changes = ecobasin.thresholds(SIRS, vary={"beta": (0.1, 1)})
+    assert (changes.kind.tolist(), changes.value.tolist()) == (
+        ["transcritical"],
+        pytest.approx([0.2], abs=1e-9),
+    )
+
+
+def test_a_total_that_only_these_parameters_conserve():
+    equations = {"S": "w*R - 0.5*S*I", "I": "0.5*S*I - 0.2*I", "R": "0.2*I - (w + leak)*R"}
+    found = fate(model(equations, (0.99, 0.01, 0), {"w": 1e-4, "leak": 0}))
+    assert (found.regime, found.state.sum()) == ("neutral", pytest.approx(1, abs=1e-6))
+
+
+def test_a_cycle_in_a_closed_system():
+    grazing = "P/(1 + P)*Z"
+    equations = {
+        "N": f"0.15*Z + 0.6*{grazing} - N*P/(0.5 + N)",
+        "P": f"N*P/(0.5 + N) - {grazing}",
+        "Z": f"0.4*{grazing} - 0.15*Z",
+    }
+    found = fate(model(equations, (4, 0.5, 0.2)))
+    assert (found.regime, found.mean.sum()) == ("cycle", pytest.approx(4.7, rel=1e-3))
+
+
+@pytest.mark.parametrize(("p", "q"), [(0.97, 1.39), (0.5, 1.51), (0.9, 2)])
+def test_heteroclinic_cycles_that_slow_down_fast_or_barely(p, q):
+    assert fate(MAY_LEONARD, p=p, q=q).regime == "heteroclinic"
+
+
+def test_a_weak_spiral_inside_the_solvers_jitter():
+    leslie = model(
+        {"N": "1.9595*N*(1 - N) - 1.5063*N*P/(N + 0.10786)", "P": "0.16296*P*(1 - P/N)"}, (0.5, 0.3)
+    )
+    assert fate(leslie).regime == "equilibrium"
