@@ -1,5 +1,6 @@
 """Commands and terminal output. Each command imports what it needs, so that `--help` is instant."""
 
+import io
 import logging
 import os
 import signal
@@ -37,6 +38,9 @@ def main() -> None:
 
     signal.signal(signal.SIGTERM, interrupt)
     signal.signal(signal.SIGINT, interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     # Idle BLAS threads would spin on the cores that the workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Dask logs a traceback for each lost connection. What matters reaches the user as a RunError.

@@ -30,6 +30,7 @@ _LOCALS = """abs range constants point out lowest highest low peak weight clock 
 time step until dt error accepted longer"""
 _RESERVED = {*re.findall(r"\w+", _HEADER.partition("\n")[2] + _LOCALS), *keyword.kwlist}
 _MOST_OPERATIONS_INLINED = 400
+_MOST_VALUES_IN_A_FUNCTION = 64
 
 
 def module_source(model: Model) -> str:
@@ -50,7 +51,7 @@ def module_source(model: Model) -> str:
         derivatives,
         _function("rates(constants, point, out)", [f"({outputs}) = derivatives(constants, {arguments})"]),
         _evaluator("jacobian", printer, states, jacobian),
-        _bounds(printer, states, jacobian),
+        _evaluator("jacobian_bounds", printer, states, jacobian, bounds=True),
         *(
             _function(
                 f"{name}{'_culling' * culling}(constants, point, low, peak, weight, clock)",
@@ -99,17 +100,36 @@ def _module(printer: Printer, functions: Sequence[str]) -> str:
 
 
 def _evaluator(
-    name: str, printer: Printer, coordinates: Sequence[Formula], formulas: Sequence[Formula]
+    name: str,
+    printer: Printer,
+    coordinates: Sequence[Formula],
+    formulas: Sequence[Formula],
+    *,
+    bounds: bool = False,
 ) -> str:
-    lines, values = printer.assignments(formulas)
-    loads = [f"{coordinate} = point[{row}]" for row, coordinate in enumerate(coordinates)]
-    stores = [f"out[{row}] = {value}" for row, value in enumerate(values)]
-    return _function(f"{name}(constants, point, out)", [*loads, *lines, *stores])
+    """With `bounds`, `point` holds a box's lower corner and then its upper one.
 
-
-def _bounds(printer: Printer, states: Sequence[Formula], jacobian: Sequence[Formula]) -> str:
-    lines, values = printer.assignments(jacobian, intervals=True)
-    loads = [f"{state} = point[{row}], point[{len(states) + row}]" for row, state in enumerate(states)]
-    stores = [f"lowest[{row}], highest[{row}] = {value}" for row, value in enumerate(values)]
-    comment = "# `point` holds the box's lower corner, then its upper one."
-    return _function("jacobian_bounds(constants, point, lowest, highest)", [comment, *loads, *lines, *stores])
+    Compile time grows faster than a function's length, so a long one is made of parts.
+    """
+    outputs = ["lowest", "highest"] if bounds else ["out"]
+    arguments, corners = (
+        f"(constants, point, {', '.join(outputs)})",
+        range(0, len(outputs) * len(coordinates), len(coordinates)),
+    )
+    bodies = []
+    for first in range(0, len(formulas), _MOST_VALUES_IN_A_FUNCTION):
+        part = formulas[first : first + _MOST_VALUES_IN_A_FUNCTION]
+        lines, values = printer.assignments(part, intervals=bounds)
+        loads = [
+            f"{x} = {', '.join(f'point[{k + row}]' for k in corners)}" for row, x in enumerate(coordinates)
+        ]
+        stores = [
+            f"{', '.join(f'{out}[{row}]' for out in outputs)} = {value}"
+            for row, value in enumerate(values, first)
+        ]
+        bodies.append([*loads, *lines, *stores])
+    if len(bodies) == 1:
+        return _function(name + arguments, bodies[0])
+    heads = [f"{name}__part{k}{arguments}" for k in range(len(bodies))]
+    parts = [_function(head, body, "compiled") for head, body in zip(heads, bodies, strict=True)]
+    return "\n\n\n".join([*parts, _function(name + arguments, heads)])

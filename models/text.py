@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -49,16 +50,26 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def legacy_encoding(sample: bytes) -> str:
-    """A guess at the code page of text that is not UTF-8. Digits and signs read the same in all."""
+def guessed_encoding(sample: bytes, path: Path) -> str:
+    """For text that is not valid UTF-8. Digits and signs read the same in every candidate."""
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > as_utf8.count("\ufffd"):
+        encoding = "utf-8"
     # Western text has its accented letters one or two at a time; other scripts come in long runs.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
+    elif not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        encoding = "cp1252"
+    else:
+        from charset_normalizer import from_bytes
 
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1256", "cp932", "gb18030", "cp949", "mac_roman"]
-    best = from_bytes(sample, cp_isolation=pages).best()
-    return best.encoding if best else "latin-1"
+        pages = ["cp1250", "cp1251", "cp1253", "cp1256", "cp932", "gb18030", "cp949", "mac_roman"]
+        best = from_bytes(sample, cp_isolation=pages).best()
+        encoding = best.encoding if best else "latin-1"
+    warnings.warn(
+        f"{path}: is not valid UTF-8, and was read as {encoding}. Numbers are safe, but letters may be "
+        "wrong; save it as UTF-8 to be sure",
+        stacklevel=2,
+    )
+    return encoding
 
 
 def read_text(path: Path) -> str:
@@ -72,7 +83,7 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"starts as {encoding} but does not go on so; save it as UTF-8") from None
-        text = data.decode(legacy_encoding(data), errors="replace")
+        text = data.decode(guessed_encoding(data, path), errors="replace")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\x00")
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from ..models import limits
 from ..models.errors import InputError, quoted, suggestion
 from ..models.names import canonical
-from ..models.text import legacy_encoding, marked_encoding, open_binary
+from ..models.text import guessed_encoding, marked_encoding, open_binary
 from .cells import number_in
 
 Row = tuple[int, Sequence[Any]]
@@ -74,18 +74,18 @@ def file_source(path: Path, sheet: str | None, names: Collection[str], stack: Ex
     if b"\0" in head and not marked_encoding(head):
         raise InputError("is not a text table or an .xlsx workbook")
     text = io.TextIOWrapper(
-        file, marked_encoding(head) or _unmarked_encoding(file), errors="replace", newline=None
+        file, marked_encoding(head) or _unmarked_encoding(file, path), errors="replace", newline=None
     )
     return _text_source(_lines(stack.enter_context(text)), wanted, names)
 
 
-def _unmarked_encoding(file: BinaryIO) -> str:
+def _unmarked_encoding(file: BinaryIO, path: Path) -> str:
     decoder, encoding = codecs.getincrementaldecoder("utf-8")(), "utf-8"
     while piece := file.read(1 << 20):
         try:
             decoder.decode(piece)
         except UnicodeDecodeError:
-            encoding = legacy_encoding(piece)
+            encoding = guessed_encoding(piece, path)
             break
     file.seek(0)
     return encoding

@@ -23,6 +23,7 @@ from .table_sources import Source, file_source, memory_source
 from .variables import RESERVED_NAMES
 
 Columns = dict[str, NDArray[Any]]
+_TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|somme|suma|gesamt|итого|合计):?", re.IGNORECASE)
 
 
 class Table:
@@ -81,14 +82,21 @@ class Table:
                 not_finite += int(np.count_nonzero(~np.isfinite(batch[name])))
             self._hash.update(np.column_stack(list(batch.values())).tobytes())
             for k, name in others.items():
-                batch[name] = cells = ["" if cell is None else str(cell).strip() for cell in columns[k]]
+                batch[name] = cells = [
+                    "" if cell is None else str(cell).strip().replace("\xa0", " ") for cell in columns[k]
+                ]
                 if name not in has_text and any(cells):
                     (has_numbers if all(map(_is_figure, set(cells))) else has_text).add(name)
             pickle.dump(batch, self._spool)
             self.size += len(rows)
+            last = rows[-1], [batch[name][-1] for name in others.values()]
         reader.check()
         if not self.size:
             raise InputError("has a header but no rows")
+        if self.size > 1 and any(map(_TOTAL.fullmatch, last[1])):
+            raise InputError(
+                f"row {last[0]} looks like a total, not a run; delete it or give it another name"
+            )
         if not_finite:
             self._warn(f"{not_finite:,} values are not finite; their runs will be invalid")
         self.carried = {}

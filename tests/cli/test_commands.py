@@ -128,3 +128,18 @@ def test_bad_input_exits_2_in_little_memory_and_leaves_nothing(tmp_path, argumen
 
     assert message in run(*arguments.split(), code=2, cwd=tmp_path, preexec_fn=limit).stderr
     assert len(list(tmp_path.iterdir())) == len(files)
+
+
+def test_an_ascii_terminal_gets_escapes_not_a_crash():
+    assert (
+        "E5"
+        in run(
+            "equilibria", "stage-predator", env={"PYTHONIOENCODING": "latin-1:strict"}, errors="replace"
+        ).stdout
+    )
+    assert (
+        "a1"
+        in run(
+            "equilibria", "stage-predator", "--set", "β=1", code=2, env={"PYTHONIOENCODING": "ascii"}
+        ).stderr
+    )

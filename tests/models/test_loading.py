@@ -38,6 +38,7 @@ def load(tmp_path, data):
     ],
     ids=range(9),
 )
+@pytest.mark.filterwarnings("ignore:.*not valid UTF-8")
 def test_however_it_was_saved(tmp_path, data):
     loaded, clean = load(tmp_path, data), load(tmp_path, GOOD)
     assert (loaded.description, loaded.equations, loaded.defaults) == (

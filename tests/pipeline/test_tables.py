@@ -28,10 +28,7 @@ def read_text(tmp_path, data):
 
 
 FORMS = {
-    **{
-        encoding: CLEAN.encode(encoding)
-        for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")
-    },
+    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le")},
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
     "old mac": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -57,6 +54,31 @@ FORMS = {
 def test_ordinary_files_read_as_the_clean_one(tmp_path, form):
     with warnings.catch_warnings(action="error"):
         assert read_text(tmp_path, FORMS[form]) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("data", "place"),
+    [
+        (CLEAN.encode("cp1252"), "Zürich"),
+        (
+            CLEAN.replace("Zürich", "Нижний Новгород, река Волга")
+            .replace(",", ";")
+            .replace("; ", " ")
+            .encode("cp1251"),
+            None,
+        ),
+        (CLEAN.replace("Oslo", "Tromsø").encode() + b"# \xe9\n", "Zürich"),
+    ],
+)
+def test_a_guessed_encoding_comes_with_a_warning(tmp_path, data, place):
+    with pytest.warns(UserWarning, match="is not valid UTF-8, and was read as"):
+        found = read_text(tmp_path, data)
+    assert (found["a1"], found["K"]) == (EXPECTED["a1"], EXPECTED["K"])
+    assert place in (None, found["place"][0])
+
+
+def test_no_break_spaces_in_text_are_spaces(tmp_path):
+    assert read_text(tmp_path, "K,place\n1,New\xa0York\n")["place"] == ["New York"]
 
 
 def test_workbooks_frames_and_dicts(tmp_path):
@@ -123,6 +145,7 @@ def test_a_column_cannot_take_a_results_name_or_leave_the_store(tmp_path):
         ("a1,a1\n1,2\n", "columns 1 and 2 both give"),
         ("1,2\n3,4\n", "no column named"),
         ("a1,K\n", "no rows"),
+        (CLEAN + "Total,0.499,1202.5\n", "row 4 looks like a total"),
         ("", "is empty"),
         ("PK\x03\x04 not really", "not a readable .xlsx"),
     ],
