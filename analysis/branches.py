@@ -139,5 +139,8 @@ class Branches:
             value = side.value + (found.x[-1] - 1) * 1e5 * width
             solved = np.abs(found.fun).max() < 1e-5 * np.abs(conditions(np.ones(len(found.x)))).max()
             if solved and low.value - width <= value <= high.value + width:
-                return float(value), "fold"
+                # Where the equations are not smooth, a root can enter a face with no eigenvalue to show it.
+                faces = side.roots.point[(side.roots.point == 0).sum(axis=1) > (guess == 0).sum()]
+                entering = (np.abs(faces - guess) < 1e-4 * self.question.scale).all(axis=1).any()
+                return float(value), "transcritical" if entering else "fold"
         return None

@@ -1,4 +1,7 @@
-"""Attractors that are not equilibria, along one parameter. They are found by integrating."""
+"""Attractors that eigenvalues do not show, along one parameter. They are found by integrating.
+
+They are cycles and chaos, and equilibria at which the equations are not smooth.
+"""
 
 from dataclasses import dataclass
 
@@ -19,6 +22,8 @@ class Motion:
     """At one value: by basin code, a point on each such attractor."""
 
     value: float
+    stable: tuple[int, ...]
+    """The basins that eigenvalues do account for."""
     points: dict[int, Floats]
     certain: bool = True
 
@@ -37,9 +42,11 @@ def _run(branches: Branches, motions: list[Motion], tries: list[tuple[int, Float
     outcomes = solve(question.compiled, rows, starts, _SETTINGS)
     codes = question.model.label(outcomes.survivors, rows, outcomes.mean)
     for k, owner in enumerate(owners):
+        moving = (outcomes.ranges["high"][k] > outcomes.ranges["low"][k]).any()
+        unforeseen = codes[k] not in motions[owner].stable and outcomes.exponent[k] <= 0
         if outcomes.regime[k] == Regime.unresolved:
             motions[owner].certain = False
-        elif outcomes.answered[k] and (outcomes.ranges["high"][k] > outcomes.ranges["low"][k]).any():
+        elif outcomes.answered[k] and (moving or unforeseen):
             motions[owner].points.setdefault(
                 int(codes[k]), np.where(outcomes.mean[k] != 0, outcomes.state[k], 0.0)
             )
@@ -47,7 +54,7 @@ def _run(branches: Branches, motions: list[Motion], tries: list[tuple[int, Float
 
 def scan_motion(branches: Branches, sides: list[Side]) -> list[Motion]:
     """Start from the model's own start and beside each unstable focus, then follow what is found."""
-    question, motions = branches.question, [Motion(side.value, {}) for side in sides]
+    question, motions = branches.question, [Motion(side.value, side.stable, {}) for side in sides]
     nudge = 0.01 * np.cos(np.arange(len(question.start)))
     tries = [(k, question.start) for k in range(len(sides))]
     for k, side in enumerate(sides):
@@ -77,7 +84,7 @@ def scan_motion(branches: Branches, sides: list[Side]) -> list[Motion]:
 def bisect_motion(branches: Branches, low: Motion, high: Motion) -> tuple[float, float]:
     """Where the attractors change, and to within how much. It stops where runs get too slow to resolve."""
     for _ in range(_HALVINGS):
-        middle = Motion((low.value + high.value) / 2, {})
+        middle = Motion((low.value + high.value) / 2, low.stable + high.stable, {})
         _run(branches, [middle], [(0, point) for point in (*low.points.values(), *high.points.values())])
         if not middle.certain:
             break

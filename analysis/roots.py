@@ -11,7 +11,8 @@ from ..kernels.proof import MARGINAL
 from .question import Floats, Question
 
 _MOST_POPULATIONS_ENUMERATED = 12
-_ITERATIONS, _MOST_PLUNGES = 60, 8
+_ITERATIONS, _MOST_PLUNGES = 70, 12
+_MOST_PARTNERS = 16
 _SAME = 1e-5
 
 
@@ -47,7 +48,14 @@ class RootFinder:
         tries = max(2, min(tries, 400_000 // (len(faces) * len(parameters) * len(self.signed))))
         owner = np.repeat(np.arange(len(parameters)), len(faces) * tries)
         alive = np.tile(np.repeat(faces, tries, axis=0), (len(parameters), 1))
-        return self.polish(parameters, owner, self._scattered(len(owner)) * alive)
+        roots = self.polish(parameters, owner, self._scattered(len(owner)) * alive)
+        # Where two thresholds nearly meet, a root lies in a narrow valley between two others.
+        first = np.repeat(np.arange(len(roots)), _MOST_PARTNERS)
+        second = np.minimum(first + np.tile(np.arange(_MOST_PARTNERS), len(roots)), len(roots) - 1)
+        by_owner = roots[np.argsort(roots.owner, kind="stable")]
+        pairs = by_owner.owner[first] == by_owner.owner[second]
+        middles = (by_owner.point[first[pairs]] + by_owner.point[second[pairs]]) / 2
+        return self.polish(parameters, by_owner.owner[first[pairs]], middles)
 
     def polish(self, parameters: Floats, owner: NDArray[np.int64], guesses: Floats) -> Roots:
         """The distinct roots that the guesses lead to. A population at zero stays there."""
@@ -125,9 +133,12 @@ class RootFinder:
             sinking[active] = np.where((step[:, ~self.signed] < -3).any(axis=1), sinking[active] + 1, 0)
             going &= sinking[active] < _MOST_PLUNGES
             short[active] = length[:, 0] < 1e-8
-            # Populations move in logs, which keeps the ratios between a species' stages as it gets rare.
-            step, active = step[going] / np.maximum(1.0, length[going] / 2), active[going]
-            point[active] += unit[going] * np.where(self.signed, step, np.expm1(step))
+            # Shortening the whole step keeps the ratios between a species' stages as it gets rare.
+            step, active = step[going], active[going]
+            excess = np.where(self.signed | (step > 0), np.abs(step) / 3, -step / 0.6).max(
+                axis=1, keepdims=True
+            )
+            point[active] += unit[going] * step / np.maximum(1.0, excess)
             if not len(active):
                 break
         return point, isolated, found

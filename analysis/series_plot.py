@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..models.model import Model
 from .style import LINE_COLOURS, axis_label, new_figure, paper_style, words
 
-_MOST_NAMED = 12
+_MOST_NAMED, _LEGEND_CHARACTERS = 12, 130
 _DECADES_ON_A_PLAIN_AXIS = 8
 
 
@@ -60,5 +60,8 @@ def plot_series(model: Model, series: xr.Dataset) -> Figure:
     if "phase" in panels:
         x, y = (axis_label(model, states[row], 32, start=False) for row in pair)
         panels["phase"].set(xlabel=x, ylabel=y, title="from the open dot to the filled one")
-    figure.legend(loc="outside lower center", ncols=min(len(states), 4), columnspacing=1.2)
+    labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
+    columns = max(1, min(4, _LEGEND_CHARACTERS // (max(map(len, labels)) + 6)))
+    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1.2)
+    figure.set_figheight(figure.get_figheight() + 0.2 * (len(labels) // columns - 1))
     return figure

@@ -113,6 +113,7 @@ def _all_events(branches: Branches, span: Range) -> list[Event]:
             resting = side_at(value).stable
             found.append(Event(value, "other", precision, (*resting, *low.points), (*resting, *high.points)))
     found += [event for event in events if not motions[0].value <= event.value < motions[-1].value]
+    found = [event for event in found if event.kind == "hopf" or sorted(event.below) != sorted(event.above)]
     return sorted(found, key=lambda event: event.value)
 
 

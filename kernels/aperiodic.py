@@ -113,7 +113,7 @@ def judge_window(track: Track, book: Logbook, rules: Rules, lane: int, found: At
     notes, spans, n = book.notes[0], book.spans, len(book.unit)
     growth, rate = notes["window_growth"], notes["window_growth"] / notes["window_time"]
     status = RUNNING
-    if notes["turns"] >= _TURNS_FOR_CHAOS:
+    if notes["turns"] >= _TURNS_FOR_CHAOS and 4 * notes["window_turns"] > notes["turns"]:
         for i in range(n):
             top, size = spans[WINDOW, TOP, i], track.peak[i, lane] if rules.signed[i] else 1.0
             falling = top < min(track.peak[i, lane] - FADED, spans[EARLIER, TOP, i] - 1.0)
@@ -132,5 +132,5 @@ def judge_window(track: Track, book: Logbook, rules: Rules, lane: int, found: At
             book.earlier_points[place, i] = book.turns[place, POINT, i]
     clear_span(book, WINDOW)
     notes["earlier_rate"], notes["window_growth"], notes["window_time"] = rate, 0.0, 0.0
-    notes["next_review"] *= 2
+    notes["next_review"], notes["window_turns"] = 2 * notes["next_review"], 0
     return status

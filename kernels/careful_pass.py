@@ -95,6 +95,7 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
         "window_growth"
     ] = notes["window_time"] = 0.0
     notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
+    notes["last_skip"] = notes["window_turns"] = 0
     notes["gap"] = notes["finer"] = 1.0
     notes["may_skip"] = brief.rigour[run] == 0
     notes["tolerance"] = clock[TOLERANCE, lane] = tolerance(book, brief.rtol, 1.0)

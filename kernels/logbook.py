@@ -20,7 +20,8 @@ TOP, BOTTOM, AREA, POINT = range(4)
 # The rows of `Logbook.spans`: the last few turns, and two long windows.
 LAP, WINDOW, EARLIER = range(3)
 
-_COUNTS = "run section patience turns unbroken rigour period closed wait backoff next_review may_skip"
+_COUNTS = """run section patience turns unbroken rigour period closed wait backoff
+next_review may_skip last_skip window_turns"""
 _FIGURES = """skipped shortest lap_growth total_growth late_growth
 window_growth window_time earlier_rate mark_time radius safe_laps gap finer tolerance"""
 _NOTES = np.dtype(

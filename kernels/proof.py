@@ -192,6 +192,8 @@ def _shortfall(
             worst = maximum(worst, where(ratio == ratio, ratio, math.inf))
             work.needed[k] = maximum(work.amplitude[k], 1.4 * widened / work.decay[k])
         best = minimum(best, worst)
+        if not anywhere(~(best < 1.0)):
+            break
         for k in range(n):
             work.amplitude[k] = work.needed[k]
     return best

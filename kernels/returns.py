@@ -114,7 +114,7 @@ def _span_lap(book: Logbook, period: int) -> float:
 
 @compiled
 def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int, amplitude: float) -> float:
-    """How many laps of the present drift can be skipped before it changes by half, or carries too far."""
+    """How many laps of the present drift can be skipped before it changes by 70%, or carries too far."""
     notes = book.notes[0]
     laps, moving = 8.0 * (notes["turns"] + notes["skipped"]), False
     for i in range(len(book.unit)):
@@ -130,7 +130,7 @@ def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int
         if now != 0.0:
             laps = min(laps, reach / abs(now))
         if bend > 0.0:
-            laps = min(laps, 0.5 * abs(now) / bend)
+            laps = min(laps, 0.7 * abs(now) / bend)
     return laps if moving else 0.0
 
 
@@ -144,7 +144,7 @@ def _skip(track: Track, book: Logbook, lane: int, period: int, laps: float, ampl
         if abs(change) >= _closure(book) * amplitude * book.unit[i]:
             track.point[i, lane] = track.point[i, lane] + laps * change
     notes["skipped"] += laps * period
-    notes["unbroken"] = 0
+    notes["unbroken"], notes["last_skip"] = 0, notes["turns"]
     restart_turn(track, book, lane)
 
 
@@ -223,12 +223,15 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
     # An orbit that is this long all but closed is held open by the solver's own noise.
     if notes["turns"] in (32, 96) and notes["gap"] < 30.0 * _closure(book):
         notes["finer"] *= 0.1
-    if notes["turns"] >= RING:
+    # An orbit that has just been skipped ahead is drifting, not chaotic, and the twin doubles its cost.
+    wandering = notes["turns"] >= max(RING, notes["last_skip"] + _MOST_PEAKS)
+    if wandering:
         if track.clock[SHADOWED, lane] == 0.0:
             start_tangent(track, book, lane)
         widen_span(book, WINDOW, period - 1)
         notes["window_growth"] += growth
         notes["window_time"] += duration
+        notes["window_turns"] += 1
 
     skip_period, skip_laps = 0, 0.0
     notes["gap"] = gap / max(amplitude, _SMALLEST_AMPLITUDE)
@@ -238,7 +241,7 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
             skip_period = period if skip_laps >= 3.0 else 0
         if period == min(_MOST_PEAKS, notes["unbroken"] - 1):
             notes["period"] = 0
-            track.clock[SHADOWED, lane] = 1.0 if notes["turns"] >= RING else 0.0
+            track.clock[SHADOWED, lane] = 1.0 if wandering else 0.0
             # While faster motions are still dying down, waiting a turn buys a longer skip.
             ripe, notes["safe_laps"] = skip_laps < 1.2 * notes["safe_laps"], skip_laps
             if skip_period > 0 and ripe and notes["may_skip"]:

@@ -19,7 +19,7 @@ _LOG_LARGEST = math.log(_LARGEST)
 _MOST_BACKOFF = 15
 _LONG_REST = 1e6
 _HORIZON = 1e12
-"""A step this many times the fastest timescale adds up rounding errors as fast as any true motion."""
+"""Long steps over ten times this many timescales add up rounding errors as fast as any true motion."""
 
 
 @compiled
@@ -118,7 +118,8 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
     quiet, radius = track.clock[QUIET, lane], track.clock[RADIUS, lane]
     # A rate that has only just shot up says nothing about the steps taken so far.
     lasting, notes["radius"] = min(radius, notes["radius"]), radius
-    if track.clock[STEP, lane] * lasting > _HORIZON and quiet > 2.0 * notes["mark_time"]:
+    reach = min(1e4 * track.clock[STEP, lane], 0.1 * quiet) * lasting
+    if reach > _HORIZON and quiet > 2.0 * notes["mark_time"]:
         for i in range(n):
             point, origin = track.point[i, lane], book.origin[i]
             grown = abs(point) > 1e6 * abs(origin) if rules.signed[i] else point > origin + 14.0

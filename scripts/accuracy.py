@@ -1,12 +1,15 @@
-"""Check labels against the oracles: `python scripts/accuracy.py [MODEL ...]`. Exits 1 on any wrong one."""
+"""Check labels against the oracles: `python scripts/accuracy.py [MODEL ...]`. Exits 1 on any wrong one.
+
+With no model named, it takes about 15 minutes and rewrites the table in docs/labels.md.
+"""
 
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from oracles import BOX, START, flagship_equilibria, flagship_wrong, long_run
+from pages import DOCS, table_lines, write_table
 
 import ecobasin
 
@@ -100,10 +103,16 @@ def check_model(name: str, size: int, checked: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    failed = False
-    for name in sys.argv[1:] or ["stage-predator", *OTHERS]:
-        began = time.perf_counter()
-        figures = check_box(10**6, 10**4) if name == "stage-predator" else check_model(name, 10**5, 300)
-        print(f"{name} ({time.perf_counter() - began:.0f} s): {figures}", flush=True)
-        failed |= bool(figures["wrong"] or figures.get("bistable wrong"))
+    names, rows, failed = sys.argv[1:] or ["stage-predator", *OTHERS], [], False
+    for name in names:
+        size = 10**6 if name == "stage-predator" else 10**5
+        figures = check_box(size, 10**4) if name == "stage-predator" else check_model(name, size, 300)
+        print(name, figures, flush=True)
+        wrong = figures["wrong"] + figures.get("bistable wrong", 0)
+        checked = figures.get("checked") or figures["bistable checked"] + figures["cycles checked"]
+        rows.append((f"`{name}`", f"{size:,}", str(figures["unresolved"]), f"{checked:,}", str(wrong)))
+        failed |= bool(wrong)
+    if not sys.argv[1:]:
+        header = ("model", "runs", "unresolved", "checked with SciPy", "wrong")
+        write_table(DOCS / "labels.md", "accuracy", table_lines(header, rows))
     sys.exit(failed)

@@ -177,9 +177,15 @@ def long_run(model: str, parameters: np.ndarray, start: Any, until: float) -> tu
     logged = ~np.isin(np.arange(len(start)), plain)
     first = np.where(logged, np.log(np.abs(start) + ~logged), start)
     times = np.append(0, np.linspace(until / 2, until, 4001))
-    path = odeint(rates, first, times, (parameters,), rtol=1e-9, atol=1e-9, mxstep=10**8, hmax=1e3)[1:]
+    # A long step out of a deep trough can overflow, and LSODA does not recover from that.
+    for longest in (1e3, 30, 1):
+        path = odeint(rates, first, times, (parameters,), rtol=1e-9, atol=1e-9, mxstep=10**8, hmax=longest)[
+            1:
+        ]
+        if np.isfinite(path).all():
+            break
     earlier, later = path[:2000], path[2000:]
-    alive = ~logged | (later.max(axis=0) > earlier.max(axis=0) - 0.5)
+    alive = ~logged | (later.mean(axis=0) > earlier.mean(axis=0) - 0.5 - 0.1 * np.ptp(later, axis=0))
     at_rest = np.ptp(later[:, alive], axis=0).max(initial=0) < 1e-5
     end = np.where(logged, np.exp(path[-1]), path[-1]) * alive
     return sum(1 << int(k) for k in np.flatnonzero(alive)), bool(at_rest), end

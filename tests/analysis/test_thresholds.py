@@ -100,3 +100,17 @@ def test_several_roots_with_the_same_survivors_and_a_line_of_them():
     )
     found = ecobasin.equilibria("food-chain", parameters={"k": 0, "q": 0})
     assert found.basin.values.tolist().count("y1") == 1
+
+
+def test_a_window_too_thin_for_any_grid():
+    found = ecobasin.thresholds("stage-predator-dimensional", vary={"h": (0, 0.6)}, parameters={"m2": 0.95})
+    assert described(found) == [("transcritical", "E2", "E5"), ("transcritical", "E5", "E3")]
+    assert found.value[1] == pytest.approx((6 - 1.8 * 0.05 * 4) / 11 - 0.1, abs=1e-9)
+
+
+def test_a_disease_that_takes_its_host_with_it():
+    # Both predators die out together, although the healthy ones alone could invade up to mu = 4.12.
+    found = ecobasin.thresholds("food-chain", vary={"mu": (1, 5)})
+    assert described(found) in ([("transcritical", "P5", "E1")], [("other", "P5", "E1")])
+    either_side = ecobasin.sweep("food-chain", grid={"mu": found.value[0] + np.array([-1e-5, 1e-5])})
+    assert either_side.basins.mask("E1").values.tolist() == [False, True]

@@ -258,3 +258,13 @@ def test_a_weak_spiral_inside_the_solvers_jitter():
         {"N": "1.9595*N*(1 - N) - 1.5063*N*P/(N + 0.10786)", "P": "0.16296*P*(1 - P/N)"}, (0.5, 0.3)
     )
     assert fate(leslie).regime == "equilibrium"
+
+
+def test_runs_along_a_threshold_give_up_before_rounding_decides():
+    m2 = np.linspace(0.35, 0.95, 61)
+    table = {"m2": m2, "h": (6 - 7.2 * (1 - m2)) / 11 - 0.1}
+    results = ecobasin.sweep(
+        "stage-predator-dimensional", table=table, output={"variables": ["basin", "steps"]}
+    )
+    assert set(results.basin.values) <= {-1, 3}
+    assert results.steps.max() < 50_000
