@@ -15,7 +15,7 @@ from .tables import Floats, Indices
 from .vector_pass import Plan, advance
 
 # Steps in the vector pass before a run is handed on. They choose the pass, never the label.
-_STIFF_AFTER, _ASTRAY_AFTER, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 512.0, 1024.0, 2048, 8192, 32768
+_STIFF_AFTER, _ASTRAY_AFTER, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 768.0, 1024.0, 4096, 8192, 32768
 
 
 def solve(
