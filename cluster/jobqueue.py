@@ -96,7 +96,12 @@ def make_cluster(file: ClusterFile, shared: Path) -> Any:
     )
     try:
         return _cluster_class(file)(
-            security=True, processes=1, shared_temp_directory=plain[0], scheduler_options=scheduler, **options
+            job_cls=_job_class(file),
+            security=True,
+            processes=1,
+            shared_temp_directory=plain[0],
+            scheduler_options=scheduler,
+            **options,
         )
     except (ValueError, TypeError, RuntimeError, OSError) as error:
         raise InputError(f"dask-jobqueue refuses these settings: {error}") from None
@@ -115,21 +120,41 @@ def jobqueue_pool(file: ClusterFile, shared: Path, workers: int | None = None) -
     jobs = math.ceil(workers / cores) if workers else file.jobs
     with make_cluster(file, shared) as cluster, Client(cluster, set_as_default=False) as client:
 
-        async def submit() -> None:
-            await cluster
-
         def tend(left: int) -> None:
+            for name, job in list(cluster.workers.items()):
+                if job.refusal and not client.nthreads():
+                    raise RunError(f"the job was not accepted: {job.refusal}")
+                if job.refusal:
+                    cluster.sync(job.close)
+                    del cluster.workers[name]
             # Scaling again replaces the jobs that have ended, which adapt() does not always do.
-            wanted = min(jobs, math.ceil(left / cores))
-            cluster.scale(jobs=max(wanted, len(cluster.worker_spec)))
-            try:
-                cluster.sync(submit)
-            except (RuntimeError, OSError, ValueError) as error:
-                raise RunError(f"the job was not accepted: {error}") from None
+            cluster.scale(jobs=max(min(jobs, math.ceil(left / cores)), len(cluster.worker_spec)))
 
         hint = "; see the queue and the jobs' logs, check that nodes can reach this host, or raise `wait`"
         with client_pool(client, workers, wait=file.wait, tend=tend, hint=hint) as pool:
             yield pool
+
+
+def _job_class(file: ClusterFile) -> type:
+    """dask-jobqueue loses a refused submission, and leaves jobs in a state that Dask cannot close."""
+    from distributed.core import Status
+
+    usual: Any = _cluster_class(file).job_cls
+
+    class Job(usual):
+        refusal = ""
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (RuntimeError, OSError, ValueError) as error:
+                self.refusal, self.status = str(error), Status.running
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return Job
 
 
 def _cluster_class(file: ClusterFile) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .compiled_model import CompiledModel
 from .outcomes import Outcomes
-from .proof import Proofs, prove
+from .proof import WIDEST_BOX, Proofs, prove
 from .recording import record_survivors
 from .settings import Regime, Settings
 from .tables import Flags, Floats, Indices, Runs
@@ -58,6 +58,10 @@ class Batch:
     def prove(self, runs: Runs, rows: Indices) -> Proofs:
         proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
         prove(self.model.linear, self.model.bounds, runs, rows, proofs, self.model.arena())
+        if level := self.settings.extinction:
+            # The proof's box must not reach down to the level at which a survivor would be culled.
+            at_risk = (proofs.equilibrium > 0.0) & ((1 - WIDEST_BOX) * proofs.equilibrium < level)
+            proofs.shortfall[(at_risk & ~self.model.signed).any(axis=1)] = np.nan
         return proofs
 
     def settle(self, rows: Indices, regime: Regime, alive: Flags, mean: Floats, exponent: Floats) -> None:

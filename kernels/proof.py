@@ -21,7 +21,7 @@ _NEWTON_STEPS = 10
 _CONVERGED = 1e-7
 MARGINAL = 1e-12
 """A rate below this share of the Jacobian's size cannot be told from zero."""
-_WIDEST_BOX = 0.2
+WIDEST_BOX = 0.2
 _SHORTFALL, _EXPONENT, _SEPARATION = range(3)
 
 
@@ -154,7 +154,7 @@ def _bound_remainder(
         work.width[i], work.box[i], work.box[n + i] = width, root[i] - width, root[i] + width
         if not functions.signed[i]:
             work.box[i] = maximum(work.box[i], 0.0)
-            excess = maximum(excess, where(root[i] > 0.0, width / (_WIDEST_BOX * root[i]), 0.0))
+            excess = maximum(excess, where(root[i] > 0.0, width / (WIDEST_BOX * root[i]), 0.0))
     call(bounds.address, work.constants, work.box, work.lowest, work.highest)
     for i in range(n):
         total = splat(0.0)

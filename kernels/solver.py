@@ -28,10 +28,8 @@ def solve(
         return _both_passes(model, parameters, starts, settings, stop)
     outcomes = _both_passes(model.anchored, model.anchoring(parameters, starts), starts, settings, stop)
     resting = outcomes.regime == Regime.equilibrium
-    outcomes.regime[resting], outcomes.exponent[resting] = (
-        Regime.neutral,
-        np.maximum(outcomes.exponent[resting], 0),
-    )
+    outcomes.regime[resting] = Regime.neutral
+    outcomes.exponent[resting] = np.maximum(outcomes.exponent[resting], 0)
     return outcomes
 
 

@@ -108,11 +108,8 @@ def advance(
                     weight[i, lane] = 1.0 / plan.rtol
                 clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
                 clock[STEPS, lane], notes[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
-                occupant[0, lane], clock[UNTIL, lane], clock[ROUGHNESS, lane] = (
-                    run,
-                    plan.until,
-                    roughness[run],
-                )
+                clock[UNTIL, lane], clock[ROUGHNESS, lane] = plan.until, roughness[run]
+                occupant[0, lane] = run
         if busy == 0:
             break
 

@@ -18,7 +18,9 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
 
     opened = Store(store)
     progress = status(opened)
-    if not progress.complete:
+    if progress.damaged:
+        warnings.warn(f"{store} is partial, as it is damaged: {', '.join(progress.damaged)}", stacklevel=2)
+    elif not progress.complete:
         warnings.warn(
             f"{store} is partial: {progress.runs_done:,} of {progress.runs:,} runs are done; "
             "run its sweep again to finish it",

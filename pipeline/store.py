@@ -99,15 +99,21 @@ class Store:
         return self.path.joinpath(name, "c", *map(str, position + padding))
 
     def finished(self) -> NDArray[np.bool_]:
-        """By block, whether its `regime` chunk is there."""
-        done, top = np.zeros(self.layout.counts, bool), self.path / "regime" / "c"
+        return self.written("regime")
+
+    def written(self, name: str) -> NDArray[np.bool_]:
+        """By block, whether its chunk of a result variable is there."""
+        found, top = (
+            np.zeros(self.layout.counts + (1,) * VARIABLES[name].by_state, bool),
+            self.path / name / "c",
+        )
         if top.is_file():
-            done[()] = True
+            found[()] = True
         for folder, _, files in os.walk(top):
-            places = [int(name) for name in files if name.isdigit()]
+            places = [int(file) for file in files if file.isdigit()]
             if places:
-                done[tuple(map(int, Path(folder).relative_to(top).parts))][places] = True
-        return done.ravel()
+                found[tuple(map(int, Path(folder).relative_to(top).parts))][places] = True
+        return found.ravel()
 
     def missing_coordinates(self) -> list[str]:
         """Among those written with the store. A sample's are written by the blocks."""

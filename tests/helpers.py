@@ -69,7 +69,7 @@ def run(*arguments, code=0, env=None, **options):
         **options,
     )
     assert done.returncode == code, done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
     return done
 
 

@@ -142,7 +142,7 @@ def test_job_queue_replaces_a_preempted_job(campaign, slurm):
     ("queue", "message"), [("closed", "no worker has come"), ("absent", "job was not accepted")]
 )
 def test_jobs_that_never_start(campaign, slurm, queue, message):
-    config = on_loopback("slurm", campaign.folder, cores=1, jobs=1, wait=2)
+    config = on_loopback("slurm", campaign.folder, cores=1, jobs=1, wait=2 if queue == "closed" else 60)
     config.write_text(config.read_text() + f'queue = "{queue}"\n')
     assert (
         message

@@ -268,3 +268,9 @@ def test_runs_along_a_threshold_give_up_before_rounding_decides():
     )
     assert set(results.basin.values) <= {-1, 3}
     assert results.steps.max() < 50_000
+
+
+@pytest.mark.parametrize(("capacity", "basin"), [(0.999e-6, "extinct"), (1.001e-6, "x")])
+def test_an_equilibrium_right_at_the_extinction_level(capacity, basin):
+    system = model({"x": "x*(1 - x/K)"}, (1,), {"K": 1})
+    assert fate(system, solver={"extinction": 1e-6}, K=capacity).basin == basin

@@ -68,6 +68,7 @@ def test_verify_finds_damage_and_the_next_run_mends_it(campaign):
     flipped = bytearray((store / "trough/c/11").read_bytes())
     flipped[500] ^= 1
     (store / "trough/c/11").write_bytes(flipped)
+    assert "basin (missing chunks" in run("status", store, code=1).stdout
     assert "status --verify" in run("summary", store, code=2).stderr
     found = json.loads(run("status", store, "--verify", "--json", code=1).stdout)
     assert (found["missing_blocks"], len(found["damaged"])) == ([3, 5, 7, 9, 11], 6)
