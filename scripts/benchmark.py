@@ -25,7 +25,7 @@ import ecobasin
 PAGE = DOCS / "performance.md"
 Row = tuple[str, ...]
 _CHECKED = 32768
-_PEER_SECONDS = 3
+_PEER_SECONDS = 2
 _CYCLES = """
 parameters = { K = 15 }
 states = { N = 0.03, P = 0.5 }
@@ -40,7 +40,7 @@ def timed_peer(peer: peers.Peer, rows: np.ndarray, until: Any, tolerance: float)
         return peer(rows[:count], until[:count] if np.ndim(until) else until, tolerance)
 
     first(64)
-    count, ends = int(np.clip(_PEER_SECONDS // seconds(lambda: first(64)), 2, len(rows) // 64)) * 64, []
+    count, ends = int(np.clip(_PEER_SECONDS // seconds(lambda: first(64)), 1, len(rows) // 64)) * 64, []
     return count / seconds(lambda: ends.append(first(count))), ends[0]
 
 
@@ -113,6 +113,7 @@ def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]
         ("", label, f"{rate:,.0f}", f"{shares[label]:.2%} of {len(ends):,}")
         for label, (rate, ends) in results.items()
     ]
+    print(*table, sep="\n", flush=True)
     if flagship:
         return table, [
             (

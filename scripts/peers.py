@@ -19,7 +19,7 @@ from ecobasin.kernels.underflow import flush_underflow
 from ecobasin.models.symbolic import SymbolicModel
 
 Peer = Callable[[np.ndarray, Any, float], np.ndarray]
-_MOST_STEPS = 1_000_000
+_MOST_STEPS = 200_000
 
 
 @numba.njit
@@ -97,7 +97,7 @@ def numba_lsoda(model: Model) -> Peer:
     from numbalsoda import dop853, lsoda, lsoda_sig
 
     rates, start = _jitted_rates(model), _start(model)
-    callback = numba.cfunc(lsoda_sig)(lambda t, u, out, p: rates(u, p, out))
+    callback = numba.cfunc(lsoda_sig, error_model="numpy")(lambda t, u, out, p: rates(u, p, out))
 
     @numba.njit
     def loop(address: int, rows: np.ndarray, until: float, tolerance: float) -> np.ndarray:
@@ -105,7 +105,9 @@ def numba_lsoda(model: Model) -> Peer:
         for k in range(len(rows)):
             # Its explicit method is the faster one over a short time, and LSODA over a long one.
             if until <= 200:
-                path, _ = dop853(address, start.copy(), times, rows[k], tolerance, tolerance, _MOST_STEPS)
+                path, _ = dop853(
+                    address, start.copy(), times, rows[k], tolerance, 1e-6 * tolerance, _MOST_STEPS
+                )
             else:
                 path, _ = lsoda(
                     address, start.copy(), times, rows[k], tolerance, 1e-6 * tolerance, _MOST_STEPS
@@ -140,7 +142,7 @@ def diffrax_vmap(model: Model) -> Peer:
 def scipy_lsoda(model: Model) -> Peer:
     rates, start = _jitted_rates(model), _start(model)
 
-    @numba.njit
+    @numba.njit(error_model="numpy")
     def slope(u: np.ndarray, t: float, p: np.ndarray) -> np.ndarray:
         out = np.empty_like(u)
         rates(u, p, out)
@@ -180,7 +182,7 @@ def plain_rk4(model: Model) -> Peer:
         {", ".join(f"ends[run, {k}]" for k in n)} = {names}"""
     scope = {"slope": slope, "prange": numba.prange}
     exec(source, scope)
-    loop = numba.njit(fastmath=True, parallel=True)(scope["loop"])
+    loop = numba.njit(fastmath=True, parallel=True, error_model="numpy")(scope["loop"])
 
     def solve(rows: np.ndarray, until: float, tolerance: float) -> np.ndarray:
         count, ends = round(until / (3 * tolerance**0.25)), np.empty((len(rows), len(states)))
