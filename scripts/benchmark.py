@@ -145,12 +145,13 @@ def ensemble_race(folder: Path) -> Iterator[Row]:
         timing = run_sweep(folder, sweep | {"solver": {"until": 200, "rtol": tolerance}})
         return 2e6 / timing.seconds, ecobasin.open_results(folder / "store").state[:_CHECKED].values
 
+    rivals = all_peers(model, rows, 200.0) | {"heyoka in logs": best_heyoka(model, rows, 200.0, logs=True)[0]}
     solvers = {"ecobasin": ours} | {
-        name: partial(timed_peer, solve, rows, 200.0) for name, solve in all_peers(model, rows, 200.0).items()
+        name: partial(timed_peer, peer, rows, 200.0) for name, peer in rivals.items()
     }
     figure, speeds = Figure(figsize=(6.4, 4), layout="constrained"), {}
     axes = figure.subplots()
-    colours = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#777777", "#E69F00")
+    colours = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#777777", "#E69F00", "#56B4E9")
     for (name, solve), colour in zip(solvers.items(), colours, strict=True):
         points = []
         for tolerance in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9):
