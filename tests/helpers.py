@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import ecobasin
 from ecobasin.models.loading import model_from_text
+from ecobasin.pipeline.variables import VARIABLES
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "ecobasin"]
@@ -37,21 +38,7 @@ def flag_name(variable, code):
 
 def fate(source, initial=None, solver=None, **parameters):
     """One run, with its codes as words."""
-    output = {
-        "variables": [
-            "basin",
-            "survivors",
-            "state",
-            "exponent",
-            "period",
-            "trough",
-            "low",
-            "high",
-            "mean",
-            "steps",
-            "time",
-        ]
-    }
+    output = {"variables": list(VARIABLES)}
     results = ecobasin.sweep(source, parameters=parameters, initial=initial, solver=solver, output=output)
     found = {name: variable.values[()] for name, variable in results.data_vars.items()}
     return SimpleNamespace(

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from systems import LOGISTIC, ROBERTSON
 
 import ecobasin
+from ecobasin.pipeline.variables import VARIABLES
 
 
 def flagship_at(until):
@@ -144,20 +145,7 @@ def test_a_run_does_not_depend_on_its_neighbours(name):
     )
     table = {key: random.uniform(*span, size) for key, span in ranges.items()}
     order = random.permutation(size)
-    output = {
-        "variables": [
-            "basin",
-            "state",
-            "exponent",
-            "period",
-            "trough",
-            "low",
-            "high",
-            "mean",
-            "time",
-            "steps",
-        ]
-    }
+    output = {"variables": list(VARIABLES)}
     whole = ecobasin.sweep(system, table=table, output=output)
     shuffled = ecobasin.sweep(
         system, table={k: v[order] for k, v in table.items()}, output=output | {"block_size": 257}
