@@ -5,11 +5,9 @@ import numpy as np
 from .compiled_model import CompiledModel
 from .outcomes import Outcomes
 from .proof import WIDEST_BOX, Proofs, prove
-from .recording import record_survivors
+from .recording import Answers, Findings, begin, record
 from .settings import Regime, Settings
-from .tables import Flags, Floats, Indices, Runs
-
-FIRST_TRIGGER = 0.02
+from .tables import Floats, Indices, Runs
 
 
 class Stopped(Exception):
@@ -18,21 +16,13 @@ class Stopped(Exception):
 
 def new_runs(model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings) -> Runs:
     count, state = len(starts), np.array(starts, float, order="C")
-    low = np.where(state == 0.0, np.inf, state)
-    if settings.extinction:
-        culled = (low < settings.extinction) & ~model.signed
-        state[culled] = low[culled] = 0.0
-    return Runs(
-        np.require(parameters, float, ["C", "W"]),
-        state,
-        low,
-        np.abs(state),
-        np.zeros(count),
-        np.full(count, settings.step),
-        np.zeros(count),
-        np.full(count, FIRST_TRIGGER),
-        np.zeros(count, np.int8),
-    )
+    low, peak = np.empty((2, *state.shape))
+    time, step, steps, trigger = np.empty((4, count))
+    status, dying = np.empty(count, np.int8), np.empty(count, np.uint8)
+    parameters = np.require(parameters, float, ["C", "W"])
+    runs = Runs(parameters, state, low, peak, time, step, steps, trigger, status, dying)
+    begin(runs, model.signed, float(settings.extinction), float(settings.step))
+    return runs
 
 
 def subset(runs: Runs, rows: Indices) -> Runs:
@@ -64,14 +54,15 @@ class Batch:
             proofs.shortfall[(at_risk & ~self.model.signed).any(axis=1)] = np.nan
         return proofs
 
-    def settle(self, rows: Indices, regime: Regime, alive: Flags, mean: Floats, exponent: Floats) -> None:
-        """Record an answer. For a run at rest, `mean` is where."""
+    def settle(self, regime: Regime, found: Findings) -> None:
+        """Record answers. For a run at rest, the mean is where."""
         outcomes = self.outcomes
-        outcomes.regime[rows], outcomes.exponent[rows] = regime, exponent
-        for array in (outcomes.mean, *outcomes.ranges.values()):
-            _whole_rows(array)[rows] = _whole_rows(mean)
-        arrays = self.runs.low, self.logarithmic, outcomes.mean, outcomes.survivors, outcomes.trough
-        record_survivors(self.model.signed, rows, alive, *arrays)
+        answers = Answers(
+            outcomes.regime, outcomes.survivors, outcomes.mean, outcomes.exponent, outcomes.trough
+        )
+        record(found, int(regime), self.model.signed, self.runs.low, self.logarithmic, answers)
+        for array in outcomes.ranges.values():
+            array[found.rows[found.wanted]] = found.mean[found.wanted]
 
     def wait_for_nearer(self, rows: Indices, shortfall: Floats) -> None:
         """Put off the next proof until the run has closed the gap. Rounding ends the tries."""
@@ -82,6 +73,11 @@ class Batch:
         """A run at rest reports its equilibrium, unless it was to stop at a given time."""
         outcomes = self.outcomes
         outcomes.state, outcomes.time, outcomes.steps = last_points, self.runs.time, self.runs.steps
+        if self.logarithmic:
+            outcomes.trough[:] = np.where(outcomes.trough < -1e200, -np.inf, outcomes.trough / np.log(10))
+        else:
+            with np.errstate(divide="ignore"):
+                np.log10(outcomes.trough, out=outcomes.trough)
         if self.settings.until == np.inf:
             resting = outcomes.regime == Regime.equilibrium
             np.copyto(_whole_rows(outcomes.state), _whole_rows(outcomes.mean), where=resting)

@@ -15,8 +15,8 @@ from .tables import RUNNING, SPENT, Flags, Floats, Indices, load, save
 from .track import SHADOWED, STATUS, STIFF, Track, lasting_rows
 
 _SLOTS = 4 * WIDTH
-# A group is IMPLICIT or not, plus 1 with a tangent vector.
-EMPTY, IMPLICIT = -1, 2
+# A group is a sum of the last two.
+EMPTY, WITH_TWINS, IMPLICIT = -1, 1, 2
 
 
 class Bench(NamedTuple):
@@ -50,9 +50,9 @@ def enlist(bench: Bench, queue: Indices) -> int:
 
 
 @compiled
-def busiest_group(bench: Bench) -> int:
-    """Among those that fill a pack, the one that is seated already."""
-    best, most = EMPTY, 0
+def busiest_group(bench: Bench) -> tuple[int, int]:
+    """Among those that fill a pack, the one that is seated already. Also the lanes that it needs."""
+    best, most, size = EMPTY, 0, 0
     for group in range(2 * IMPLICIT):
         members, seated = 0, 0
         for slot in range(_SLOTS):
@@ -60,31 +60,30 @@ def busiest_group(bench: Bench) -> int:
             seated += (bench.groups[slot] == group) & bench.seated[slot]
         score = min(members, WIDTH) * _SLOTS + seated
         if score > most:
-            best, most = group, score
-    return best
+            best, most, size = group, score, min(members, WIDTH)
+    return best, size
 
 
 @compiled
-def clear_lanes(bench: Bench, track: Track, group: int) -> None:
-    """Send the runs of other groups back to their slots."""
+def clear_lanes(bench: Bench, track: Track, group: int, size: int) -> None:
+    """Send back to their slots the runs of other groups, and any beyond the first `size` lanes."""
     for lane in range(WIDTH):
         slot = bench.seats[lane]
-        if slot != EMPTY and bench.groups[slot] != group:
+        if slot != EMPTY and (bench.groups[slot] != group or lane >= size):
             save(track.clock, lane, bench.rows, slot)
             bench.seats[lane], bench.seated[slot], track.clock[STATUS, lane] = EMPTY, False, SPENT
 
 
 @compiled
 def seat(bench: Bench, track: Track, lane: int, group: int) -> int:
-    """Give a free lane to a waiting run of the group. Returns its slot, or EMPTY if none was seated."""
-    if bench.seats[lane] == EMPTY:
-        for slot in range(_SLOTS):
-            if bench.groups[slot] == group and not bench.seated[slot]:
-                bench.seats[lane], bench.seated[slot] = slot, True
-                if not bench.fresh[slot]:
-                    load(track.clock, lane, bench.rows, slot)
-                return slot
-    return EMPTY
+    """Give a free lane to a waiting run of the group, and return its slot."""
+    slot = 0
+    while bench.groups[slot] != group or bench.seated[slot]:
+        slot += 1
+    bench.seats[lane], bench.seated[slot] = slot, True
+    if not bench.fresh[slot]:
+        load(track.clock, lane, bench.rows, slot)
+    return slot
 
 
 @compiled
@@ -92,7 +91,7 @@ def regroup(bench: Bench, track: Track, lane: int) -> int:
     """Note a lane's group after a burst. A run that has let go gives up its slot, and EMPTY is returned."""
     slot, clock = bench.seats[lane], track.clock
     if clock[STATUS, lane] == RUNNING:
-        bench.groups[slot] = IMPLICIT * int(clock[STIFF, lane]) + int(clock[SHADOWED, lane])
+        bench.groups[slot] = IMPLICIT * int(clock[STIFF, lane]) + WITH_TWINS * int(clock[SHADOWED, lane])
     else:
         bench.groups[slot], bench.seated[slot], bench.seats[lane] = EMPTY, False, EMPTY
     return int(bench.groups[slot])

@@ -13,6 +13,7 @@ from .log_steps import ABSENT
 from .logbook import MOST_RIGOUR
 from .outcomes import Outcomes
 from .proof import MARGINAL
+from .recording import Findings
 from .settings import Regime, Settings
 from .tables import Attractors, Floats, Indices, Runs
 
@@ -69,7 +70,7 @@ class CarefulBatch(Batch):
             settings.rtol,
             log_extinction,
             float(settings.max_steps),
-            settings.ranges,
+            settings.ranges | np.isin(np.arange(len(model.signed)), settings.means),
             self.rigour,
             self.ceiling,
         )
@@ -150,7 +151,7 @@ class CarefulBatch(Batch):
         runs.state[rows[neutral]] = np.where(alive, runs.state[rows], ABSENT)[neutral]
 
     def _settle_still(self, rows: Indices, regime: Regime, point: Floats, exponent: Floats) -> None:
-        self.settle(rows, regime, point > 0.0, point, exponent)
+        self.settle(regime, Findings(rows, np.ones(len(rows), bool), point, point, exponent))
         self.runs.status[rows] = tables.EQUILIBRIUM
 
     def _settle_moving(self, rows: Indices, regime: Regime) -> None:
@@ -160,7 +161,8 @@ class CarefulBatch(Batch):
         # A population that is still fed is on its way to some tiny level, not to zero.
         rates = self.model.evaluate(runs.parameters[rows], found.high[rows])[0]
         rows = rows[~((rates > 0.0) & ~found.alive[rows] & (runs.low[rows] > ABSENT)).any(axis=1)]
-        self.settle(rows, regime, found.alive[rows], found.mean[rows], found.exponent[rows])
+        wanted, presence = np.ones(len(rows), bool), found.alive[rows].astype(float)
+        self.settle(regime, Findings(rows, wanted, presence, found.mean[rows], found.exponent[rows]))
         self.outcomes.period[rows] = found.period[rows]
         for name, array in self.outcomes.ranges.items():
             array[rows] = getattr(found, name)[rows]

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from .bench import EMPTY, IMPLICIT, Bench, busiest_group, clear_lanes, enlist, regroup, seat
+from .bench import EMPTY, IMPLICIT, WITH_TWINS, Bench, busiest_group, clear_lanes, enlist, regroup, seat
 from .compiler import compiled, kernel
-from .lanes import WIDTH, anywhere, call, maximum, splat, where
+from .lanes import HALF, WIDTH, anywhere, call, lower_halves, maximum, splat, where
 from .log_steps import Stepper, log_rates, new_stepper
 from .logbook import RING, WINDOW, Logbook, clear_span, logbook
 from .returns import on_return, restart_turn, tolerance
@@ -26,6 +26,7 @@ from .tables import (
     RUNNING,
     SPENT,
     Attractors,
+    Flags,
     Floats,
     Functions,
     Indices,
@@ -64,7 +65,7 @@ class Brief(NamedTuple):
     rtol: float
     log_extinction: float
     budget: float
-    means: bool
+    means: Flags
     rigour: Indices
     ceiling: Floats
     """These two have a value for each run."""
@@ -95,7 +96,7 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
         "window_growth"
     ] = notes["window_time"] = 0.0
     notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
-    notes["last_skip"] = notes["window_turns"] = 0
+    notes["restarts"] = notes["last_skip"] = notes["skipped_period"] = notes["window_turns"] = 0
     notes["gap"] = notes["finer"] = 1.0
     notes["may_skip"] = brief.rigour[run] == 0
     notes["tolerance"] = clock[TOLERANCE, lane] = tolerance(book, brief.rtol, 1.0)
@@ -135,11 +136,18 @@ def _launch(track: Track, stepper: Stepper, rules: Rules) -> None:
 
 @compiled
 def _burst(
-    track: Track, stepper: Stepper, rules: Rules, bench: Bench, stiff: bool, rtol: float, found: Attractors
+    track: Track,
+    stepper: Stepper,
+    rules: Rules,
+    bench: Bench,
+    stiff: bool,
+    paired: bool,
+    rtol: float,
+    found: Attractors,
 ) -> None:
     """A run takes the same number of steps whoever shares its pack, so its bits are its own."""
     for _ in range(_IMPLICIT_BURST if stiff else BURST):
-        if attempt(track, stepper, rules, stiff) and anywhere(track.clock[RETURNED] > 0.0):
+        if attempt(track, stepper, rules, stiff, paired) and anywhere(track.clock[RETURNED] > 0.0):
             skipped = False
             for lane in range(WIDTH):
                 if track.clock[RETURNED, lane] > 0.0:
@@ -195,33 +203,35 @@ def follow(
 
     while stop[0] == 0:
         taken += enlist(bench, queue[taken:])
-        group = busiest_group(bench)
+        group, size = busiest_group(bench)
         if group == EMPTY:
             break
-        clear_lanes(bench, track, group)
-        for lane in range(WIDTH):
-            slot = seat(bench, track, lane, group)
-            if slot >= 0:
+        clear_lanes(bench, track, group, size)
+        for lane in range(size):
+            if bench.seats[lane] == EMPTY:
+                slot = seat(bench, track, lane, group)
                 run = bench.runs[slot]
                 load(constants, lane, runs.parameters, run)
                 load(linear_constants, lane, runs.parameters, run)
                 if bench.fresh[slot]:
                     bench.fresh[slot] = False
                     _admit(track, logbook(bench.books, slot), rules, brief, runs, run, lane)
+        paired = group & WITH_TWINS != 0 and size <= HALF
+        for row in range(runs.parameters.shape[1] if paired else 0):
+            constants[row] = lower_halves(constants[row], constants[row])
         call(logarithmic.prepare, constants)
         call(linear.prepare, linear_constants)
         log_rates(stepper, track.point, track.slope)
         if anywhere((clock[STATUS] == RUNNING) & (clock[QUIET] == 0.0)):
             _launch(track, stepper, rules)
 
-        _burst(track, stepper, rules, bench, group >= IMPLICIT, brief.rtol, found)
+        _burst(track, stepper, rules, bench, group >= IMPLICIT, paired, brief.rtol, found)
         survey(track, stepper, rules)
-        for lane in range(WIDTH):
+        for lane in range(size):
             slot = bench.seats[lane]
-            if slot >= 0:
-                if clock[STATUS, lane] == RUNNING:
-                    book = logbook(bench.books, slot)
-                    clock[STATUS, lane] = _review(track, book, rules, brief, runs, lane, found)
-                if regroup(bench, track, lane) == EMPTY:
-                    _release(track, runs, bench.runs[slot], lane)
+            if clock[STATUS, lane] == RUNNING:
+                book = logbook(bench.books, slot)
+                clock[STATUS, lane] = _review(track, book, rules, brief, runs, lane, found)
+            if regroup(bench, track, lane) == EMPTY:
+                _release(track, runs, bench.runs[slot], lane)
     restore_underflow(mode)

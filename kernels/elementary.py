@@ -113,6 +113,12 @@ def whole_power(base: Lanes, exponent: int) -> Lanes:
 
 
 @inlined
+def fourth_power(x: Lanes) -> Lanes:
+    square = x * x
+    return square * square
+
+
+@inlined
 def reciprocal(x: Lanes) -> Lanes:
     """1/x, finite at zero so that S*I/(S + I) takes its limit there, 0."""
     return 1.0 / where(x == 0.0, 1e-100, x)

@@ -24,6 +24,7 @@ from .compiler import REGISTER_DOUBLES
 
 # Two registers a value hide the latency of one stage waiting for the last.
 WIDTH = 2 * REGISTER_DOUBLES
+HALF = WIDTH // 2
 ROW_BYTES = 8 * WIDTH
 
 Lanes = Any
@@ -191,6 +192,11 @@ def _on_bits(operation: str, count: int | None = None) -> Any:
     return _primitive(_lanes, (_lanes, _lanes) if count is None else (_lanes,), emit)
 
 
+def _shuffle(formal: tuple[Any, ...], order: list[int]) -> Any:
+    places = ir.VectorType(ir.IntType(32), WIDTH)(order)
+    return _primitive(_lanes, formal, lambda b, *args: b.shuffle_vector(args[0], args[-1], places))
+
+
 def _any_flag(builder: Any, flags: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
 
@@ -201,6 +207,8 @@ anywhere = _primitive(types.boolean, (_mask,), _any_flag)
 # These two give their first argument where either is NaN.
 minimum = _primitive(_lanes, (_lanes, _lanes), lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x))
 maximum = _primitive(_lanes, (_lanes, _lanes), lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x))
+lower_halves = _shuffle((_lanes, _lanes), [*range(HALF), *range(WIDTH, WIDTH + HALF)])
+upper_half = _shuffle((_lanes,), [*range(HALF, WIDTH)] * 2)
 sqrt = _primitive(_lanes, (_lanes,), _llvm("sqrt"))
 sin = _primitive(_lanes, (_lanes,), _llvm("sin"))
 cos = _primitive(_lanes, (_lanes,), _llvm("cos"))

@@ -21,8 +21,8 @@ TOP, BOTTOM, AREA, POINT = range(4)
 LAP, WINDOW, EARLIER = range(3)
 
 _COUNTS = """run section patience turns unbroken rigour period closed wait backoff
-next_review may_skip last_skip window_turns"""
-_FIGURES = """skipped shortest lap_growth total_growth late_growth
+next_review may_skip restarts last_skip skipped_period window_turns"""
+_FIGURES = """skipped skipped_laps shortest lap_growth total_growth late_growth
 window_growth window_time earlier_rate mark_time radius safe_laps gap finer tolerance"""
 _NOTES = np.dtype(
     [(name, np.int64) for name in _COUNTS.split()] + [(name, np.float64) for name in _FIGURES.split()]
@@ -41,6 +41,7 @@ class Logbook(NamedTuple):
     earlier_points: Floats
     direction: Floats
     """The tangent vector one lap ago."""
+    skipped_drift: Floats
     mark: Floats
     origin: Floats
     unit: Floats
@@ -48,10 +49,9 @@ class Logbook(NamedTuple):
 
 
 def new_logbooks(count: int, n: int) -> Logbook:
-    shapes = (RING, 4, n), (RING,), (3, 3, n), (RING, n), (n,), (n,), (n,), (n,)
-    turns, durations, spans, earlier, direction, mark, origin, unit = (np.empty((count, *s)) for s in shapes)
-    notes, faded = np.zeros((count, 1), _NOTES), np.empty((count, n), bool)
-    return Logbook(notes, turns, durations, spans, earlier, direction, mark, origin, unit, faded)
+    shapes = (RING, 4, n), (RING,), (3, 3, n), (RING, n), (n,), (n,), (n,), (n,), (n,)
+    tables = [np.zeros((count, *shape)) for shape in shapes]
+    return Logbook._make([np.zeros((count, 1), _NOTES), *tables, np.zeros((count, n), bool)])
 
 
 @inlined
@@ -63,11 +63,19 @@ def logbook(books: Logbook, k: int) -> Logbook:
         books.spans[k],
         books.earlier_points[k],
         books.direction[k],
+        books.skipped_drift[k],
         books.mark[k],
         books.origin[k],
         books.unit[k],
         books.faded[k],
     )
+
+
+@inlined
+def closure(book: Logbook) -> float:
+    """The gap between returns, as a share of the amplitude, within which an orbit is closed."""
+    rigour = book.notes[0]["rigour"]
+    return 1e-4 if rigour == 0 else 1e-6 if rigour == 1 else 1e-8
 
 
 @inlined
@@ -98,6 +106,17 @@ def widen_span(book: Logbook, span: int, back: int) -> None:
         spans[span, TOP, i] = max(spans[span, TOP, i], book.turns[place, TOP, i])
         spans[span, BOTTOM, i] = min(spans[span, BOTTOM, i], book.turns[place, BOTTOM, i])
         spans[span, AREA, i] += book.turns[place, AREA, i]
+
+
+@compiled
+def span_lap(book: Logbook, period: int) -> float:
+    """Make the span LAP the last `period` turns. Returns their duration."""
+    clear_span(book, LAP)
+    duration = 0.0
+    for back in range(period):
+        widen_span(book, LAP, back)
+        duration += book.durations[slot(book, back)]
+    return duration
 
 
 @compiled

@@ -23,6 +23,7 @@ MARGINAL = 1e-12
 """A rate below this share of the Jacobian's size cannot be told from zero."""
 WIDEST_BOX = 0.2
 _SHORTFALL, _EXPONENT, _SEPARATION = range(3)
+_KINDS = 31
 
 
 class Bounds(NamedTuple):
@@ -57,6 +58,7 @@ class _Work(NamedTuple):
     width: Rows
     needed: Rows
     decay: Rows
+    results: Rows
 
 
 @compiled
@@ -199,14 +201,32 @@ def _shortfall(
     return best
 
 
-@kernel
-def prove(
-    functions: Functions, bounds: Bounds, runs: Runs, queue: Indices, proofs: Proofs, arena: Indices
-) -> None:
-    """Try the proof from the present point of each queued run."""
-    n = len(functions.signed)
-    work = _Work(
-        take(arena, functions.constant_count),
+@compiled
+def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes) -> None:
+    call(functions.prepare, work.constants)
+    found = _find_root(functions, work, system)
+    call(functions.rates, work.constants, work.root, work.rates)
+    at_rest = found
+    for i in range(system.n):
+        at_zero = (system.scale[i] == 0.0) if functions.signed[i] else (work.root[i] == 0.0)
+        found &= ~at_zero | (work.rates[i] == 0.0) | (work.culled[i] > 0.0)
+        at_rest &= (work.rates[i] == 0.0) & (work.root[i] == work.point[i])
+    _linearise(functions, work, system, work.lowest)
+    size, sound = decompose(modes, work.lowest)
+    exponent, slowest, separation = _project(work, system, modes, size)
+    found &= sound
+    shortfall = where(
+        found & (slowest > MARGINAL), _shortfall(functions, bounds, work, system, modes, size), math.nan
+    )
+    # A run that sits exactly on an unstable equilibrium stays there.
+    work.results[_SHORTFALL] = where(found & at_rest & (slowest < -MARGINAL), 0.0, shortfall)
+    work.results[_EXPONENT], work.results[_SEPARATION] = exponent, where(found, separation, math.inf)
+
+
+@compiled
+def _new_work(arena: Indices, n: int, constant_count: int) -> _Work:
+    return _Work(
+        take(arena, constant_count),
         take(arena, n),
         take(arena, n),
         take(arena, n),
@@ -219,40 +239,44 @@ def prove(
         take(arena, n),
         take(arena, n),
         take(arena, n),
+        take(arena, 3),
     )
-    system, modes, results = new_system(arena, n), new_modes(arena, n), take(arena, 3)
+
+
+@kernel
+def prove(
+    functions: Functions, bounds: Bounds, runs: Runs, queue: Indices, proofs: Proofs, arena: Indices
+) -> None:
+    """Try the proof from the present point of each queued run.
+
+    Runs that lose the same populations have the same zeros in their Jacobians. They wait for each
+    other, since a pack of them needs a third of the QR sweeps of a mixed one.
+    """
+    n = len(functions.signed)
+    work = _new_work(arena, n, functions.constant_count)
+    system, modes = new_system(arena, n), new_modes(arena, n)
+    waiting, counts = take(arena, _KINDS), take(arena, _KINDS)
     mode = flush_underflow()
-    for first in range(0, len(queue), WIDTH):
+    for k in range(len(queue) + _KINDS):
+        kind = k - len(queue) if k >= len(queue) else runs.dying[queue[k]] % _KINDS
+        count = int(counts[kind, 0])
+        if k < len(queue):
+            waiting[kind, count], count = k, count + 1
+            counts[kind, 0] = count % WIDTH
+        if count < (WIDTH if k < len(queue) else 1):
+            continue
         for lane in range(WIDTH):
-            run = queue[min(first + lane, len(queue) - 1)]
+            run = queue[int(waiting[kind, min(lane, count - 1)])]
             load(work.constants, lane, runs.parameters, run)
             for i in range(n):
                 work.point[i, lane] = runs.state[run, i]
                 work.culled[i, lane] = 1.0 if runs.low[run, i] == 0.0 and not functions.signed[i] else 0.0
                 system.scale[i, lane] = runs.peak[run, i] if functions.signed[i] else runs.state[run, i]
-        call(functions.prepare, work.constants)
-
-        found = _find_root(functions, work, system)
-        call(functions.rates, work.constants, work.root, work.rates)
-        at_rest = found
-        for i in range(n):
-            at_zero = (system.scale[i] == 0.0) if functions.signed[i] else (work.root[i] == 0.0)
-            found &= ~at_zero | (work.rates[i] == 0.0) | (work.culled[i] > 0.0)
-            at_rest &= (work.rates[i] == 0.0) & (work.root[i] == work.point[i])
-        _linearise(functions, work, system, work.lowest)
-        size, sound = decompose(modes, work.lowest)
-        exponent, slowest, separation = _project(work, system, modes, size)
-        found &= sound
-        shortfall = where(
-            found & (slowest > MARGINAL), _shortfall(functions, bounds, work, system, modes, size), math.nan
-        )
-        # A run that sits exactly on an unstable equilibrium stays there.
-        results[_SHORTFALL] = where(found & at_rest & (slowest < -MARGINAL), 0.0, shortfall)
-        results[_EXPONENT], results[_SEPARATION] = exponent, where(found, separation, math.inf)
-
-        for lane in range(min(WIDTH, len(queue) - first)):
-            save(work.root, lane, proofs.equilibrium, first + lane)
-            proofs.shortfall[first + lane] = results[_SHORTFALL, lane]
-            proofs.exponent[first + lane] = results[_EXPONENT, lane]
-            proofs.separation[first + lane] = results[_SEPARATION, lane]
+        _prove_pack(functions, bounds, work, system, modes)
+        for lane in range(count):
+            place = int(waiting[kind, lane])
+            save(work.root, lane, proofs.equilibrium, place)
+            proofs.shortfall[place] = work.results[_SHORTFALL, lane]
+            proofs.exponent[place] = work.results[_EXPONENT, lane]
+            proofs.separation[place] = work.results[_SEPARATION, lane]
     restore_underflow(mode)

@@ -1,36 +1,71 @@
-"""Writing down who survives, and how low they went, in one pass over the runs."""
+"""The bookkeeping that touches every run, in one pass over memory where NumPy would take many."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import kernel
-from .tables import Flags, Floats, Indices
+from .tables import INVALID, RUNNING, Flags, Floats, Indices, Runs
+
+FIRST_TRIGGER = 0.02
+
+
+class Answers(NamedTuple):
+    """The arrays of the outcomes that `record` fills, with a row for every run."""
+
+    regime: NDArray[np.int8]
+    survivors: NDArray[np.uint64]
+    mean: Floats
+    exponent: Floats
+    lowest: Floats
+    """The least value of any survivor, in the coordinates of the runs."""
+
+
+class Findings(NamedTuple):
+    """A row for each of `rows`. A state survives if its `presence` is positive."""
+
+    rows: Indices
+    wanted: Flags
+    presence: Floats
+    mean: Floats
+    exponent: Floats
 
 
 @kernel
-def record_survivors(
-    signed: Flags,
-    rows: Indices,
-    alive: Flags,
-    low: Floats,
-    logarithmic: bool,
-    mean: Floats,
-    survivors: NDArray[np.uint64],
-    trough: Floats,
-) -> None:
-    """`alive` goes with `rows`; the other arrays have a row for every run. `low` may hold logs."""
-    for k in range(len(rows)):
-        run, mask, final, lowest = rows[k], np.uint64(0), math.inf, math.inf
+def begin(runs: Runs, signed: Flags, extinction: float, step: float) -> None:
+    """Fill in the rest of a table that holds only parameters and starts."""
+    for run in range(len(runs.status)):
+        total = 0.0
+        for k in range(runs.parameters.shape[1]):
+            total += runs.parameters[run, k]
         for i in range(len(signed)):
-            if alive[k, i] or signed[i]:
-                mask |= np.uint64(1) << np.uint64(i)
-            if alive[k, i] and not signed[i]:
-                final = min(final, mean[run, i] if mean[run, i] > 0.0 else math.inf)
-                lowest = min(lowest, low[run, i])
-        if logarithmic:
-            lowest = min(math.log10(final), lowest / math.log(10) if lowest > -1e200 else -math.inf)
-        else:
-            lowest = math.log10(min(final, lowest))
-        survivors[run], trough[run] = mask, lowest if lowest < math.inf else math.nan
+            start = runs.state[run, i]
+            culled = 0.0 < start < extinction and not signed[i]
+            runs.low[run, i] = math.inf if start == 0.0 else 0.0 if culled else start
+            runs.state[run, i] = 0.0 if culled else start
+            runs.peak[run, i] = abs(runs.state[run, i])
+            total += start
+        runs.time[run], runs.step[run], runs.steps[run] = 0.0, step, 0.0
+        runs.trigger[run], runs.dying[run] = FIRST_TRIGGER, 0
+        runs.status[run] = RUNNING if abs(total) < math.inf else INVALID
+
+
+@kernel
+def record(
+    found: Findings, regime: int, signed: Flags, low: Floats, logarithmic: bool, answers: Answers
+) -> None:
+    for k in range(len(found.rows)):
+        if not found.wanted[k]:
+            continue
+        run, mask, final, lowest = found.rows[k], np.uint64(0), math.inf, math.inf
+        for i in range(len(signed)):
+            mean, alive = found.mean[k, i], (found.presence[k, i] > 0.0) & ~signed[i]
+            mask |= np.uint64(alive | signed[i]) << np.uint64(i)
+            final = min(final, mean if alive & (mean > 0.0) else math.inf)
+            lowest = min(lowest, low[run, i] if alive else math.inf)
+            answers.mean[run, i] = mean
+        lowest = min(lowest, math.log(final) if logarithmic else final)
+        answers.regime[run], answers.survivors[run], answers.exponent[run] = regime, mask, found.exponent[k]
+        answers.lowest[run] = lowest if lowest < math.inf else math.nan

@@ -23,34 +23,30 @@ from .logbook import (
     TOP,
     WINDOW,
     Logbook,
-    clear_span,
+    closure,
     drift,
     report,
     slot,
+    span_lap,
     widen_span,
 )
+from .skipping import safe_laps, skip
 from .tables import CYCLE, DOUBTFUL, HETEROCLINIC, NEUTRAL, RUNNING, Attractors
 from .tangent import measure_tangent, start_tangent, tangent_turning
-from .track import AIM, QUIET, SHADOWED, TIME, TOLERANCE, Rules, Track
+from .track import AIM, QUIET, SHADOWED, TOLERANCE, Rules, Track
 
 _MOST_PEAKS, _MOST_PEAKS_TO_SKIP = 32, 8
+_MOST_RESTARTS = 4
 _CYCLE_ACCURACY = 2e-4
 _NEUTRAL_GROWTH = 1e-6
 _SMALLEST_AMPLITUDE = 1e-7
 
 
 @inlined
-def _closure(book: Logbook) -> float:
-    """The gap between returns, as a share of the amplitude, within which an orbit is closed."""
-    rigour = book.notes[0]["rigour"]
-    return 1e-4 if rigour == 0 else 1e-6 if rigour == 1 else 1e-8
-
-
-@inlined
 def tolerance(book: Logbook, rtol: float, gap: float) -> float:
     """A hundredth of the closure, and up to ten times that while the `gap` is still wide."""
-    closure = _closure(book)
-    return min(rtol, min(max(1e-4 * gap, 0.01 * closure), 0.1 * closure)) * book.notes[0]["finer"]
+    closed = closure(book)
+    return min(rtol, min(max(1e-4 * gap, 0.01 * closed), 0.1 * closed)) * book.notes[0]["finer"]
 
 
 @compiled
@@ -92,7 +88,7 @@ def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) 
             book.unit[i], book.faded[i] = 1.0, True
         else:
             book.unit[i] = max(1.0, (top - bottom) / 64.0) if bottom > ABSENT else 1.0
-            book.faded[i] = top < track.peak[i, lane] - FADED and change < -_closure(book) * book.unit[i]
+            book.faded[i] = top < track.peak[i, lane] - FADED and change < -closure(book) * book.unit[i]
         if not book.faded[i]:
             amplitude, gap = (
                 max(amplitude, (top - bottom) / book.unit[i]),
@@ -102,59 +98,13 @@ def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) 
 
 
 @compiled
-def _span_lap(book: Logbook, period: int) -> float:
-    """Make the span LAP the last `period` turns. Returns their duration."""
-    clear_span(book, LAP)
-    duration = 0.0
-    for back in range(period):
-        widen_span(book, LAP, back)
-        duration += book.durations[slot(book, back)]
-    return duration
-
-
-@compiled
-def _safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int, amplitude: float) -> float:
-    """How many laps of the present drift can be skipped before it changes by 70%, or carries too far."""
-    notes = book.notes[0]
-    laps, moving = 8.0 * (notes["turns"] + notes["skipped"]), False
-    for i in range(len(book.unit)):
-        now, last = drift(book, i, 0, period), drift(book, i, period, period)
-        bend = max(abs(now - last), abs(last - drift(book, i, 2 * period, period)))
-        if max(abs(now), abs(last)) < _closure(book) * amplitude * book.unit[i]:
-            continue
-        moving = True
-        reach = 0.2 * amplitude * book.unit[i]
-        if not rules.signed[i]:
-            nearest = book.spans[LAP, TOP, i] if now > 0.0 else track.point[i, lane]
-            reach = max(reach, 0.5 * (track.peak[i, lane] - nearest - 10.0))
-        if now != 0.0:
-            laps = min(laps, reach / abs(now))
-        if bend > 0.0:
-            laps = min(laps, 0.7 * abs(now) / bend)
-    return laps if moving else 0.0
-
-
-@compiled
-def _skip(track: Track, book: Logbook, lane: int, period: int, laps: float, amplitude: float) -> None:
-    notes = book.notes[0]
-    track.clock[TIME, lane] = track.clock[TIME, lane] + laps * _span_lap(book, period)
-    for i in range(len(book.unit)):
-        change = drift(book, i, 0, period)
-        # A smaller change is the solver's noise, which must not be multiplied.
-        if abs(change) >= _closure(book) * amplitude * book.unit[i]:
-            track.point[i, lane] = track.point[i, lane] + laps * change
-    notes["skipped"] += laps * period
-    notes["unbroken"], notes["last_skip"] = 0, notes["turns"]
-    restart_turn(track, book, lane)
-
-
-@compiled
 def _judge_closed(
     track: Track, book: Logbook, lane: int, period: int, amplitude: float, gap: float, growth: float
 ) -> int:
     notes = book.notes[0]
     if period != notes["period"]:
         notes["period"], notes["closed"], notes["lap_growth"], notes["total_growth"] = period, 0, 0.0, 0.0
+        notes["restarts"] += 1
         start_tangent(track, book, lane)
         tangent_turning(track, book, lane)
         return RUNNING
@@ -210,7 +160,7 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
     if notes["unbroken"] < 2:
         return RUNNING
     period = int(np.int64(1))  # A literal would make Numba compile each callee twice.
-    duration = _span_lap(book, period)
+    duration = span_lap(book, period)
     amplitude, gap = _compare(track, book, rules, lane, period)
     # Small oscillations get a tolerance in proportion, or the solver would damp them itself.
     notes["tolerance"] = max(tolerance(book, rtol, notes["gap"]) * max(amplitude, 1e-4), 1e-13)
@@ -221,8 +171,8 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
 
     growth = measure_tangent(track, book, lane) if track.clock[SHADOWED, lane] > 0.0 else 0.0
     # An orbit that is this long all but closed is held open by the solver's own noise.
-    if notes["turns"] in (32, 96) and notes["gap"] < 30.0 * _closure(book):
-        notes["finer"] *= 0.1
+    if (notes["unbroken"] in (24, 72) or notes["turns"] == 240) and notes["gap"] < 30.0 * closure(book):
+        notes["finer"] = max(0.1 * notes["finer"], 0.01)
     # An orbit that has just been skipped ahead is drifting, not chaotic, and the twin doubles its cost.
     wandering = notes["turns"] >= max(RING, notes["last_skip"] + _MOST_PEAKS)
     if wandering:
@@ -234,18 +184,23 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
         notes["window_turns"] += 1
 
     skip_period, skip_laps = 0, 0.0
-    notes["gap"] = gap / max(amplitude, _SMALLEST_AMPLITUDE)
-    while amplitude < _SMALLEST_AMPLITUDE or gap > _closure(book) * amplitude:
+    # A change of tolerance is noise in the returns, so the gap is kept until a whole lap can be compared.
+    known = notes["gap"] if notes["unbroken"] <= notes["skipped_period"] else math.inf
+    notes["gap"] = min(known, gap / max(amplitude, _SMALLEST_AMPLITUDE))
+    # An orbit that closes now over one period, now over a multiple, is judged over the multiple.
+    least = notes["period"] if notes["restarts"] > _MOST_RESTARTS else 0
+    while amplitude < _SMALLEST_AMPLITUDE or gap > closure(book) * amplitude or period < least:
         if skip_period == 0 and period <= _MOST_PEAKS_TO_SKIP and 3 * period < notes["unbroken"]:
-            skip_laps = _safe_laps(track, book, rules, lane, period, amplitude)
-            skip_period = period if skip_laps >= 3.0 else 0
+            skip_laps = safe_laps(track, book, rules, lane, period, amplitude)
+            skip_period = period if skip_laps > 0.0 else 0
         if period == min(_MOST_PEAKS, notes["unbroken"] - 1):
             notes["period"] = 0
             track.clock[SHADOWED, lane] = 1.0 if wandering else 0.0
             # While faster motions are still dying down, waiting a turn buys a longer skip.
             ripe, notes["safe_laps"] = skip_laps < 1.2 * notes["safe_laps"], skip_laps
             if skip_period > 0 and ripe and notes["may_skip"]:
-                _skip(track, book, lane, skip_period, skip_laps, amplitude)
+                skip(track, book, lane, skip_period, skip_laps, amplitude)
+                restart_turn(track, book, lane)
             elif notes["turns"] >= notes["next_review"]:
                 return judge_window(track, book, rules, lane, found)
             return RUNNING
@@ -259,7 +214,7 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
         # Nothing undoes the error that a skip makes along a neutral direction.
         return DOUBTFUL
     if status != RUNNING:
-        duration = _span_lap(book, period)
+        duration = span_lap(book, period)
         report(book, rules, LAP, duration, found)
         found.exponent[notes["run"]] = 0.0
         if status == CYCLE:

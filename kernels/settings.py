@@ -46,3 +46,5 @@ class Settings:
     extinction: float = 0.0
     ranges: bool = False
     """Whether to give each state's range and mean on the attractor."""
+    means: tuple[int, ...] = ()
+    """Without `ranges`, the states whose means are wanted all the same."""

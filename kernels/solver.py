@@ -10,6 +10,7 @@ from .batch import Batch, new_runs, subset
 from .careful_batch import CarefulBatch
 from .compiled_model import CompiledModel
 from .outcomes import Outcomes
+from .recording import Findings
 from .settings import Regime, Settings
 from .tables import Floats, Indices
 from .vector_pass import Plan, advance
@@ -67,24 +68,20 @@ class _VectorBatch(Batch):
     def solve(self) -> Indices:
         """Settle what the vector pass can. Returns the rows that are left for the careful one."""
         runs, status, plan = self.runs, self.runs.status, self._plan()
-        roughness = np.zeros(len(status))
-        finite = np.isfinite(np.einsum("ij->i", runs.parameters) + np.einsum("ij->i", runs.state))
-        self.outcomes.regime[~finite] = Regime.invalid
-        queue = np.flatnonzero(finite)
+        queue = np.flatnonzero(status == tables.RUNNING)
         while len(queue):
-            advance(self.model.linear, plan, runs, queue, roughness, self.model.arena(), self.stop)
+            advance(self.model.linear, plan, runs, queue, self.model.arena(), self.stop)
             self.check_stop()
-            ready = (status[queue] == tables.NEAR) | (status[queue] == tables.ARRIVED)
-            queue = self._try_proof(queue[ready & (roughness[queue] <= 0.0)])
+            verdicts = status[queue]
+            queue = self._try_proof(queue[(verdicts == tables.NEAR) | (verdicts == tables.ARRIVED)])
 
-        unmoved = np.flatnonzero((runs.time == 0.0) & finite)
+        unmoved = np.flatnonzero((runs.time == 0.0) & (status != tables.INVALID))
         if len(unmoved):
             rates = self.model.evaluate(runs.parameters[unmoved], runs.state[unmoved])[0]
             invalid = unmoved[~np.isfinite(rates).all(axis=1)]
-            self.outcomes.regime[invalid], status[invalid] = Regime.invalid, tables.INVALID
-            runs.step[unmoved] = 0.0
+            status[invalid], runs.step[unmoved] = tables.INVALID, 0.0
+        self.outcomes.regime[status == tables.INVALID] = Regime.invalid
         status[(status == tables.HANDED_ON) & (runs.steps >= self.settings.max_steps)] = tables.SPENT
-        status[roughness > 0.0] = tables.ROUGH
         return np.flatnonzero((status == tables.HANDED_ON) | (status == tables.DOUBTFUL))
 
     def _plan(self) -> Plan:
@@ -104,11 +101,12 @@ class _VectorBatch(Batch):
         runs = self.runs
         proofs = self.prove(runs, rows)
         proved = proofs.shortfall < 1.0
-        points = np.compress(proved, proofs.equilibrium, axis=0)
-        self.settle(rows[proved], Regime.equilibrium, points > 0.0, points, proofs.exponent[proved])
-        unproved = ~proved & (runs.status[rows] == tables.NEAR)
-        doubtful = unproved & (proofs.separation < 300 * self.settings.rtol)
-        runs.status[rows[doubtful]] = tables.DOUBTFUL
-        again = unproved & ~doubtful
+        point = proofs.equilibrium
+        self.settle(Regime.equilibrium, Findings(rows, proved, point, point, proofs.exponent))
+        left = np.flatnonzero(~proved)
+        left = left[runs.status[rows[left]] == tables.NEAR]
+        doubtful = proofs.separation[left] < 300 * self.settings.rtol
+        runs.status[rows[left[doubtful]]] = tables.DOUBTFUL
+        again = left[~doubtful]
         self.wait_for_nearer(rows[again], proofs.shortfall[again])
         return rows[again]

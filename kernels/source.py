@@ -7,6 +7,7 @@ import keyword
 import re
 from collections.abc import Sequence
 
+from ..models.conservation import conserved_totals
 from ..models.logarithmic import LogModel
 from ..models.model import Model
 from ..models.symbolic import Formula, SymbolicModel
@@ -20,13 +21,15 @@ from math import inf, nan
 from {package} import intervals
 from {package}.compiler import compiled, inlined
 from {package}.elementary import (
-    capped_exp, exp, expm1, heaviside, log, log1p, power, quotient, reciprocal,
+    capped_exp, exp, expm1, fourth_power, heaviside, log, log1p, power, quotient, reciprocal,
     rough_reciprocal, step_factor, tanh, whole_power,
 )
 from {package}.lanes import cos, maximum, minimum, sin, splat, sqrt, where
-from {package}.tables import BURST, EXTINCTION, RK4_BURST, ROUGHNESS, ROUGHEST, STEP, STEPS, TIME, UNTIL
+from {package}.tables import (
+    BURST, EXTINCTION, LEAST_ROOT, RK4_BURST, ROUGHNESS, ROUGHEST, STEP, STEPS, TIME, UNTIL,
+)
 '''
-_LOCALS = """abs range constants point out lowest highest low peak weight clock derivatives
+_LOCALS = """abs range constants point out lowest highest low peak weight clock derivatives growth
 time step until dt error accepted longer"""
 _RESERVED = {*re.findall(r"\w+", _HEADER.partition("\n")[2] + _LOCALS), *keyword.kwlist}
 _MOST_OPERATIONS_INLINED = 400
@@ -37,29 +40,31 @@ def module_source(model: Model) -> str:
     """Everything that the vector pass and the proof call."""
     symbolic = _symbolic(model)
     printer, states = Printer(symbolic.parameters), symbolic.states
-    lines, rates = printer.assignments(symbolic.rates)
     small = sum(equation.size for equation in model.equations.values()) <= _MOST_OPERATIONS_INLINED
-    derivatives = _function(
-        f"derivatives(constants, {listed(states)})",
-        [*lines, f"return ({listed(rates)})"],
-        "inlined" if small else "compiled",
-    )
+
+    def of_the_states(name: str, formulas: Sequence[Formula]) -> str:
+        lines, values = printer.assignments(formulas)
+        body = [*lines, f"return ({listed(values)})"]
+        return _function(f"{name}(constants, {listed(states)})", body, "inlined" if small else "compiled")
+
+    def stepper(name: str, method: AdaptiveStepper | FixedStepper) -> str:
+        return _function(f"{name}(constants, point, low, peak, weight, clock)", method.body())
+
+    # Plain coordinates keep a conserved total to the last digit.
+    per_capita = {} if len(conserved_totals(model)) else symbolic.per_capita_rates()
     arguments = listed(f"point[{row}]" for row in range(len(states)))
     outputs = listed(f"out[{row}]" for row in range(len(states)))
     jacobian = symbolic.jacobian()
     functions = [
-        derivatives,
+        of_the_states("derivatives", symbolic.rates),
+        of_the_states("growth", [per_capita.get(x, f) for x, f in zip(states, symbolic.rates, strict=True)]),
         _function("rates(constants, point, out)", [f"({outputs}) = derivatives(constants, {arguments})"]),
         _evaluator("jacobian", printer, states, jacobian),
         _evaluator("jacobian_bounds", printer, states, jacobian, bounds=True),
-        *(
-            _function(
-                f"{name}{'_culling' * culling}(constants, point, low, peak, weight, clock)",
-                stepper(symbolic, culling).body(),
-            )
-            for name, stepper in (("adaptive", AdaptiveStepper), ("rk4", FixedStepper))
-            for culling in (False, True)
-        ),
+        stepper("adaptive", AdaptiveStepper(symbolic, culling=False, rooted=list(per_capita))),
+        stepper("adaptive_culling", AdaptiveStepper(symbolic, culling=True)),
+        stepper("rk4", FixedStepper(symbolic, culling=False)),
+        stepper("rk4_culling", FixedStepper(symbolic, culling=True)),
     ]
     quadratic = all(_is_affine(entry, set(states)) for entry in jacobian)
     return _module(printer, [f"QUADRATIC = {quadratic}", *functions])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..models.symbolic import SymbolicModel
+from ..models.symbolic import Formula, SymbolicModel
 from .printer import indented, listed
 from .tableaus import RK4, TSIT5, Tableau
 
@@ -25,7 +25,7 @@ class _Stepper:
 
     def opening(self) -> list[str]:
         clock = "time, step, until = clock[TIME], clock[STEP], clock[UNTIL]"
-        return [*self.each("{x} = point[{row}]"), clock, *self.slopes(1, "{x}")]
+        return [*self.each("{x} = point[{row}]"), clock]
 
     def slopes(self, stage: int, point: str) -> list[str]:
         slope = f"k{stage}__{{x}}"
@@ -34,20 +34,13 @@ class _Stepper:
             lines += self.each(f"{slope} = where(low[{{row}}] == 0.0, 0.0, {slope})", self.populations)
         return lines
 
-    def combination(self, weights: Sequence[float]) -> str:
-        """dt times a sum of slopes. A common weight is folded into dt, once for all states."""
-        used = {k: weight for k, weight in enumerate(weights, 1) if weight}
-        common = min(used.values(), key=abs) if len(set(used.values())) <= 2 else 1
-        terms = [
-            f"{weight / common!r} * " * (weight != common) + f"k{k}__{{x}}" for k, weight in used.items()
-        ]
-        return f"(dt{f' * {common!r}' * (common != 1)}) * ({' + '.join(terms)})".replace("+ -", "- ")
+    def moves(self, weights: Sequence[float]) -> list[str]:
+        return self.each(f"new__{{x}} = {{x}} + {_combination(weights)}")
 
     def stages(self) -> list[str]:
         lines = ["dt = minimum(step, until - time)"]
         for stage, weights in enumerate(self.tableau.rows, 2):
-            lines += self.each(f"new__{{x}} = {{x}} + {self.combination(weights)}")
-            lines += self.slopes(stage, "new__{x}")
+            lines += [*self.moves(weights), *self.slopes(stage, "new__{x}")]
         return lines
 
     def cull(self) -> list[str]:
@@ -55,34 +48,83 @@ class _Stepper:
         return self.each(f"new__{{x}} = where({falling}, 0.0, new__{{x}})", self.populations) * self.culling
 
 
+def _combination(weights: Sequence[float], share: float = 1.0) -> str:
+    """dt times a sum of slopes. The first weight is folded into dt, once for all states."""
+    used = {k: weight for k, weight in enumerate(weights, 1) if weight}
+    first = next(iter(used.values()))
+    terms = [f"{weight / first!r} * " * (weight != first) + f"k{k}__{{x}}" for k, weight in used.items()]
+    return f"(dt{f' * {first * share!r}' * (first * share != 1)}) * ({' + '.join(terms)})".replace(
+        "+ -", "- "
+    )
+
+
 class AdaptiveStepper(_Stepper):
-    """Each lane has its own step, and accepts or rejects it by `where`."""
+    """Each lane has its own step, and accepts or rejects it by `where`.
+
+    For each of the `rooted` populations, the variable is the fourth root of its ratio to its value at
+    the start of the burst. That is almost as smooth as its log, and costs three products, not an `exp`.
+    """
 
     tableau = TSIT5
 
+    def __init__(self, model: SymbolicModel, culling: bool, rooted: Sequence[Formula] = ()) -> None:
+        super().__init__(model, culling)
+        self.rooted = [str(state) for state in rooted]
+        self.plain = [x for x in self.states if x not in self.rooted]
+        self.plain_populations = [x for x in self.populations if x not in self.rooted]
+
     def body(self) -> list[str]:
         speed = " + ".join(self.each("where({x} == 0.0, 0.0, abs(k1__{x}) * rough_reciprocal(abs({x})))"))
+        lowest = "minimum(low[{row}], start__{x} * fourth_power(least__{x}))"
         return [
             *self.opening(),
+            *self.each("start__{x}, {x} = {x}, where({x} > 0.0, 1.0, 0.0)", self.rooted),
+            *self.each("least__{x}, floor__{x} = {x}, LEAST_ROOT * {x}", self.rooted),
+            *self.slopes(1, "{x}"),
             f"error = {speed}",
             "step = where(step > 0.0, step, where(error > 0.0, 0.4 / error, 1.0))",
             "for _ in range(BURST):",
             *indented([*self.stages(), *self._control(), *self._update()]),
-            *self.each("point[{row}] = {x}"),
+            *self.each("point[{row}] = {x}", self.plain),
+            *self.each("point[{row}] = start__{x} * fourth_power({x})", self.rooted),
+            *self.each(f"low[{{row}}] = where({{x}} > 0.0, {lowest}, low[{{row}}])", self.rooted),
             "clock[TIME], clock[STEP] = time, step",
+        ]
+
+    def slopes(self, stage: int, point: str) -> list[str]:
+        """A root's slope is kept four times too large, which `moves` makes up for."""
+        if not self.rooted:
+            return super().slopes(stage, point)
+        slope = f"k{stage}__{{x}}"
+        values = [
+            (f"start__{{x}} * fourth_power({point})" if x in self.rooted else point).format(x=x)
+            for x in self.states
+        ]
+        return [
+            f"({listed(self.each(slope))}) = growth(constants, {listed(values)})",
+            *self.each(f"{slope} *= {point}", self.rooted),
+        ]
+
+    def moves(self, weights: Sequence[float]) -> list[str]:
+        return [
+            *self.each(f"new__{{x}} = {{x}} + {_combination(weights, 0.25)}", self.rooted),
+            *self.each(f"new__{{x}} = {{x}} + {_combination(weights)}", self.plain),
         ]
 
     def _control(self) -> list[str]:
         # Purely relative: an absolute tolerance is what loses a rebound from a deep trough.
-        scale = "rough_reciprocal(maximum(maximum({x}, new__{x}), 1e-290))"
-        signed_scale = "rough_reciprocal(maximum(abs({x}), abs(new__{x})) + 1e-3 * peak[{row}] + 1e-290)"
-        error = "error__{x} = " + self.combination(self.tableau.error) + " * (weight[{row}] * "
-        feasible = "".join(self.each(" & (new__{x} >= 0.0)", self.populations))
+        size = "maximum({x}, new__{x})"
+        signed_size = "maximum(abs({x}), abs(new__{x})) + 1e-3 * peak[{row}] + 1e-290"
+        error = f"error__{{x}} = {_combination(self.tableau.error)} * rough_reciprocal(%s) * weight[{{row}}]"
+        feasible = [
+            *self.each("(new__{x} >= floor__{x})", self.rooted),
+            *self.each("(new__{x} >= 0.0)", self.plain_populations),
+        ]
         return [
-            *self.each(f"{error}{scale})", self.populations),
-            *self.each(f"{error}{signed_scale})", self.signed),
+            *self.each(error % size, self.populations),
+            *self.each(error % signed_size, self.signed),
             f"error = {' + '.join(self.each('error__{x} * error__{x}'))}",
-            f"accepted = (error <= 1.0){feasible}",
+            f"accepted = {' & '.join(['(error <= 1.0)', *feasible])}",
             f"error = step_factor(error, {float(self.tableau.order)})",
             "longer = where(dt < step, step, minimum(dt * error, 1e200))",
             "step = where(accepted, longer, dt * minimum(error, 0.7))",
@@ -95,8 +137,9 @@ class AdaptiveStepper(_Stepper):
             "clock[STEPS] += where(dt > 0.0, 1.0, 0.0)",
             "time = where(accepted, where(dt < until - time, time + dt, until), time)",
             *self.cull(),
-            *self.each(f"low[{{row}}] = {lowest}", self.populations),
+            *self.each(f"low[{{row}}] = {lowest}", self.plain_populations),
             *self.each("{x} = where(accepted, new__{x}, {x})"),
+            *self.each("least__{x} = minimum(least__{x}, {x})", self.rooted),
             *self.each("peak[{row}] = maximum(peak[{row}], abs({x}))", self.signed),
             *(self.slopes(1, "{x}") if self.culling else reused),
         ]
@@ -114,6 +157,7 @@ class FixedStepper(_Stepper):
         sound = [*self.each("(low[{row}] >= 0.0)", self.populations), *self.each("(abs({x}) < inf)")]
         return [
             *self.opening(),
+            *self.slopes(1, "{x}"),
             f"error = ROUGHEST / (step * {self.tableau.error[-2]!r})",
             *self.each("worst__{x} = splat(0.0)"),
             *self.each("peak__{x} = peak[{row}]", self.signed),

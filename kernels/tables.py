@@ -16,6 +16,10 @@ BURST = 16
 RK4_BURST = 64
 ROUGHEST = 5e-3
 """The relative error of one step above which RK4's step counts as too long."""
+SMALLEST, LARGEST = 1e-240, 1e100
+"""Past these, a run goes on in log coordinates. They choose the pass, never the label."""
+LEAST_ROOT = 1e-14
+"""One burst may not take a population from SMALLEST to where it would underflow."""
 
 # The rows of a generated stepper's clock. ROUGHNESS is positive once RK4's step has been too long,
 # and infinite if a value then went negative or non-finite.
@@ -56,6 +60,8 @@ class Runs(NamedTuple):
     trigger: Floats
     """The estimated distance from an equilibrium at which to try the proof."""
     status: NDArray[np.int8]
+    dying: NDArray[np.uint8]
+    """A hash of the set of populations that seem to be dying out. It only sorts the proof's work."""
 
 
 class Attractors(NamedTuple):
@@ -81,7 +87,7 @@ class Functions(NamedTuple):
 
 def new_arena(states: int, constants: int) -> Indices:
     """Working memory for one kernel call. Its first two words are its free address and its end."""
-    arena = np.empty((20 * states * states + 60 * states + constants + 100) * ROW_BYTES // 8, np.int64)
+    arena = np.empty((20 * states * states + 60 * states + constants + 200) * ROW_BYTES // 8, np.int64)
     arena[1] = arena.ctypes.data + arena.nbytes
     return reset(arena)
 

@@ -9,8 +9,21 @@ import math
 from typing import NamedTuple
 
 from .compiler import compiled, inlined
-from .elementary import exp, log, step_factor
-from .lanes import Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, sqrt, where
+from .elementary import exp, log, rough_reciprocal, step_factor
+from .lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    anywhere,
+    call,
+    lower_halves,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    upper_half,
+    where,
+)
 from .log_steps import ABSENT, Stepper, explicit_step, implicit_step, log_rates
 from .tables import RUNNING, Flags, Indices, take
 
@@ -74,7 +87,8 @@ def lasting_rows(n: int) -> int:
 class Rules(NamedTuple):
     signed: Flags
     log_extinction: float
-    means: bool
+    means: Flags
+    """The states whose means are wanted."""
     linear_rates: int
     linear_constants: Rows
 
@@ -167,23 +181,36 @@ def _land(track: Track, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
 
 
 @compiled
-def _shadow(track: Track, stepper: Stepper, h: Lanes, lanes: Mask, stiff: bool) -> None:
+def _step(stepper: Stepper, point: Rows, slope: Rows, h: Lanes, new: Rows, spare: Rows, stiff: bool) -> None:
+    """The new slope follows the new point in `new`."""
+    if stiff:
+        implicit_step(stepper, point, slope, h, new, new + stepper.n, spare)
+    else:
+        explicit_step(stepper, point, slope, h, new, new + stepper.n)
+
+
+@compiled
+def _shadow(track: Track, stepper: Stepper, h: Lanes, lanes: Mask, stiff: bool, paired: bool) -> None:
     """Carry the tangent vector along, as the offset of a twin that takes the very same step."""
     n, tangent = stepper.n, track.tangent
-    twin, slope, new, new_slope = track.spare, track.spare + n, track.spare + 2 * n, track.spare + 3 * n
-    for i in range(n):
-        twin[i] = track.point[i] + tangent[i]
-    log_rates(stepper, twin, slope)
-    if stiff:
-        implicit_step(stepper, twin, slope, h, new, new_slope, stepper.system.vector)
+    twin, slope, new = track.spare, track.spare + n, track.spare + 2 * n
+    if paired:
+        for i in range(n):
+            new[i] = upper_half(track.new[i])
     else:
-        explicit_step(stepper, twin, slope, h, new, new_slope)
+        for i in range(n):
+            twin[i] = track.point[i] + tangent[i]
+        log_rates(stepper, twin, slope)
+        _step(stepper, twin, slope, h, new, stepper.system.vector, stiff)
     square = splat(1e-100)
     for i in range(n):
         new[i] -= track.new[i]
-        square += (new[i] / track.unit[i]) * (new[i] / track.unit[i])
-    shrink = TANGENT_LENGTH / sqrt(square)
-    track.clock[STRETCH] = where(lanes, track.clock[STRETCH] / shrink, track.clock[STRETCH])
+        share = new[i] * rough_reciprocal(track.unit[i])
+        square += share * share
+    # Only the product of the factors counts, so any that keeps the twin at about this distance will do.
+    stretch = sqrt(square) * (1.0 / TANGENT_LENGTH)
+    shrink = 1.0 / stretch
+    track.clock[STRETCH] = where(lanes, track.clock[STRETCH] * stretch, track.clock[STRETCH])
     for i in range(n):
         tangent[i] = where(lanes, new[i] * shrink, tangent[i])
 
@@ -205,10 +232,10 @@ def _note(track: Track, rules: Rules, n: int, h: Lanes, accepted: Mask) -> bool:
             track.minima[i] += where(turned & (first < 0.0), 1.0, 0.0)
         track.top[i] = where(accepted, maximum(track.top[i], highest), track.top[i])
         track.bottom[i] = where(accepted, minimum(track.bottom[i], lowest), track.bottom[i])
-        if rules.means:
+        if rules.means[i]:
             middle = 0.5 * (old + new) + 0.125 * (first - last)
             simpson = old + 4.0 * middle + new if rules.signed[i] else exp(old) + 4.0 * exp(middle) + exp(new)
-            track.area[i] += where(accepted, h * simpson / 6.0, 0.0)
+            track.area[i] += where(accepted, h * simpson * (1.0 / 6.0), 0.0)
         if rules.signed[i]:
             track.peak[i] = where(accepted, maximum(track.peak[i], abs(new)), track.peak[i])
             unit = maximum(maximum(abs(new), 0.98 * track.unit[i]), 1e-9 * track.peak[i] + 1e-300)
@@ -228,8 +255,11 @@ def _note(track: Track, rules: Rules, n: int, h: Lanes, accepted: Mask) -> bool:
 
 
 @compiled
-def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool) -> bool:
-    """Try one step in the running lanes. False if there are none."""
+def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool, paired: bool) -> bool:
+    """Try one step in the running lanes. False if there are none.
+
+    If `paired`, the upper half of the lanes is free and has the lower half's constants: the twins go there.
+    """
     n, clock = stepper.n, track.clock
     remaining = clock[UNTIL] - clock[TIME]
     moving = (clock[STATUS] == RUNNING) & (remaining > 0.0)
@@ -237,17 +267,21 @@ def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool) -> bool:
         return False
     free = clock[LANDING] == 0.0
     h = where(moving, minimum(where(free, clock[STEP], clock[AIM]), remaining), 0.0)
-    if stiff:
-        implicit_step(stepper, track.point, track.slope, h, track.new, track.new_slope, track.spare)
-    else:
-        explicit_step(stepper, track.point, track.slope, h, track.new, track.new_slope)
+    if paired:
+        h = lower_halves(h, h)
+        for i in range(n):
+            track.point[i] = lower_halves(track.point[i], track.point[i] + track.tangent[i])
+        log_rates(stepper, track.point, track.slope)
+    _step(stepper, track.point, track.slope, h, track.new, track.spare, stiff)
 
     error, absent = splat(0.0), splat(0.0) > 0.0
     for i in range(n):
         unit = maximum(track.unit[i], abs(track.new[i])) if rules.signed[i] else track.unit[i]
-        share = stepper.error[i] / (clock[TOLERANCE] * unit + 1e-15 * abs(track.new[i]) + 1e-307)
+        share = stepper.error[i] * rough_reciprocal(
+            clock[TOLERANCE] * unit + 1e-15 * abs(track.new[i]) + 1e-307
+        )
         error += share * share
-        absent |= (track.point[i] == ABSENT) & (track.low[i] > ABSENT)
+        absent |= moving & (track.point[i] == ABSENT) & (track.low[i] > ABSENT)
         track.before[i], track.after[i] = track.slope[i], track.new_slope[i]
         if stiff:
             chord, fast = (track.new[i] - track.point[i]) / h, track.spare[i] > _TOO_STIFF_FOR_SLOPES
@@ -257,8 +291,9 @@ def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool) -> bool:
             )
     fed = is_fed(track, rules, track.new) if anywhere(absent) else absent
     # The error estimate cannot see feeding begin, so only a short step may cross that moment.
-    length = 300.0 * h * maximum(clock[RADIUS], where(clock[TIME] > 0.0, 1.0 / clock[TIME], 0.0))
-    error += where(fed, length * length, 0.0)
+    if anywhere(fed):
+        length = 300.0 * h * maximum(clock[RADIUS], where(clock[TIME] > 0.0, 1.0 / clock[TIME], 0.0))
+        error += where(fed, length * length, 0.0)
     sound = moving & (error <= 1.0)
     factor = step_factor(error, 4.0 if stiff else 5.0)
     # At most doubling the time lets the review see each stage of a slow approach.
@@ -270,7 +305,7 @@ def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool) -> bool:
     accepted = _land(track, n, h, moving, sound)
     shadowed = accepted & (clock[SHADOWED] > 0.0)
     if anywhere(shadowed):
-        _shadow(track, stepper, h, shadowed, stiff)
+        _shadow(track, stepper, h, shadowed, stiff, paired)
     clock[TIME] = where(accepted, where(h < remaining, clock[TIME] + h, clock[UNTIL]), clock[TIME])
     clock[QUIET] += where(accepted, h, 0.0)
     if _note(track, rules, n, h, accepted):

@@ -11,16 +11,17 @@ from .tables import (
     CLOCK_ROWS,
     EXTINCTION,
     HANDED_ON,
+    LARGEST,
     NEAR,
     ROUGH,
     ROUGHNESS,
     RUNNING,
+    SMALLEST,
     STEP,
     STEPS,
     TIME,
     UNTIL,
     Flags,
-    Floats,
     Functions,
     Indices,
     Runs,
@@ -30,12 +31,10 @@ from .tables import (
 )
 from .underflow import flush_underflow, restore_underflow
 
-# Past these, a run goes on in log coordinates. They choose the pass, never the label.
-_SMALLEST, _LARGEST = 1e-250, 1e100
 _STIFF_STEP = 2.0
 _CLOSING_IN = 0.25
 
-_VERDICT, _DISTANCE, _TRIGGER = range(3)
+_VERDICT, _DISTANCE, _TRIGGER, _DYING = range(4)
 
 
 class Plan(NamedTuple):
@@ -50,17 +49,20 @@ class Plan(NamedTuple):
 
 
 @compiled
-def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, weight: Rows) -> None:
+def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, weight: Rows) -> Lanes:
     """Once the others have all but settled, follow populations that are all dying out more loosely.
 
-    They no longer matter to anything, and it is their decay that keeps the steps short.
+    They no longer matter to anything, and it is their decay that keeps the steps short. Returns a
+    hash of their set.
     """
-    settled = splat(0.0) > 0.0
+    settled, code = splat(0.0) > 0.0, splat(0.0)
     for i in range(system.n):
         settled |= (system.scale[i] > 0.0) & (system.vector[i] > -0.5)
     for i in range(system.n):
         dying = settled & (distance < _CLOSING_IN) & (system.vector[i] < -0.5)
         weight[i] = 1.0 / rtol if signed[i] else where(dying, 1.0 / min(300.0 * rtol, 3e-3), 1.0 / rtol)
+        code += where(dying, float(1 << (i & 7)), 0.0)
+    return code
 
 
 @kernel
@@ -69,13 +71,12 @@ def advance(
     plan: Plan,
     runs: Runs,
     queue: Indices,
-    roughness: Floats,
     arena: Indices,
     stop: Indices,
 ) -> None:
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
     n, signed = len(functions.signed), functions.signed
-    constants, clock, notes = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 3)
+    constants, clock, notes = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 4)
     point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
     occupant, weight = take(arena, 1), take(arena, n)
     system = new_system(arena, n)
@@ -94,7 +95,7 @@ def advance(
                 save(peak, lane, runs.peak, run)
                 runs.time[run], runs.step[run] = clock[TIME, lane], clock[STEP, lane]
                 runs.steps[run], runs.trigger[run] = clock[STEPS, lane], notes[_DISTANCE, lane]
-                runs.status[run], roughness[run] = int(notes[_VERDICT, lane]), clock[ROUGHNESS, lane]
+                runs.status[run], runs.dying[run] = int(notes[_VERDICT, lane]), int(notes[_DYING, lane]) & 255
                 occupant[0, lane], clock[UNTIL, lane] = -1.0, clock[TIME, lane]
                 busy -= 1
             if taken < len(queue):
@@ -104,11 +105,14 @@ def advance(
                 load(point, lane, runs.state, run)
                 load(low, lane, runs.low, run)
                 load(peak, lane, runs.peak, run)
+                in_range = True
                 for i in range(n):
                     weight[i, lane] = 1.0 / plan.rtol
+                    in_range &= not 0.0 < runs.peak[run, i] < SMALLEST
                 clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
                 clock[STEPS, lane], notes[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
-                clock[UNTIL, lane], clock[ROUGHNESS, lane] = plan.until, roughness[run]
+                clock[UNTIL, lane] = plan.until if in_range else runs.time[run]
+                clock[ROUGHNESS, lane] = 0.0
                 occupant[0, lane] = run
         if busy == 0:
             break
@@ -122,7 +126,7 @@ def advance(
             system.scale[i] = peak[i] if signed[i] else point[i]
             smallest = minimum(smallest, where(point[i] != 0.0, abs(system.scale[i]), 1.0))
         steps = clock[STEPS]
-        beyond = (smallest < _SMALLEST) | (largest > _LARGEST) | (steps >= plan.budget) | ~(clock[TIME] > 0.0)
+        beyond = (smallest < SMALLEST) | (largest > LARGEST) | (steps >= plan.budget) | ~(clock[TIME] > 0.0)
         verdict = where(beyond, HANDED_ON, RUNNING)
         notes[_DISTANCE] = notes[_TRIGGER]
         if plan.until == math.inf:
@@ -133,12 +137,13 @@ def advance(
                 stiff &= clock[STEP] * spectral_radius(system.matrix, system.scale, n) > _STIFF_STEP
             rescale(system, rates)
             distance = distance_to_equilibrium(system, rates, signed)
-            _weigh_errors(system, signed, distance, plan.rtol, weight)
+            notes[_DYING] = _weigh_errors(system, signed, distance, plan.rtol, weight)
             near = (distance < notes[_TRIGGER]) & ~beyond
             astray = (steps >= plan.astray_after) & ~(distance < _CLOSING_IN)
             notes[_DISTANCE] = where(near, distance, notes[_TRIGGER])
             verdict = where(near, NEAR, where(stiff | astray, HANDED_ON, verdict))
-            verdict = where(clock[ROUGHNESS] > 0.0, ROUGH, verdict)
-        verdict = where(clock[TIME] >= plan.until, ARRIVED, verdict)
-        notes[_VERDICT] = where(clock[ROUGHNESS] == math.inf, ROUGH, verdict)
+        # A run to a given time goes on to it, however rough, for as long as it has values.
+        arrived, roughness = clock[TIME] >= plan.until, clock[ROUGHNESS]
+        last = arrived | beyond | (roughness == math.inf) | (splat(plan.until) == math.inf)
+        notes[_VERDICT] = where(last & (roughness > 0.0), ROUGH, where(arrived, ARRIVED, verdict))
     restore_underflow(mode)

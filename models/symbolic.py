@@ -87,6 +87,12 @@ class SymbolicModel:
         """Row by row."""
         return [derivative(rate, state) for rate in self.rates for state in self.states]
 
+    def per_capita_rates(self) -> dict[Formula, Formula]:
+        """For each population that is a factor of its own rate, the other factor."""
+        rates = zip(self.states, self.rates, self.signed, strict=True)
+        quotients = {state: _divided(rate, state) for state, rate, signed in rates if not signed}
+        return {state: quotient for state, quotient in quotients.items() if quotient is not None}
+
     def _convert(self, expression: Expression) -> Formula:
         if expression.kind == "number":
             number = expression.number
@@ -119,6 +125,19 @@ class SymbolicModel:
 def derivative(formula: Formula, state: Formula) -> Formula:
     """Skipping the terms without `state` makes wide models several times faster to derive."""
     return sympy.Add(*(term.diff(state) for term in sympy.Add.make_args(formula) if term.has_free(state)))
+
+
+def _divided(formula: Formula, state: Formula) -> Formula | None:
+    """None unless `state` is written as a factor of every term."""
+    if formula == state or (formula.is_Pow and formula.base == state and formula.exp > 0):
+        return formula / state
+    if formula.is_Add:
+        terms = [_divided(term, state) for term in formula.args]
+        return None if None in terms else sympy.Add(*terms)
+    for k, factor in enumerate(formula.args if formula.is_Mul else ()):
+        if (quotient := _divided(factor, state)) is not None:
+            return sympy.Mul(*formula.args[:k], quotient, *formula.args[k + 1 :])
+    return None
 
 
 def _power(base: Formula, exponent: Formula) -> Formula:

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from ..kernels.compiled_model import CompiledModel
 from ..kernels.solver import solve
+from ..kernels.tables import Floats
 from ..models.basins import NO_BASIN
 from ..models.errors import InputError, RunError
 from .store import Store
 from .tables import Columns
 
-Floats = NDArray[np.float64]
+_ROWS_IN_CACHE = 4096
 
 
 def compute_block(path: str, fingerprint: str, block: int, stop: NDArray[np.int64] | None = None) -> int:
@@ -46,10 +47,12 @@ def inputs(store: Store, region: tuple[slice, ...]) -> tuple[Floats, Floats, Col
         values[name] = column.reshape([-1 if dimension == sweep.varied[name] else 1 for dimension in parts])
 
     def matrix(names: Any) -> Floats:
-        rows = np.empty((len(names), *shape))
-        for k, name in enumerate(names):
-            rows[k] = values[name]
-        return np.ascontiguousarray(rows.reshape(len(names), math.prod(shape)).T)
+        columns = [np.broadcast_to(values[name], shape).reshape(-1) for name in names]
+        table = np.empty((math.prod(shape), len(columns)))
+        for first in range(0, len(table), _ROWS_IN_CACHE):
+            for k, column in enumerate(columns):
+                table[first : first + _ROWS_IN_CACHE, k] = column[first : first + _ROWS_IN_CACHE]
+        return table
 
     return matrix(sweep.model.parameters), matrix(sweep.model.states), sample
 

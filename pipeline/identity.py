@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from dataclasses import asdict
 from typing import Any
 
 from .sweeps import Sweep
+
+_SOLVER_FACTS = ("rtol", "max_steps", "step", "until", "extinction")
 
 
 def _facts(sweep: Sweep) -> dict[str, Any]:
@@ -19,7 +20,7 @@ def _facts(sweep: Sweep) -> dict[str, Any]:
         **{f"[grid] {name}": axis for name, axis in content.get("grid", {}).items()},
         **{f"[sample] {key}": value for key, value in content.get("sample", {}).items()},
         **{f"[table] {key}": value for key, value in content.get("table", {}).items()},
-        **{f"[solver] {key}": value for key, value in asdict(sweep.settings).items() if key != "ranges"},
+        **{f"[solver] {key}": getattr(sweep.settings, key) for key in _SOLVER_FACTS},
         "[output] variables": sweep.variables,
         "[output] block_size": sweep.output.block_size,
     }

@@ -10,6 +10,8 @@ from .schema import Sample
 
 Words = NDArray[np.uint64]
 
+_SOBOL_GROUP = 512
+
 
 def unit_points(sample: Sample, start: int, stop: int) -> NDArray[np.float64]:
     """One row for each dimension."""
@@ -37,13 +39,23 @@ def _sobol_generators(dimensions: int, seed: int, bits: int) -> tuple[Words, Wor
 
 
 def _sobol(dimensions: int, seed: int, bits: int, start: int, stop: int) -> NDArray[np.float64]:
-    """Point k is the XOR of the directions picked by the bits of k's Gray code."""
+    """Point k is the XOR of the directions picked by the bits of k's Gray code.
+
+    That is linear in k's bits, so a point is the XOR of those for the high and the low bits alone.
+    """
     directions, shift = _sobol_generators(dimensions, seed, bits)
-    index = np.arange(start, stop)
-    words = np.take(directions, np.bitwise_count((index & -index) - 1), axis=1)
-    picked = [bit for bit in range(bits) if (start ^ start >> 1) >> bit & 1]
-    words[:, 0] = np.bitwise_xor.reduce(directions[:, picked], axis=1) ^ shift
-    return np.bitwise_xor.accumulate(words, axis=1, out=words) * 2.0**-bits
+
+    def unshifted(index: NDArray[np.int64]) -> Words:
+        picked = ((index ^ index >> 1)[:, None] >> np.arange(bits) & 1).astype(directions.dtype)
+        return np.array([np.bitwise_xor.reduce(picked * row, axis=1) for row in directions])
+
+    first = start - start % _SOBOL_GROUP
+    high, low = unshifted(np.arange(first, stop, _SOBOL_GROUP)), unshifted(np.arange(_SOBOL_GROUP))
+    points = np.empty((dimensions, stop - start))
+    for k in range(dimensions):
+        words = (high[k, :, None] ^ shift[k] ^ low[k]).ravel()
+        np.multiply(words[start - first : stop - first], 2.0**-bits, out=points[k])
+    return points
 
 
 def _permuted(index: Words, size: int, keys: NDArray[Any]) -> Words:

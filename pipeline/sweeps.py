@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -84,9 +84,10 @@ class Sweep:
 
     @property
     def settings(self) -> Settings:
-        read_by_where = any(b.where and b.where.names & self.model.states.keys() for b in self.model.basins)
-        return self.solver.settings(
-            ranges=read_by_where or bool({"low", "high", "mean"} & set(self.variables))
+        read_by_where = {name for basin in self.model.basins if basin.where for name in basin.where.names}
+        return replace(
+            self.solver.settings(ranges=bool({"low", "high", "mean"} & set(self.variables))),
+            means=tuple(k for k, name in enumerate(self.model.states) if name in read_by_where),
         )
 
     def plan_layout(self) -> Layout:
@@ -108,10 +109,9 @@ class Sweep:
     def sample_values(self, part: slice) -> Columns:
         assert self.sample is not None
         shares = unit_points(self.sample, part.start, part.stop)
-        return {
-            name: span.at(share)
-            for (name, span), share in zip(self.sample.ranges.items(), shares, strict=True)
-        }
+        for span, share in zip(self.sample.ranges.values(), shares, strict=True):
+            share[:] = span.at(share)
+        return dict(zip(self.sample.ranges, shares, strict=True))
 
     def to_json(self) -> dict[str, Any]:
         """In the shape of a sweep file, but for the table."""
