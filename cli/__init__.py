@@ -1,5 +1,6 @@
 """Commands and terminal output. Each command imports what it needs, so that `--help` is instant."""
 
+import gc
 import io
 import logging
 import os
@@ -60,4 +61,5 @@ def main() -> None:
         # Python would wait for a worker that is in the middle of a long compile.
         sys.stdout.flush()
         os._exit(code)
+    gc.freeze()  # Collecting Numba's objects on the way out takes a third of a second.
     sys.exit(code)

@@ -39,7 +39,7 @@ class Batch:
 
     def __init__(self, model: CompiledModel, runs: Runs, settings: Settings, stop: Indices) -> None:
         self.model, self.runs, self.settings, self.stop = model, runs, settings, stop
-        self.outcomes = Outcomes.unresolved(*runs.state.shape, ranges=settings.ranges)
+        self.outcomes = Outcomes.unresolved(runs, ranges=settings.ranges)
 
     def check_stop(self) -> None:
         if self.stop[0]:
@@ -72,7 +72,7 @@ class Batch:
     def finish(self, last_points: Floats) -> Outcomes:
         """A run at rest reports its equilibrium, unless it was to stop at a given time."""
         outcomes = self.outcomes
-        outcomes.state, outcomes.time, outcomes.steps = last_points, self.runs.time, self.runs.steps
+        outcomes.state = last_points
         if self.logarithmic:
             outcomes.trough[:] = np.where(outcomes.trough < -1e200, -np.inf, outcomes.trough / np.log(10))
         else:

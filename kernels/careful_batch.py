@@ -40,7 +40,7 @@ class CarefulBatch(Batch):
         super().__init__(model, runs, settings, stop)
         count, n = runs.state.shape
         self.runs, self.fresh = self._in_logs(runs), self._in_logs(fresh)
-        self.fresh.step[:] = 0.0
+        self.fresh.step[:], self.fresh.status[:] = 0.0, tables.RUNNING
         self.rigour, self.ceiling = np.zeros(count, np.int64), np.full(count, 1e200)
         self.found = Attractors(
             np.zeros((count, n), bool), *np.zeros((3, count, n)), *np.full((2, count), np.nan)
@@ -66,6 +66,7 @@ class CarefulBatch(Batch):
         settings, model = self.settings, self.model
         log_extinction = math.log(settings.extinction) if settings.extinction else -math.inf
         brief = Brief(
+            model.half_rates,
             until,
             settings.rtol,
             log_extinction,

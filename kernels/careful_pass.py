@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from .bench import EMPTY, IMPLICIT, WITH_TWINS, Bench, busiest_group, clear_lanes, enlist, regroup, seat
-from .compiler import compiled, kernel
-from .lanes import HALF, WIDTH, anywhere, call, lower_halves, maximum, splat, where
+from .compiler import compiled, inlined, kernel
+from .lanes import HALF, QUARTER, WIDTH, anywhere, call, first_quarters, maximum, splat, where
 from .log_steps import Stepper, log_rates, new_stepper
 from .logbook import RING, WINDOW, Logbook, clear_span, logbook
 from .returns import on_return, restart_turn, tolerance
@@ -61,6 +61,8 @@ _IMPLICIT_BURST = 8
 
 
 class Brief(NamedTuple):
+    half_rates: int
+    """The address of the rates in logs for the lower half of the lanes, which take half the time."""
     until: float
     rtol: float
     log_extinction: float
@@ -134,7 +136,7 @@ def _launch(track: Track, stepper: Stepper, rules: Rules) -> None:
     clock[STATUS] = where(fresh & (total != 0.0), INVALID, clock[STATUS])
 
 
-@compiled
+@inlined
 def _burst(
     track: Track,
     stepper: Stepper,
@@ -159,7 +161,7 @@ def _burst(
                 log_rates(stepper, track.point, track.slope)
 
 
-@compiled
+@inlined
 def _review(
     track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, lane: int, found: Attractors
 ) -> int:
@@ -195,7 +197,8 @@ def follow(
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
     n = len(linear.signed)
     constants, linear_constants = take(arena, logarithmic.constant_count), take(arena, linear.constant_count)
-    stepper = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants)
+    full_stepper = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants)
+    half_stepper = new_stepper(arena, n, brief.half_rates, logarithmic.jacobian, constants)
     track = new_track(arena, n)
     rules = Rules(linear.signed, brief.log_extinction, brief.means, linear.rates, linear_constants)
     clock, taken, mode = track.clock, 0, flush_underflow()
@@ -216,9 +219,10 @@ def follow(
                 if bench.fresh[slot]:
                     bench.fresh[slot] = False
                     _admit(track, logbook(bench.books, slot), rules, brief, runs, run, lane)
-        paired = group & WITH_TWINS != 0 and size <= HALF
+        paired = group & WITH_TWINS != 0 and size <= QUARTER
         for row in range(runs.parameters.shape[1] if paired else 0):
-            constants[row] = lower_halves(constants[row], constants[row])
+            constants[row] = first_quarters(constants[row], constants[row])
+        stepper = half_stepper if size <= HALF else full_stepper
         call(logarithmic.prepare, constants)
         call(linear.prepare, linear_constants)
         log_rates(stepper, track.point, track.slope)

@@ -30,9 +30,11 @@ class CompiledModel:
 
     @cached_property
     def logarithmic(self) -> Functions:
-        return self._functions(
-            generated_module("log" + self._key, lambda: _source().log_module_source(self._model))
-        )
+        return self._functions(self._log_module)
+
+    @cached_property
+    def half_rates(self) -> int:
+        return int(_callback(self._log_module.half_rates).address)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -75,6 +77,10 @@ class CompiledModel:
     @cached_property
     def module(self) -> types.ModuleType:
         return generated_module(self._key, lambda: _source().module_source(self._model))
+
+    @cached_property
+    def _log_module(self) -> types.ModuleType:
+        return generated_module("log" + self._key, lambda: _source().log_module_source(self._model))
 
     def _functions(self, module: types.ModuleType) -> Functions:
         prepare, rates, jacobian = (

@@ -45,7 +45,7 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """The same, for one whose lanes must stay in registers."""
+    """The same, for one whose lanes must stay in registers, or whose arguments cost more than its work."""
     return numba.njit(forceinline=True, **_INTERNAL)(function)
 
 

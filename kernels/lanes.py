@@ -24,7 +24,7 @@ from .compiler import REGISTER_DOUBLES
 
 # Two registers a value hide the latency of one stage waiting for the last.
 WIDTH = 2 * REGISTER_DOUBLES
-HALF = WIDTH // 2
+HALF, QUARTER = WIDTH // 2, WIDTH // 4
 ROW_BYTES = 8 * WIDTH
 
 Lanes = Any
@@ -197,6 +197,12 @@ def _shuffle(formal: tuple[Any, ...], order: list[int]) -> Any:
     return _primitive(_lanes, formal, lambda b, *args: b.shuffle_vector(args[0], args[-1], places))
 
 
+def _unchanging_load(builder: Any, rows: Any, row: Any) -> Any:
+    value = builder.load(builder.gep(rows, [row]))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
 def _any_flag(builder: Any, flags: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
 
@@ -207,8 +213,9 @@ anywhere = _primitive(types.boolean, (_mask,), _any_flag)
 # These two give their first argument where either is NaN.
 minimum = _primitive(_lanes, (_lanes, _lanes), lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x))
 maximum = _primitive(_lanes, (_lanes, _lanes), lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x))
-lower_halves = _shuffle((_lanes, _lanes), [*range(HALF), *range(WIDTH, WIDTH + HALF)])
-upper_half = _shuffle((_lanes,), [*range(HALF, WIDTH)] * 2)
+lower_half = _shuffle((_lanes,), [*range(HALF)] * 2)
+first_quarters = _shuffle((_lanes, _lanes), [*range(QUARTER), *range(WIDTH, WIDTH + QUARTER)] * 2)
+second_quarter = _shuffle((_lanes,), [*range(QUARTER, HALF)] * 4)
 sqrt = _primitive(_lanes, (_lanes,), _llvm("sqrt"))
 sin = _primitive(_lanes, (_lanes,), _llvm("sin"))
 cos = _primitive(_lanes, (_lanes,), _llvm("cos"))
@@ -216,6 +223,8 @@ bits_and, bits_or = _on_bits("and_"), _on_bits("or_")
 bits_minus = _on_bits("sub")
 bits_up_12, bits_down_12 = _on_bits("shl", 12), _on_bits("lshr", 12)
 bits_up_52, bits_down_52 = _on_bits("shl", 52), _on_bits("lshr", 52)
+# A row that stays as it is during the call. LLVM then reads it again, instead of spilling a copy.
+fixed_row = _primitive(_lanes, (rows_type, types.intp), _unchanging_load)
 rows_at = _primitive(rows_type, (types.intp,), lambda b, address: b.inttoptr(address, _DOUBLES.as_pointer()))
 
 

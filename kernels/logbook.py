@@ -90,7 +90,7 @@ def drift(book: Logbook, state: int, back: int, period: int) -> float:
     return float(book.turns[later, POINT, state] - book.turns[earlier, POINT, state])
 
 
-@compiled
+@inlined
 def clear_span(book: Logbook, span: int) -> None:
     for i in range(len(book.unit)):
         book.spans[span, TOP, i] = -math.inf
@@ -98,7 +98,7 @@ def clear_span(book: Logbook, span: int) -> None:
         book.spans[span, AREA, i] = 0.0
 
 
-@compiled
+@inlined
 def widen_span(book: Logbook, span: int, back: int) -> None:
     """Take in the turn that ended `back` returns ago."""
     spans, place = book.spans, slot(book, back)

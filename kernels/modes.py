@@ -177,6 +177,14 @@ def _separate(modes: Modes) -> None:
 
 
 @compiled
+def keep_moduli(modes: Modes) -> None:
+    """Put each entry's modulus in the place of its real part."""
+    for k in range(modes.n * modes.n):
+        modes.triangle[2 * k] = modulus(entry(modes.triangle, k))
+        modes.right[2 * k], modes.left[2 * k] = modulus(entry(modes.right, k)), modulus(entry(modes.left, k))
+
+
+@compiled
 def decompose(modes: Modes, matrix: Rows) -> tuple[Lanes, Mask]:
     """Fill `modes` for matrix/size. Returns that size, and the lanes in which QR converged."""
     n, t = modes.n, modes.triangle

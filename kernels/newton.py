@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .compiler import compiled, inlined
+from .elementary import rough_reciprocal
 from .lanes import Lanes, Mask, Rows, anywhere, maximum, minimum, splat, sqrt, where
 from .tables import Flags, Indices, take
 
@@ -72,12 +73,12 @@ def rescale(system: System, rates: Rows) -> None:
     n, a, scale = system.n, system.matrix, system.scale
     for i in range(n):
         present = scale[i] > 0.0
-        inverse = where(present, 1.0 / scale[i], 0.0)
+        # A row's factor matters only to the choice of pivots.
+        inverse = where(present, rough_reciprocal(scale[i]), 0.0)
         system.vector[i] = where(present, -rates[i] * inverse, 0.0)
-        diagonal = where(present, a[i * n + i], 1.0)
         for j in range(n):
             a[i * n + j] = where(present & (scale[j] > 0.0), a[i * n + j] * (scale[j] * inverse), 0.0)
-        a[i * n + i] = diagonal
+        a[i * n + i] = where(present, a[i * n + i], 1.0)
 
 
 @compiled

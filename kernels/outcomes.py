@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .settings import Regime
-from .tables import Flags, Floats, Indices
+from .tables import Flags, Floats, Indices, Runs
 
 
 @dataclass
@@ -26,12 +26,16 @@ class Outcomes:
     """`low` and `high`, if they were asked for."""
 
     @classmethod
-    def unresolved(cls, count: int, n: int, *, ranges: bool) -> "Outcomes":
-        state, mean = np.full((2, count, n), np.nan)
-        exponent, period, trough, time, steps = np.full((5, count), np.nan)
+    def unresolved(cls, runs: Runs, *, ranges: bool) -> "Outcomes":
+        """The state, time and steps are the runs' own arrays."""
+        count, shape = len(runs.state), runs.state.shape
+        mean, *ends = np.full((3 if ranges else 1, *shape), np.nan)
+        exponent, period, trough = np.full((3, count), np.nan)
         regime, survivors = np.full(count, Regime.unresolved, np.int8), np.zeros(count, np.uint64)
-        ends = {name: np.full((count, n), np.nan) for name in ("low", "high") if ranges}
-        return cls(regime, survivors, state, mean, exponent, period, trough, time, steps, ends)
+        named = dict(zip(("low", "high"), ends, strict=False))
+        return cls(
+            regime, survivors, runs.state, mean, exponent, period, trough, runs.time, runs.steps, named
+        )
 
     @property
     def answered(self) -> Flags:

@@ -58,16 +58,16 @@ class Printer:
         """Lines to run first, and then the code for each formula's value."""
         cheap = [self._hoisted(self.factored(formula)) for formula in formulas]
         shared, results = sympy.cse(cheap, sympy.numbered_symbols("_t"), order="none")
-        lines = self.loads(cheap)
+        lines = self._loads(cheap)
         body = _IntervalBody(lines, self._fixed) if intervals else _Body(lines)
         for symbol, formula in shared:
             body.assign(symbol, formula)
         return lines, [body.result(formula) for formula in results]
 
-    def loads(self, formulas: Sequence[Formula]) -> list[str]:
+    def _loads(self, formulas: Sequence[Formula]) -> list[str]:
         used = set().union(*(formula.free_symbols for formula in formulas))
         return [
-            f"{symbol} = constants[{row}]"
+            f"{symbol} = fixed_row(constants, {row})"
             for row, symbol in enumerate(self.constants.values())
             if symbol in used
         ]
@@ -75,7 +75,7 @@ class Printer:
     def preparation(self) -> list[str]:
         """Lines that fill the rows of the derived constants from those of the parameters."""
         derived = [(row, formula) for row, formula in enumerate(self.constants) if not formula.is_Symbol]
-        lines = self.loads([formula for _, formula in derived])
+        lines = self._loads([formula for _, formula in derived])
         body = _Body(lines)
         for row, formula in derived:
             lines.append(f"constants[{row}] = {body.code(formula)}")
@@ -143,7 +143,9 @@ class _Body:
             return repr(float(formula)) if formula.is_real else "nan"
         if formula.is_Add:
             # A plain first term lets every product after it fuse with its addition.
-            terms = sorted(formula.args, key=lambda term: (term.is_Mul, _is_negative(term)))
+            terms = sorted(
+                formula.args, key=lambda term: (term.is_Mul and (-term).is_Mul, _is_negative(term))
+            )
             pieces = [
                 f"- {self._factor(-t)}" if _is_negative(t) else f"+ {self._factor(t)}" for t in terms[1:]
             ]

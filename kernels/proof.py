@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .compiler import compiled, kernel
 from .lanes import WIDTH, Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, where
-from .modes import Modes, decompose, entry, modulus, new_modes
+from .modes import Modes, decompose, entry, keep_moduli, modulus, new_modes
 from .newton import System, factorise, new_system, rescale, substitute
 from .tables import Floats, Functions, Indices, Runs, load, save, take
 from .underflow import flush_underflow, restore_underflow
@@ -151,7 +151,7 @@ def _bound_remainder(
     for i in range(n):
         width = splat(0.0)
         for k in range(n):
-            width += modulus(entry(modes.right, i * n + k)) * work.amplitude[k]
+            width += modes.right[2 * (i * n + k)] * work.amplitude[k]
         width *= scale[i]
         work.width[i], work.box[i], work.box[n + i] = width, root[i] - width, root[i] + width
         if not functions.signed[i]:
@@ -177,7 +177,8 @@ def _shortfall(
 ) -> Lanes:
     """Look for amplitudes that every mode shrinks from. Each round widens those that need it."""
     n = system.n
-    best = splat(math.inf)
+    best, inverse_size = splat(math.inf), 1.0 / size
+    keep_moduli(modes)
     for i in range(n):
         system.vector[i], work.amplitude[i] = 0.0, work.start[i]
     for attempt in range(4):
@@ -185,10 +186,10 @@ def _shortfall(
         for k in range(n - 1, -1, -1):
             push = splat(0.0)
             for i in range(n):
-                push += modulus(entry(modes.left, k * n + i)) * system.vector[i]
-            coupled, widened = push / size, push / size
+                push += modes.left[2 * (k * n + i)] * system.vector[i]
+            coupled = widened = push * inverse_size
             for j in range(k + 1, n):
-                coupling = modulus(entry(modes.triangle, k * n + j))
+                coupling = modes.triangle[2 * (k * n + j)]
                 coupled, widened = coupled + coupling * work.amplitude[j], widened + coupling * work.needed[j]
             ratio = where(coupled == 0.0, 0.0, 1.01 * coupled / (work.decay[k] * work.amplitude[k]))
             worst = maximum(worst, where(ratio == ratio, ratio, math.inf))

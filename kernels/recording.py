@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import kernel
-from .tables import INVALID, RUNNING, Flags, Floats, Indices, Runs
+from .tables import HANDED_ON, INVALID, RUNNING, SMALLEST, Flags, Floats, Indices, Runs
 
-FIRST_TRIGGER = 0.02
+FIRST_TRIGGER = 0.025
 
 
 class Answers(NamedTuple):
@@ -37,7 +37,7 @@ class Findings(NamedTuple):
 def begin(runs: Runs, signed: Flags, extinction: float, step: float) -> None:
     """Fill in the rest of a table that holds only parameters and starts."""
     for run in range(len(runs.status)):
-        total = 0.0
+        total, in_range = 0.0, True
         for k in range(runs.parameters.shape[1]):
             total += runs.parameters[run, k]
         for i in range(len(signed)):
@@ -47,9 +47,10 @@ def begin(runs: Runs, signed: Flags, extinction: float, step: float) -> None:
             runs.state[run, i] = 0.0 if culled else start
             runs.peak[run, i] = abs(runs.state[run, i])
             total += start
+            in_range &= not 0.0 < runs.peak[run, i] < SMALLEST
         runs.time[run], runs.step[run], runs.steps[run] = 0.0, step, 0.0
         runs.trigger[run], runs.dying[run] = FIRST_TRIGGER, 0
-        runs.status[run] = RUNNING if abs(total) < math.inf else INVALID
+        runs.status[run] = INVALID if not abs(total) < math.inf else RUNNING if in_range else HANDED_ON
 
 
 @kernel

@@ -49,14 +49,14 @@ def tolerance(book: Logbook, rtol: float, gap: float) -> float:
     return min(rtol, min(max(1e-4 * gap, 0.01 * closed), 0.1 * closed)) * book.notes[0]["finer"]
 
 
-@compiled
+@inlined
 def restart_turn(track: Track, book: Logbook, lane: int) -> None:
     for i in range(len(book.unit)):
         track.top[i, lane] = track.bottom[i, lane] = track.point[i, lane]
         track.area[i, lane] = track.minima[i, lane] = 0.0
 
 
-@compiled
+@inlined
 def _record(track: Track, book: Logbook, lane: int) -> None:
     notes, left = book.notes[0], track.clock[AIM, lane]
     notes["turns"] += 1
@@ -72,7 +72,7 @@ def _record(track: Track, book: Logbook, lane: int) -> None:
     restart_turn(track, book, lane)
 
 
-@compiled
+@inlined
 def _compare(track: Track, book: Logbook, rules: Rules, lane: int, period: int) -> tuple[float, float]:
     """The amplitude over the span LAP, and the gap to the return `period` ago. Sets units and the faded."""
     amplitude, gap = 0.0, 0.0

@@ -3,10 +3,10 @@
 import math
 
 from .aperiodic import judge_last_visit
-from .compiler import compiled
+from .compiler import compiled, inlined
 from .lanes import where
 from .log_steps import ABSENT, Stepper, log_jacobian
-from .logbook import FADED, RING, Logbook
+from .logbook import FADED, Logbook, slot
 from .newton import distance_to_equilibrium, rescale, spectral_radius
 from .returns import tolerance
 from .tables import DIVERGED, INVALID, RUNNING, STILL, Attractors
@@ -38,7 +38,7 @@ def survey(track: Track, stepper: Stepper, rules: Rules) -> None:
     track.clock[DISTANCE] = distance_to_equilibrium(system, track.slope, rules.signed)
 
 
-@compiled
+@inlined
 def choose_method(track: Track, book: Logbook, lane: int) -> None:
     """Go implicit where stability limits the step, and try less often each time that gains nothing."""
     notes, stiffness = book.notes[0], track.clock[STEP, lane] * track.clock[RADIUS, lane]
@@ -55,14 +55,14 @@ def choose_method(track: Track, book: Logbook, lane: int) -> None:
         notes["backoff"] = 0
 
 
-@compiled
+@inlined
 def choose_tolerance(track: Track, book: Logbook, lane: int) -> None:
     """Close to an equilibrium, the solver's own jitter must stay well inside the distance that is left."""
     allowed = max(1e-3 * track.clock[DISTANCE, lane], 1e-11)
     track.clock[TOLERANCE, lane] = min(book.notes[0]["tolerance"], allowed)
 
 
-@compiled
+@inlined
 def hold_at_zero(track: Track, rules: Rules, lane: int) -> bool:
     """A population that reaches zero in finite time stays there until the equations feed it again."""
     time = track.clock[TIME, lane]
@@ -79,7 +79,7 @@ def hold_at_zero(track: Track, rules: Rules, lane: int) -> bool:
     return False
 
 
-@compiled
+@inlined
 def check_extremes(track: Track, rules: Rules, lane: int) -> int:
     """Catch a blow-up, and equations that lose their value."""
     stalled = not track.clock[STEP, lane] > 1e-200
@@ -93,7 +93,7 @@ def check_extremes(track: Track, rules: Rules, lane: int) -> int:
     return INVALID if stalled else RUNNING
 
 
-@compiled
+@inlined
 def choose_section(track: Track, book: Logbook, rules: Rules, lane: int) -> None:
     """Take the widest oscillation, when there is no section yet or the present one is no longer crossed."""
     notes, best, widest = book.notes[0], -1, 0.0
@@ -111,7 +111,7 @@ def choose_section(track: Track, book: Logbook, rules: Rules, lane: int) -> None
         notes["patience"] = 2 * notes["patience"] + 2
 
 
-@compiled
+@inlined
 def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float, found: Attractors) -> int:
     """Each time the wait for a return doubles: has everything either stopped or faded away?"""
     notes, n = book.notes[0], len(rules.signed)
@@ -145,7 +145,10 @@ def judge_rest(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float
         if fading:
             slowest_fading = max(slowest_fading, slope)
         still = still and (book.faded[i] or abs(change) <= allowed)
-    if notes["turns"] > 0 and notes["mark_time"] > 4.0 * book.durations[notes["turns"] & (RING - 1)]:
+    longest = 0.0
+    for back in range(min(notes["turns"], max(notes["period"], 1))):
+        longest = max(longest, book.durations[slot(book, back)])
+    if notes["turns"] > 0 and notes["mark_time"] > 4.0 * longest:
         notes["tolerance"] = tolerance(book, rtol, 1.0)
         track.clock[SHADOWED, lane], notes["period"] = 0.0, 0
     notes["mark_time"] = quiet

@@ -24,13 +24,13 @@ from {package}.elementary import (
     capped_exp, exp, expm1, fourth_power, heaviside, log, log1p, power, quotient, reciprocal,
     rough_reciprocal, step_factor, tanh, whole_power,
 )
-from {package}.lanes import cos, maximum, minimum, sin, splat, sqrt, where
+from {package}.lanes import cos, fixed_row, lower_half, maximum, minimum, sin, splat, sqrt, where
 from {package}.tables import (
     BURST, EXTINCTION, LEAST_ROOT, RK4_BURST, ROUGHNESS, ROUGHEST, STEP, STEPS, TIME, UNTIL,
 )
 '''
 _LOCALS = """abs range constants point out lowest highest low peak weight clock derivatives growth
-time step until dt error accepted longer"""
+time step until dt error accepted left steps"""
 _RESERVED = {*re.findall(r"\w+", _HEADER.partition("\n")[2] + _LOCALS), *keyword.kwlist}
 _MOST_OPERATIONS_INLINED = 400
 _MOST_VALUES_IN_A_FUNCTION = 64
@@ -74,8 +74,12 @@ def log_module_source(model: Model) -> str:
     """What the careful pass calls besides."""
     symbolic = _symbolic(model)
     printer, logs = Printer(symbolic.parameters), LogModel(symbolic)
-    rates = _evaluator("rates", printer, logs.coordinates, logs.rates())
-    return _module(printer, [rates, _evaluator("jacobian", printer, logs.coordinates, logs.jacobian())])
+    functions = [
+        _evaluator("rates", printer, logs.coordinates, logs.rates()),
+        _evaluator("half_rates", printer, logs.coordinates, logs.rates(), kept="lower_half({})"),
+        _evaluator("jacobian", printer, logs.coordinates, logs.jacobian()),
+    ]
+    return _module(printer, functions)
 
 
 def _symbolic(model: Model) -> SymbolicModel:
@@ -111,8 +115,11 @@ def _evaluator(
     formulas: Sequence[Formula],
     *,
     bounds: bool = False,
+    kept: str = "{}",
 ) -> str:
     """With `bounds`, `point` holds a box's lower corner and then its upper one.
+
+    Each value is stored through `kept`. The compiler drops the work for lanes that this leaves out.
 
     Compile time grows faster than a function's length, so a long one is made of parts.
     """
@@ -129,7 +136,7 @@ def _evaluator(
             f"{x} = {', '.join(f'point[{k + row}]' for k in corners)}" for row, x in enumerate(coordinates)
         ]
         stores = [
-            f"{', '.join(f'{out}[{row}]' for out in outputs)} = {value}"
+            f"{', '.join(f'{out}[{row}]' for out in outputs)} = {kept.format(value)}"
             for row, value in enumerate(values, first)
         ]
         bodies.append([*loads, *lines, *stores])

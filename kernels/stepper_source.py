@@ -38,7 +38,7 @@ class _Stepper:
         return self.each(f"new__{{x}} = {{x}} + {_combination(weights)}")
 
     def stages(self) -> list[str]:
-        lines = ["dt = minimum(step, until - time)"]
+        lines = []
         for stage, weights in enumerate(self.tableau.rows, 2):
             lines += [*self.moves(weights), *self.slopes(stage, "new__{x}")]
         return lines
@@ -83,12 +83,14 @@ class AdaptiveStepper(_Stepper):
             *self.slopes(1, "{x}"),
             f"error = {speed}",
             "step = where(step > 0.0, step, where(error > 0.0, 0.4 / error, 1.0))",
+            "left, steps = until - time, clock[STEPS]",
             "for _ in range(BURST):",
-            *indented([*self.stages(), *self._control(), *self._update()]),
+            *indented(["dt = minimum(step, left)", *self.stages(), *self._control(), *self._update()]),
             *self.each("point[{row}] = {x}", self.plain),
             *self.each("point[{row}] = start__{x} * fourth_power({x})", self.rooted),
             *self.each(f"low[{{row}}] = where({{x}} > 0.0, {lowest}, low[{{row}}])", self.rooted),
-            "clock[TIME], clock[STEP] = time, step",
+            "clock[TIME] = where(left > 0.0, minimum(time, until), until)",
+            "clock[STEP], clock[STEPS] = step, steps",
         ]
 
     def slopes(self, stage: int, point: str) -> list[str]:
@@ -126,16 +128,15 @@ class AdaptiveStepper(_Stepper):
             f"error = {' + '.join(self.each('error__{x} * error__{x}'))}",
             f"accepted = {' & '.join(['(error <= 1.0)', *feasible])}",
             f"error = step_factor(error, {float(self.tableau.order)})",
-            "longer = where(dt < step, step, minimum(dt * error, 1e200))",
-            "step = where(accepted, longer, dt * minimum(error, 0.7))",
+            "step = minimum(dt * where(accepted, error, minimum(error, 0.7)), 1e200)",
         ]
 
     def _update(self) -> list[str]:
         lowest = "where(accepted & (new__{x} < {x}), minimum(low[{row}], new__{x}), low[{row}])"
         reused = self.each("k1__{x} = where(accepted, k{last}__{x}, k1__{x})")
         return [
-            "clock[STEPS] += where(dt > 0.0, 1.0, 0.0)",
-            "time = where(accepted, where(dt < until - time, time + dt, until), time)",
+            "steps = where(dt > 0.0, steps + 1.0, steps)",
+            "time, left = where(accepted, time + dt, time), where(accepted, left - dt, left)",
             *self.cull(),
             *self.each(f"low[{{row}}] = {lowest}", self.plain_populations),
             *self.each("{x} = where(accepted, new__{x}, {x})"),
@@ -162,7 +163,7 @@ class FixedStepper(_Stepper):
             *self.each("worst__{x} = splat(0.0)"),
             *self.each("peak__{x} = peak[{row}]", self.signed),
             "for _ in range(RK4_BURST):",
-            *indented([*self.stages(), *self._update()]),
+            *indented(["dt = minimum(step, until - time)", *self.stages(), *self._update()]),
             *self.each(f"clock[ROUGHNESS] = maximum(clock[ROUGHNESS], {rising})", self.populations),
             *self.each(f"clock[ROUGHNESS] = maximum(clock[ROUGHNESS], {swelling})", self.signed),
             f"accepted = {' & '.join(sound)}",

@@ -87,7 +87,7 @@ class Functions(NamedTuple):
 
 def new_arena(states: int, constants: int) -> Indices:
     """Working memory for one kernel call. Its first two words are its free address and its end."""
-    arena = np.empty((20 * states * states + 60 * states + constants + 200) * ROW_BYTES // 8, np.int64)
+    arena = np.empty((20 * states * states + 70 * states + constants + 200) * ROW_BYTES // 8, np.int64)
     arena[1] = arena.ctypes.data + arena.nbytes
     return reset(arena)
 

@@ -16,12 +16,12 @@ from .lanes import (
     Rows,
     anywhere,
     call,
-    lower_halves,
+    first_quarters,
     maximum,
     minimum,
+    second_quarter,
     splat,
     sqrt,
-    upper_half,
     where,
 )
 from .log_steps import ABSENT, Stepper, explicit_step, implicit_step, log_rates
@@ -156,7 +156,7 @@ def seed(track: Track, stepper: Stepper, lanes: Mask) -> None:
     log_rates(stepper, track.point, track.slope)
 
 
-@compiled
+@inlined
 def _land(track: Track, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
     """Steer onto the section. Returns the lanes whose step stands."""
     clock, landing = track.clock, track.clock[LANDING]
@@ -180,7 +180,7 @@ def _land(track: Track, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
     return accepted & ~crossing
 
 
-@compiled
+@inlined
 def _step(stepper: Stepper, point: Rows, slope: Rows, h: Lanes, new: Rows, spare: Rows, stiff: bool) -> None:
     """The new slope follows the new point in `new`."""
     if stiff:
@@ -196,7 +196,7 @@ def _shadow(track: Track, stepper: Stepper, h: Lanes, lanes: Mask, stiff: bool, 
     twin, slope, new = track.spare, track.spare + n, track.spare + 2 * n
     if paired:
         for i in range(n):
-            new[i] = upper_half(track.new[i])
+            new[i] = second_quarter(track.new[i])
     else:
         for i in range(n):
             twin[i] = track.point[i] + tangent[i]
@@ -215,7 +215,7 @@ def _shadow(track: Track, stepper: Stepper, h: Lanes, lanes: Mask, stiff: bool, 
         tangent[i] = where(lanes, new[i] * shrink, tangent[i])
 
 
-@compiled
+@inlined
 def _note(track: Track, rules: Rules, n: int, h: Lanes, accepted: Mask) -> bool:
     """Move to the new point, keeping extremes and means. True if a population was culled."""
     culled = False
@@ -258,7 +258,7 @@ def _note(track: Track, rules: Rules, n: int, h: Lanes, accepted: Mask) -> bool:
 def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool, paired: bool) -> bool:
     """Try one step in the running lanes. False if there are none.
 
-    If `paired`, the upper half of the lanes is free and has the lower half's constants: the twins go there.
+    If `paired`, the twins go in the second quarter of the lanes, which has the first one's constants.
     """
     n, clock = stepper.n, track.clock
     remaining = clock[UNTIL] - clock[TIME]
@@ -268,9 +268,9 @@ def attempt(track: Track, stepper: Stepper, rules: Rules, stiff: bool, paired: b
     free = clock[LANDING] == 0.0
     h = where(moving, minimum(where(free, clock[STEP], clock[AIM]), remaining), 0.0)
     if paired:
-        h = lower_halves(h, h)
+        h = first_quarters(h, h)
         for i in range(n):
-            track.point[i] = lower_halves(track.point[i], track.point[i] + track.tangent[i])
+            track.point[i] = first_quarters(track.point[i], track.point[i] + track.tangent[i])
         log_rates(stepper, track.point, track.slope)
     _step(stepper, track.point, track.slope, h, track.new, track.spare, stiff)
 

@@ -31,10 +31,10 @@ from .tables import (
 )
 from .underflow import flush_underflow, restore_underflow
 
-_STIFF_STEP = 2.0
+_STIFF_STEP, _STEPS_BETWEEN_CHECKS = 2.0, 64.0
 _CLOSING_IN = 0.25
 
-_VERDICT, _DISTANCE, _TRIGGER, _DYING = range(4)
+_VERDICT, _DISTANCE, _TRIGGER, _DYING, _STIFF_CHECK = range(5)
 
 
 class Plan(NamedTuple):
@@ -76,7 +76,7 @@ def advance(
 ) -> None:
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
     n, signed = len(functions.signed), functions.signed
-    constants, clock, notes = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 4)
+    constants, clock, notes = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 5)
     point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
     occupant, weight = take(arena, 1), take(arena, n)
     system = new_system(arena, n)
@@ -105,15 +105,12 @@ def advance(
                 load(point, lane, runs.state, run)
                 load(low, lane, runs.low, run)
                 load(peak, lane, runs.peak, run)
-                in_range = True
                 for i in range(n):
                     weight[i, lane] = 1.0 / plan.rtol
-                    in_range &= not 0.0 < runs.peak[run, i] < SMALLEST
                 clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
                 clock[STEPS, lane], notes[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
-                clock[UNTIL, lane] = plan.until if in_range else runs.time[run]
-                clock[ROUGHNESS, lane] = 0.0
-                occupant[0, lane] = run
+                clock[UNTIL, lane], clock[ROUGHNESS, lane] = plan.until, 0.0
+                occupant[0, lane], notes[_STIFF_CHECK, lane] = run, plan.stiff_after
         if busy == 0:
             break
 
@@ -132,7 +129,8 @@ def advance(
         if plan.until == math.inf:
             call(functions.rates, constants, point, rates)
             call(functions.jacobian, constants, point, system.matrix)
-            stiff = steps >= plan.stiff_after
+            stiff = steps >= notes[_STIFF_CHECK]
+            notes[_STIFF_CHECK] += where(stiff, _STEPS_BETWEEN_CHECKS, 0.0)
             if anywhere(stiff):
                 stiff &= clock[STEP] * spectral_radius(system.matrix, system.scale, n) > _STIFF_STEP
             rescale(system, rates)

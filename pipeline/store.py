@@ -28,6 +28,7 @@ from .variables import VARIABLES, attributes_of, dtype_of
 
 FORMAT = 1
 _GRID_CHUNK = 1 << 20
+_DENSE_FIGURES = ("state", "exponent", "trough")
 _LIBRARIES = ("ecobasin", "numba", "numpy", "scipy", "zarr")
 
 
@@ -196,7 +197,9 @@ def _create_arrays(path: Path, sweep: Sweep) -> None:
 
     def create(name: str, along: tuple[str, ...], dtype: Any, fill: Any, notes: dict[str, Any]) -> None:
         whole_grid = name in sweep.grid
-        compressible = dtype is not str and sweep.varied.get(name) != "sample"
+        # The digits of a sample are random, and so are those of the figures that come from it.
+        random = sweep.varied.get(name) == "sample" or (sweep.sample and name in _DENSE_FIGURES)
+        compressible = dtype is not str and not random
         squeeze = [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")] if compressible else []
         group.create_array(
             name,
