@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from .bench import EMPTY, IMPLICIT, WITH_TWINS, Bench, busiest_group, clear_lanes, enlist, regroup, seat
-from .compiler import compiled, inlined, kernel
+from .compiler import compiled, kernel, merged
 from .lanes import HALF, QUARTER, WIDTH, anywhere, call, first_quarters, maximum, splat, where
 from .log_steps import Stepper, log_rates, new_stepper
-from .logbook import RING, WINDOW, Logbook, clear_span, logbook
+from .logbook import Logbook, logbook, open_logbook
 from .returns import on_return, restart_turn, tolerance
 from .review import (
     check_extremes,
@@ -92,18 +92,9 @@ def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, 
         track.unit[i, lane] = recent if rules.signed[i] else 1.0
         track.section[i, lane] = track.tangent[i, lane] = 0.0
         book.origin[i] = runs.state[run, i]
-    notes["run"], notes["rigour"], notes["section"], notes["patience"] = run, brief.rigour[run], -1, 1
-    notes["turns"] = notes["unbroken"] = notes["period"] = notes["wait"] = notes["backoff"] = 0
-    notes["safe_laps"] = notes["radius"] = notes["skipped"] = notes["mark_time"] = notes[
-        "window_growth"
-    ] = notes["window_time"] = 0.0
-    notes["next_review"], notes["shortest"], notes["earlier_rate"] = 2 * RING, math.inf, math.nan
-    notes["restarts"] = notes["last_skip"] = notes["skipped_period"] = notes["window_turns"] = 0
-    notes["gap"] = notes["finer"] = 1.0
-    notes["may_skip"] = brief.rigour[run] == 0
+    open_logbook(book, run, brief.rigour[run])
     notes["tolerance"] = clock[TOLERANCE, lane] = tolerance(book, brief.rtol, 1.0)
     restart_turn(track, book, lane)
-    clear_span(book, WINDOW)
 
 
 @compiled
@@ -136,7 +127,7 @@ def _launch(track: Track, stepper: Stepper, rules: Rules) -> None:
     clock[STATUS] = where(fresh & (total != 0.0), INVALID, clock[STATUS])
 
 
-@inlined
+@merged
 def _burst(
     track: Track,
     stepper: Stepper,
@@ -161,7 +152,7 @@ def _burst(
                 log_rates(stepper, track.point, track.slope)
 
 
-@inlined
+@merged
 def _review(
     track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, lane: int, found: Attractors
 ) -> int:

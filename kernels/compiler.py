@@ -49,6 +49,11 @@ def inlined(function: Callable[P, R]) -> Callable[P, R]:
     return numba.njit(forceinline=True, **_INTERNAL)(function)
 
 
+def merged(function: Callable[P, R]) -> Callable[P, R]:
+    """The same, for one that mostly calls others. Compiled apart, it would compile them all once more."""
+    return numba.njit(inline="always", **_INTERNAL)(function)
+
+
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """A function that Python calls. It releases the GIL, and is compiled or loaded at its first call."""
     dispatchers: list[Any] = []

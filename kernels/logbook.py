@@ -20,20 +20,54 @@ TOP, BOTTOM, AREA, POINT = range(4)
 # The rows of `Logbook.spans`: the last few turns, and two long windows.
 LAP, WINDOW, EARLIER = range(3)
 
-_COUNTS = """run section patience turns unbroken rigour period closed wait backoff
-next_review may_skip restarts last_skip skipped_period window_turns"""
-_FIGURES = """skipped skipped_laps shortest lap_growth total_growth late_growth
-window_growth window_time earlier_rate mark_time radius safe_laps gap finer tolerance"""
-_NOTES = np.dtype(
-    [(name, np.int64) for name in _COUNTS.split()] + [(name, np.float64) for name in _FIGURES.split()]
-)
+# The notes on a run, with the values and types that they start from.
+_AT_THE_START = {
+    "run": 0,
+    "rigour": 0,  # from 0 to MOST_RIGOUR
+    "tolerance": 0.0,
+    "finer": 1.0,  # a further factor on the tolerance
+    # The choice of method.
+    "wait": 0,  # reviews before the implicit method may be tried again
+    "backoff": 0,
+    # The section and its returns.
+    "section": -1,
+    "patience": 1,  # the minima that another state needs to take over the section
+    "turns": 0,
+    "unbroken": 0,  # turns since the last skip, or change of section or rigour
+    "shortest": math.inf,  # of the turns
+    "gap": 1.0,  # the least between returns, as a share of the amplitude
+    "mark_time": 0.0,  # the time without a return at the last look for rest
+    "radius": 0.0,  # the fastest rate at the last review
+    # A closed orbit. Growth is the log of the tangent's.
+    "period": 0,  # in turns
+    "closed": 0,  # turns for which it has stayed closed
+    "restarts": 0,
+    "lap_growth": 0.0,
+    "total_growth": 0.0,
+    "late_growth": 0.0,
+    # Skipping.
+    "may_skip": 0,
+    "safe_laps": 0.0,  # as judged a turn ago
+    "skips": 0,
+    "skipped": 0.0,  # turns in all
+    "last_skip": 0,  # the turn, and then its laps and period
+    "skipped_laps": 0.0,
+    "skipped_period": 0,
+    # The windows of an orbit that does not close.
+    "next_review": 2 * RING,
+    "window_turns": 0,
+    "window_time": 0.0,
+    "window_growth": 0.0,
+    "earlier_rate": math.nan,
+}
+_NOTES = np.dtype([(name, type(value)) for name, value in _AT_THE_START.items()])
 
 
 class Logbook(NamedTuple):
     """One run's. `new_logbooks` gives several in one, with a leading axis on every array."""
 
     notes: NDArray[Any]
-    """A single record."""
+    """The first record holds the notes, and the second the values that they start from."""
     turns: Floats
     """By place in the ring, kind and state."""
     durations: Floats
@@ -51,7 +85,10 @@ class Logbook(NamedTuple):
 def new_logbooks(count: int, n: int) -> Logbook:
     shapes = (RING, 4, n), (RING,), (3, 3, n), (RING, n), (n,), (n,), (n,), (n,), (n,)
     tables = [np.zeros((count, *shape)) for shape in shapes]
-    return Logbook._make([np.zeros((count, 1), _NOTES), *tables, np.zeros((count, n), bool)])
+    notes = np.zeros((count, 2), _NOTES)
+    for name, value in _AT_THE_START.items():
+        notes[name] = value
+    return Logbook._make([notes, *tables, np.zeros((count, n), bool)])
 
 
 @inlined
@@ -106,6 +143,14 @@ def widen_span(book: Logbook, span: int, back: int) -> None:
         spans[span, TOP, i] = max(spans[span, TOP, i], book.turns[place, TOP, i])
         spans[span, BOTTOM, i] = min(spans[span, BOTTOM, i], book.turns[place, BOTTOM, i])
         spans[span, AREA, i] += book.turns[place, AREA, i]
+
+
+@compiled
+def open_logbook(book: Logbook, run: int, rigour: int) -> None:
+    notes = book.notes[0]
+    book.notes[0] = book.notes[1]
+    notes["run"], notes["rigour"], notes["may_skip"] = run, rigour, rigour == 0
+    clear_span(book, WINDOW)
 
 
 @compiled

@@ -10,7 +10,7 @@ point, then the run never leaves the box, and as the same holds for every smalle
 import math
 from typing import NamedTuple
 
-from .compiler import compiled, kernel
+from .compiler import compiled, kernel, merged
 from .lanes import WIDTH, Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, where
 from .modes import Modes, decompose, entry, keep_moduli, modulus, new_modes
 from .newton import System, factorise, new_system, rescale, substitute
@@ -202,7 +202,7 @@ def _shortfall(
     return best
 
 
-@compiled
+@merged
 def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes) -> None:
     call(functions.prepare, work.constants)
     found = _find_root(functions, work, system)
@@ -224,7 +224,7 @@ def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: Syste
     work.results[_EXPONENT], work.results[_SEPARATION] = exponent, where(found, separation, math.inf)
 
 
-@compiled
+@merged
 def _new_work(arena: Indices, n: int, constant_count: int) -> _Work:
     return _Work(
         take(arena, constant_count),

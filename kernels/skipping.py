@@ -83,16 +83,13 @@ def safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int,
             change = max(change, abs(now - book.skipped_drift[i]) / size)
     if bend == 0.0 or reachable < _LEAST_REACH:
         return 0.0
-    if (
-        to_the_end >= 2.0
-        and to_the_end * lead < _ALMOST_THERE * amplitude
-        and (to_the_end - 2.0) * bend < 2.0
-    ):
-        return min(reachable, to_the_end)
-    laps = _CHANGE / bend
-    if bend < _STEADY and wobble > 0.25 * bend and period == notes["skipped_period"]:
+    # A skip can stir up what it was meant to settle, again and again. So each must be longer to be worth it.
+    laps, least = _CHANGE / bend, 3.0 + 0.25 * notes["skips"]
+    if to_the_end * lead < _ALMOST_THERE * amplitude and 0.0 <= (to_the_end - 2.0) * bend < 2.0:
+        laps, least = to_the_end, least - 1.0
+    elif bend < _STEADY and wobble > 0.25 * bend and period == notes["skipped_period"]:
         laps = max(laps, notes["skipped_laps"] * min(_CHANGE / change, _MOST_GROWTH))
-    return min(reachable, laps) if laps >= 3.0 else 0.0
+    return min(reachable, laps) if laps >= least else 0.0
 
 
 @compiled
@@ -103,6 +100,7 @@ def skip(track: Track, book: Logbook, lane: int, period: int, laps: float, ampli
         book.skipped_drift[i] = drift(book, i, 0, period)
         if _is_moving(book, i, period, amplitude):
             track.point[i, lane] = track.point[i, lane] + laps * book.skipped_drift[i]
+    notes["skips"] += 1
     notes["skipped"] += laps * period
     notes["skipped_laps"], notes["skipped_period"] = laps, period
     notes["unbroken"], notes["last_skip"] = 0, notes["turns"]

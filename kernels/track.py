@@ -8,7 +8,7 @@ aimed steps, each a little short, so that returns can be compared to the solver'
 import math
 from typing import NamedTuple
 
-from .compiler import compiled, inlined
+from .compiler import compiled, inlined, merged
 from .elementary import exp, log, rough_reciprocal, step_factor
 from .lanes import (
     Lanes,
@@ -180,7 +180,7 @@ def _land(track: Track, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
     return accepted & ~crossing
 
 
-@inlined
+@merged
 def _step(stepper: Stepper, point: Rows, slope: Rows, h: Lanes, new: Rows, spare: Rows, stiff: bool) -> None:
     """The new slope follows the new point in `new`."""
     if stiff:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import fate, model
+from oracles import BOX, LOG_RATES, START
 from scipy.integrate import solve_ivp
 from systems import (
     BUDWORM,
@@ -274,3 +275,56 @@ def test_runs_along_a_threshold_give_up_before_rounding_decides():
 def test_an_equilibrium_right_at_the_extinction_level(capacity, basin):
     system = model({"x": "x*(1 - x/K)"}, (1,), {"K": 1})
     assert fate(system, solver={"extinction": 1e-6}, K=capacity).basin == basin
+
+
+@pytest.mark.parametrize("start", [1e-300, 1e-245, 1e-200])
+def test_a_start_at_the_edge_of_a_double_can_fall_further_and_recover(start):
+    found = fate(model({"x": "x*(1 - x - y)", "y": "-y"}, (1, 300)), {"x": start})
+    assert (found.basin, found.regime) == ("x", "equilibrium")
+    assert found.trough == pytest.approx((-299 + np.log(300)) / np.log(10) + np.log10(start), abs=0.05)
+
+
+def test_skipping_turns_never_crosses_a_repelling_cycle():
+    # The circle of radius a repels and that of radius b attracts.
+    growth = "e*(x^2 + y^2 - a^2)*(b^2 - x^2 - y^2)/(1 + x^2 + y^2)^2"
+    equations = {"x": f"x*{growth} - y*(1 + x^2 + y^2)", "y": f"y*{growth} + x*(1 + x^2 + y^2)"}
+    rings, random = model(equations, (1, 0), {"e": 1, "a": 1, "b": 2}, signed="x y"), np.random.default_rng(0)
+    a = random.uniform(0.3, 1, 400)
+    b = a * (1 + 10 ** random.uniform(-1.5, 0.5, 400))
+    table = {"a": a, "b": b, "x": b * random.uniform(0.05, 3, 400), "e": 10 ** random.uniform(-2, 0, 400)}
+    results = ecobasin.sweep(rings, table=table, output={"variables": ["high"]})
+    outside = table["x"] > a
+    assert (results.regime.values == np.where(outside, 2, 1)).all()
+    assert results.high.values[outside, 0] == pytest.approx(b[outside], rel=1e-2)
+
+
+def period_by_scipy(log_rates, start, until):
+    """The time since the first state last had a minimum at the same point."""
+
+    def lowest(t, u):
+        return log_rates(t, u)[0]
+
+    lowest.direction = 1
+    path = solve_ivp(log_rates, (0, until), np.log(start), "DOP853", events=lowest, rtol=1e-9, atol=1e-9)
+    times, points = path.t_events[0], path.y_events[0]
+    return times[-1] - times[:-1][np.abs(points[:-1] - points[-1]).max(axis=1) < 1e-4][-1]
+
+
+def test_a_cycle_of_one_long_and_one_short_turn():
+    a = [2.2781, 3.5996, 0.1132, 0.0118, 0.0053, 0.7178, 0.1174, 0.8352, 0.3448, 0.8421, 0.3255, 0.0992]
+    found = fate("stage-predator", **dict(zip(BOX, a, strict=True)))
+    period = period_by_scipy(lambda t, u: LOG_RATES["stage-predator"][0](u, t, np.array(a)), START, 5000)
+    assert (found.basin, found.regime, found.period) == ("E5", "cycle", pytest.approx(period, rel=1e-3))
+
+
+def test_skips_do_not_keep_a_spiral_from_closing_on_its_cycle():
+    rates, strength = np.array([1.5078324587, 1.2010361382, 1.9056922376, 1.0866412169]), 0.9585581757
+    rivalry = np.array([[0, 1.09, 1.52, 0], [0, 0, 0.44, 1.36], [2.33, 0, 0, 0.47], [1.21, 0.51, 0.35, 0]])
+    matrix, start = np.eye(4) + strength * rivalry, (0.3, 0.4, 0.2, 0.3)
+    equations = {
+        x: f"{r}*{x}*(1 - {' - '.join(f'{a}*{y}' for a, y in zip(row, 'abcd', strict=True))})"
+        for x, r, row in zip("abcd", rates, matrix, strict=True)
+    }
+    found = fate(model(equations, start))
+    period = period_by_scipy(lambda t, u: rates * (1 - matrix @ np.exp(u)), start, 8000)
+    assert (found.regime, found.period) == ("cycle", pytest.approx(period, rel=1e-3))
