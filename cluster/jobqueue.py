@@ -81,6 +81,9 @@ def make_cluster(file: ClusterFile, shared: Path) -> Any:
     # A worker retires before its job is killed, at a staggered time so that not all go together.
     lifetime = ["--lifetime", f"{0.85 * seconds:.0f}s", "--lifetime-stagger", f"{0.05 * seconds:.0f}s"]
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    if file.host in ("127.0.0.1", "localhost"):
+        # Left alone, a worker listens on the node's outside address even so.
+        quiet += ["--host", "127.0.0.1"]
     options["worker_extra_args"] = [*lifetime, *quiet, *options.get("worker_extra_args", [])]
     options.setdefault("job_name", "ecobasin")
     # dask-jobqueue puts this path into the job script unquoted.

@@ -22,7 +22,7 @@ Pool = Callable[[Task, Any, Callable[[Any], None]], None]
 
 _ITEMS_A_THREAD = 256
 _MOST_LOSSES = 25
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _FETCH_SECONDS = 10, 2
 WAIT_SECONDS = 600
 
 
@@ -115,7 +115,13 @@ def client_pool(
             for future in finished.next_batch(block=False):
                 item = flying.pop(future)
                 try:
-                    on_result(future.result())
+                    on_result(future.result(timeout=_FETCH_SECONDS))
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+                    # Its worker died with the result. Waiting here would keep another from being asked for.
+                    flying[future] = item
+                    finished.add(future)
                 except (distributed.KilledWorker, CancelledError):
                     # Dask blames the task for its worker's death, but a walltime kill is not its fault.
                     losses[item] += 1

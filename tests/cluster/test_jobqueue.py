@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -36,7 +37,7 @@ def test_shipped_configs_give_sound_scripts(kind, directive, tmp_path):
     with make_cluster(load_cluster(on_loopback(kind, tmp_path)), tmp_path) as cluster:
         script = cluster.job_script()
     assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
-    for part in (directive, "tls://127.0.0.1", "--tls-key", "--lifetime 3060s", "--nthreads 8"):
+    for part in (directive, "tls://127.0.0.1", "--host 127.0.0.1", "--tls-key", "--lifetime 3060s", "--nthreads 8"):
         assert part in script
 
 
@@ -135,6 +136,8 @@ def test_job_queue_replaces_a_preempted_job(campaign, slurm):
         message = driver.communicate(timeout=200)[1]
     assert (driver.returncode, "Traceback" in message) == (0, False), message
     campaign.assert_undisturbed()
+    logs = "".join(path.read_text() for path in campaign.folder.glob("slurm-*.out"))
+    assert set(re.findall(r"(?:Listening to|dashboard at): +(?:tls://)?([\d.]+)", logs)) == {"127.0.0.1"}
     wait_until(lambda: not queued(slurm), 60)
 
 

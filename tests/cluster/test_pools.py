@@ -80,6 +80,25 @@ def test_window_is_bounded_and_no_worker_is_an_error():
         assert len(client.cluster.scheduler.tasks) == 2
 
 
+def test_results_lost_with_the_last_worker_do_not_hang_the_driver():
+    with Client(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **LOCAL) as client:
+        cluster, results = client.cluster, []
+
+        def lose_the_worker_after(result):
+            if not results:
+                wait_until(lambda: all(state.status == "finished" for state in client.futures.values()))
+                time.sleep(0.2)
+                cluster.sync(cluster.workers.pop(0).close)
+            results.append(result)
+
+        def replace_it(left):
+            cluster.scale(1)
+
+        with client_pool(client, wait=60, tend=replace_it) as pool:
+            pool(abs, range(4), lose_the_worker_after)
+    assert sorted(results) == [0, 1, 2, 3]
+
+
 def test_no_scheduler_at_the_address(campaign):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
