@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize
 
-from .question import Floats, Question
+from ..kernels.tables import Floats
+from .question import Question
 from .roots import RootFinder, Roots
 
 # Cuts at irrational shares never land exactly on a threshold at a round number.

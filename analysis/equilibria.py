@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from ..kernels.proof import MARGINAL
-from .question import Floats, ModelSource, ask
+from ..kernels.tables import Floats
+from .question import ModelSource, ask
 from .roots import RootFinder, sorted_eigenvalues
 
 

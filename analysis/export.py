@@ -14,7 +14,7 @@ from ..models.basins import joined_name
 from ..models.errors import InputError
 from ..pipeline.layout import Layout
 from .files import replacing
-from .outcomes import model_of, outcome_codes
+from .outcomes import NO_ANSWER, model_of, outcome_codes
 
 _DOUBLES_A_ROW = 128
 
@@ -81,10 +81,7 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
         if "survivors" in part:
             masks, which = np.unique(part["survivors"].values.ravel(), return_inverse=True)
             joined = np.array([joined_name(int(mask), states) for mask in masks], object)[which]
-            answered = ~np.isin(
-                like.values.ravel(), [Regime.pending, Regime.unresolved, Regime.diverged, Regime.invalid]
-            )
-            columns["survivors"] = np.where(answered, joined, "")
+            columns["survivors"] = np.where(np.isin(like.values.ravel(), NO_ANSWER), "", joined)
         for name, values in part.data_vars.items():
             if "variable" in values.dims:
                 columns |= {f"{name}:{state}": values.sel(variable=state).values.ravel() for state in states}

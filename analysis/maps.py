@@ -6,65 +6,35 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from ..models.errors import InputError
+from .axes import cell_edges, is_log, plane_first
 from .fractions import basins_reached, outcome_counts
 from .outcomes import (
     grid_dimensions,
     model_of,
     outcome_codes,
     sampled_dimensions,
-    settings_of,
     thinned,
     value_of,
 )
-from .style import HATCHES, add_legend, axis_label, colours, new_figure, words
+from .style import (
+    HATCHES,
+    add_legend,
+    axis_label,
+    colours,
+    draw_codes,
+    hatch_key,
+    new_figure,
+    panel_columns,
+    words,
+)
 
 _MOST_PIXELS, _MOST_FACETS = 1500, (9, 4)
 _SEVERAL = "...."
 _LINE_STYLES: dict[str, Any] = {"transcritical": "-", "hopf": "--", "fold": "-.", "other": ":"}
-
-
-def plane_first(results: xr.Dataset) -> list[str]:
-    """The grid dimensions: the two with the most points, in their own order, and then the others."""
-    names = grid_dimensions(results)
-    longest = sorted(names, key=lambda name: -results.sizes[name])[:2]
-    return sorted(names, key=lambda name: name not in longest)
-
-
-def is_log(results: xr.Dataset, name: str) -> bool:
-    settings = settings_of(results)
-    axis = settings.get("grid", {}).get(name) or settings.get("sample", {}).get("ranges", {}).get(name)
-    if isinstance(axis, dict):
-        return axis["scale"] == "log" and axis["from"] > 0
-    return (
-        isinstance(axis, list)
-        and len(axis) > 3
-        and min(axis) > 0
-        and max(axis) > 8 * np.median(axis) > 64 * min(axis)
-    )
-
-
-def in_order(results: xr.Dataset) -> xr.Dataset:
-    """A list of grid values may be in any order, and may repeat one or hold a NaN."""
-    for name in grid_dimensions(results):
-        values = results[name].values
-        if not (np.diff(values) > 0).all():
-            distinct, first = np.unique(values, return_index=True)
-            results = results.isel({name: first[np.isfinite(distinct)]})
-    return results
-
-
-def cell_edges(results: xr.Dataset, name: str) -> Any:
-    log = is_log(results, name)
-    values = np.log(results[name].values) if log else results[name].values
-    middles = (values[1:] + values[:-1]) / 2
-    edges = np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
-    return np.exp(edges) if log else edges
 
 
 def fit_for_drawing(results: xr.Dataset) -> xr.Dataset:
@@ -82,9 +52,7 @@ def fit_for_drawing(results: xr.Dataset) -> xr.Dataset:
 def _panels(results: xr.Dataset, layers: xr.Dataset) -> tuple[Figure, Iterator[tuple[Any, xr.Dataset]]]:
     model, (x, y, *further) = model_of(results), plane_first(results)
     places = list(np.ndindex(*(results.sizes[name] for name in further)))
-    columns = (
-        results.sizes[further[1]] if len(further) == 2 else min(len(places), 2 if len(places) == 4 else 3)
-    )
+    columns = results.sizes[further[1]] if len(further) == 2 else panel_columns(len(places))
     rows = math.ceil(len(places) / columns)
     figure = new_figure(*((2.1 * columns + 2.6, 2.0 * rows + 0.6) if further else (7.0, 4.4)))
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
@@ -126,18 +94,15 @@ def basin_map(results: xr.Dataset, *, thresholds: bool) -> Figure:
         layers = layers.assign({regime.name: layers["how"] == regime.value for regime in HATCHES})
         textures = {regime.name: (hatch, regime.name) for regime, hatch in HATCHES.items()}
     palette = colours(model, np.unique(layers["code"]))
-    shades = ListedColormap([palette.get(code, "none") for code in range(max(palette) + 1)])
     edges = cell_edges(results, x), cell_edges(results, y)
     figure, panels = _panels(results, layers)
     more: dict[str, Any] = {}
     for axes, panel in panels:
-        axes.pcolormesh(*edges, panel["code"], cmap=shades, vmin=-0.5, vmax=shades.N - 0.5, rasterized=True)
+        draw_codes(axes, edges, panel["code"], palette)
         for name, (hatch, label) in textures.items():
             if panel[name].any():
                 _hatch(axes, edges, panel[name].values, hatch)
-                more[label] = Patch(
-                    facecolor="none", edgecolor="black", linewidth=0.4, hatch=hatch, label=label
-                )
+                more[label] = hatch_key(hatch, label)
         if thresholds:
             more |= _draw_thresholds(
                 axes, results.sel({n: panel[n] for n in grid_dimensions(results) if n not in (x, y)})

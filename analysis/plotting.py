@@ -7,6 +7,7 @@ from ..kernels.settings import Regime
 from ..models.errors import InputError, quoted, suggestion
 from ..pipeline.variables import VARIABLES
 from . import maps, profiles
+from .axes import in_order
 from .influence import influence
 from .outcomes import (
     code_of,
@@ -51,7 +52,7 @@ def plot_results(results: xr.Dataset, *, variable: str | None = None, thresholds
 
 
 def drawable(results: xr.Dataset) -> xr.Dataset:
-    results = maps.in_order(results)
+    results = in_order(results)
     return results.squeeze([name for name in results["regime"].dims if results.sizes[name] == 1])
 
 

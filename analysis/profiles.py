@@ -5,18 +5,28 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from ..kernels.settings import Regime
+from .axes import cell_edges, is_log
 from .fractions import outcome_counts
 from .influence import influence
-from .maps import cell_edges, is_log
 from .outcomes import code_of, grid_dimensions, model_of, outcome_codes, thinned, varied_names
-from .style import HATCHES, add_legend, axis_label, colours, new_figure, words
+from .style import (
+    HATCHES,
+    LINE_COLOURS,
+    add_legend,
+    axis_label,
+    colours,
+    draw_codes,
+    hatch_key,
+    new_figure,
+    panel_columns,
+    words,
+)
 
 _MOST_POINTS, _MOST_STATES, _MOST_PANELS = 4000, 10, 12
 
@@ -32,8 +42,7 @@ def bifurcation_diagram(results: xr.Dataset) -> Figure:
     strip, *panels = figure.subplots(
         len(states) + 1, sharex=True, squeeze=False, height_ratios=[1] + [4] * len(states)
     )[:, 0]
-    shades = ListedColormap([palette.get(code, "none") for code in range(max(palette) + 1)])
-    strip.pcolormesh(edges, [0, 1], codes[None], cmap=shades, vmin=-0.5, vmax=shades.N - 0.5, rasterized=True)
+    draw_codes(strip, (edges, [0, 1]), codes[None], palette)
     strip.set(yticks=[], xscale="log" if is_log(results, name) else "linear")
     strip.spines[:].set_visible(True)
     more: list[Any] = []
@@ -48,9 +57,7 @@ def bifurcation_diagram(results: xr.Dataset) -> Figure:
                 edgecolor="black",
                 linewidth=0,
             )
-            more.append(
-                Patch(facecolor="none", edgecolor="black", linewidth=0.4, hatch=hatch, label=kind.name)
-            )
+            more.append(hatch_key(hatch, kind.name))
     moving, ranged = np.isin(regime, list(HATCHES)), "low" in results and "high" in results
     size = 2.0 if len(along) > 100 else 4.0
     for axes, state in zip(panels, states, strict=True):
@@ -130,7 +137,9 @@ def row_chart(results: xr.Dataset) -> Figure:
 def line_plot(results: xr.Dataset, values: xr.DataArray, label: str, name: str) -> Figure:
     figure = new_figure(6.0, 3.4)
     axes = figure.subplots()
-    axes.plot(results[name], values, "o", color="#0072B2", markersize=2.5, markeredgewidth=0, rasterized=True)
+    axes.plot(
+        results[name], values, "o", color=LINE_COLOURS[0], markersize=2.5, markeredgewidth=0, rasterized=True
+    )
     axes.set(
         xlabel=axis_label(model_of(results), name),
         ylabel=label,
@@ -171,7 +180,7 @@ def _stacks(results: xr.Dataset, panels: list[tuple[str, Any, xr.DataArray, str]
     model = model_of(results)
     codes = [code_of(model, name) for name in panels[0][2]["outcome"].values.tolist()]
     palette = colours(model, codes)
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    columns = panel_columns(len(panels))
     rows = math.ceil(len(panels) / columns)
     figure = new_figure(*((2.1 * columns + 2.6, 2.0 * rows + 0.3) if len(panels) > 1 else (7.0, 3.4)))
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()

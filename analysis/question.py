@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.compiled_model import CompiledModel
+from ..kernels.tables import Floats
 from ..models.loading import load_model
 from ..models.model import Model
 from ..models.schema import validated
+from ..pipeline.checking import fixed_values
 from ..pipeline.schema import SweepFile
-from ..pipeline.sweeps import fixed_values
 
-Floats = NDArray[np.float64]
 ModelSource = str | os.PathLike[str] | Model
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.proof import MARGINAL
-from .question import Floats, Question
+from ..kernels.tables import Floats
+from .question import Question
 
 _MOST_POPULATIONS_ENUMERATED = 12
 _ITERATIONS, _MOST_PLUNGES = 70, 12

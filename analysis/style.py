@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..kernels.settings import Regime
-from ..models.errors import InputError
+from ..models.errors import InputError, printable
 from ..models.model import Model
 from .files import replacing
 from .outcomes import outcomes_of
@@ -46,8 +47,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def words(text: str, width: int = 60) -> str:
     """A user's text, wrapped, and kept from being read as mathematics."""
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.fill(printable, width, max_lines=3, placeholder=" ...").replace("$", r"\$")
+    return textwrap.fill(printable(text), width, max_lines=3, placeholder=" ...").replace("$", r"\$")
 
 
 def axis_label(model: Model, name: str, width: int = 60, *, start: bool = True) -> str:
@@ -64,6 +64,19 @@ def colours(model: Model, present: Iterable[int]) -> dict[int, str]:
     for rank, code in enumerate(code for code in codes if len(_BASIN_COLOURS) <= code < count):
         chosen[code] = spare[rank % len(spare)]
     return chosen | {code: _NO_ANSWER_COLOURS[code - count] for code in codes if code >= count}
+
+
+def draw_codes(axes: Any, edges: tuple[Any, Any], codes: Any, palette: dict[int, str]) -> None:
+    shades = ListedColormap([palette.get(code, "none") for code in range(max(palette) + 1)])
+    axes.pcolormesh(*edges, codes, cmap=shades, vmin=-0.5, vmax=shades.N - 0.5, rasterized=True)
+
+
+def hatch_key(hatch: str, label: str) -> Patch:
+    return Patch(facecolor="none", edgecolor="black", linewidth=0.4, hatch=hatch, label=label)
+
+
+def panel_columns(panels: int) -> int:
+    return min(panels, 2 if panels == 4 else 3)
 
 
 def add_legend(figure: Figure, model: Model, palette: dict[int, str], more: Iterable[Any] = ()) -> None:

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..kernels.tables import Floats
 from ..models.errors import InputError, located, quoted
 from ..models.model import Model
 from ..models.schema import validated
 from ..pipeline.schema import Range
 from .branches import Branches, Event
 from .motion import bisect_motion, scan_motion
-from .question import Floats, ModelSource, Question, ask
+from .question import ModelSource, Question, ask
 
 _POINTS, _POINTS_FOR_MOTION, _POINTS_IN_A_SLICE, _SLICES = 384, 64, 40, 33
 

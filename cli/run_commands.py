@@ -59,10 +59,10 @@ def run(
     began = time.monotonic()
     try:
         from ..cluster.pools import local_pool, scheduler_pool
+        from ..pipeline.checking import load_sweep
         from ..pipeline.claiming import claim_store
         from ..pipeline.driver import missing_blocks, run_blocks
         from ..pipeline.integrity import status
-        from ..pipeline.sweeps import load_sweep
 
         checked = load_sweep(sweep)
         if cluster:
@@ -104,8 +104,8 @@ def run(
 def plan(sweep: Path, out: str, overwrite: bool, as_json: bool) -> None:
     """Create a sweep's empty store, and say what to expect."""
     from ..pipeline.blocks import seconds_a_run
+    from ..pipeline.checking import load_sweep
     from ..pipeline.claiming import claim_store, expected_bytes
-    from ..pipeline.sweeps import load_sweep
 
     checked = load_sweep(sweep)
     store = claim_store(out, checked, overwrite=overwrite)

@@ -11,21 +11,18 @@ from typing import Any
 
 import click
 
+from ..models.errors import printable
+
 _SECONDS_BETWEEN_LINES = 10
 _MOST_ROWS = 60
 
 
-def printable(text: object) -> str:
-    """Descriptions come from files, and must not carry commands for the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))
-
-
 def say(message: str) -> None:
-    click.echo(printable(message), err=True)
+    click.echo(printable(message, "\n"), err=True)
 
 
 def show(text: str = "") -> None:
-    click.echo(printable(text))
+    click.echo(printable(text, "\n"))
 
 
 def show_json(figures: Any) -> None:

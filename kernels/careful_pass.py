@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from .attempt import attempt, is_fed, seed
 from .bench import EMPTY, IMPLICIT, WITH_TWINS, Bench, busiest_group, clear_lanes, enlist, regroup, seat
 from .compiler import compiled, kernel, merged
 from .lanes import HALF, QUARTER, WIDTH, anywhere, call, first_quarters, maximum, splat, where
@@ -50,10 +51,7 @@ from .track import (
     UNTIL,
     Rules,
     Track,
-    attempt,
-    is_fed,
     new_track,
-    seed,
 )
 from .underflow import flush_underflow, restore_underflow
 

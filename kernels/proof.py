@@ -175,7 +175,10 @@ def _bound_remainder(
 def _shortfall(
     functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes, size: Lanes
 ) -> Lanes:
-    """Look for amplitudes that every mode shrinks from. Each round widens those that need it."""
+    """Look for amplitudes that every mode shrinks from. Each round widens those that need it.
+
+    It leaves only the moduli in `modes`.
+    """
     n = system.n
     best, inverse_size = splat(math.inf), 1.0 / size
     keep_moduli(modes)
@@ -256,6 +259,7 @@ def prove(
     n = len(functions.signed)
     work = _new_work(arena, n, functions.constant_count)
     system, modes = new_system(arena, n), new_modes(arena, n)
+    # By kind, places in the queue and their number. After the queue, each kind gets a turn to empty.
     waiting, counts = take(arena, _KINDS), take(arena, _KINDS)
     mode = flush_underflow()
     for k in range(len(queue) + _KINDS):

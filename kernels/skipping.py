@@ -19,8 +19,9 @@ _LEAST_REACH = 5.0
 _RARE = 10.0
 """The e-folds below its peak at which a population no longer matters to the others."""
 _ALMOST_THERE = 0.02
-_STEADY = 0.15
-_MOST_GROWTH = 4.0
+"""Of the amplitude: the distance from the cycle within which a skip may go all the way."""
+_STEADY, _MOST_GROWTH = 0.15, 4.0
+"""Where the drift changes by less than the first in a lap, a skip may outgrow the last by the second."""
 
 
 @inlined

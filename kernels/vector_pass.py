@@ -34,7 +34,7 @@ from .underflow import flush_underflow, restore_underflow
 _STIFF_STEP, _STEPS_BETWEEN_CHECKS = 2.0, 64.0
 _CLOSING_IN = 0.25
 
-_VERDICT, _DISTANCE, _TRIGGER, _DYING, _STIFF_CHECK = range(5)
+_VERDICT, _TRIGGER, _DYING, _STIFF_CHECK = range(4)
 
 
 class Plan(NamedTuple):
@@ -67,16 +67,11 @@ def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, w
 
 @kernel
 def advance(
-    functions: Functions,
-    plan: Plan,
-    runs: Runs,
-    queue: Indices,
-    arena: Indices,
-    stop: Indices,
+    functions: Functions, plan: Plan, runs: Runs, queue: Indices, arena: Indices, stop: Indices
 ) -> None:
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
     n, signed = len(functions.signed), functions.signed
-    constants, clock, notes = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 5)
+    constants, clock, notes = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 4)
     point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
     occupant, weight = take(arena, 1), take(arena, n)
     system = new_system(arena, n)
@@ -94,7 +89,7 @@ def advance(
                 save(low, lane, runs.low, run)
                 save(peak, lane, runs.peak, run)
                 runs.time[run], runs.step[run] = clock[TIME, lane], clock[STEP, lane]
-                runs.steps[run], runs.trigger[run] = clock[STEPS, lane], notes[_DISTANCE, lane]
+                runs.steps[run], runs.trigger[run] = clock[STEPS, lane], notes[_TRIGGER, lane]
                 runs.status[run], runs.dying[run] = int(notes[_VERDICT, lane]), int(notes[_DYING, lane]) & 255
                 occupant[0, lane], clock[UNTIL, lane] = -1.0, clock[TIME, lane]
                 busy -= 1
@@ -125,7 +120,6 @@ def advance(
         steps = clock[STEPS]
         beyond = (smallest < SMALLEST) | (largest > LARGEST) | (steps >= plan.budget) | ~(clock[TIME] > 0.0)
         verdict = where(beyond, HANDED_ON, RUNNING)
-        notes[_DISTANCE] = notes[_TRIGGER]
         if plan.until == math.inf:
             call(functions.rates, constants, point, rates)
             call(functions.jacobian, constants, point, system.matrix)
@@ -138,7 +132,7 @@ def advance(
             notes[_DYING] = _weigh_errors(system, signed, distance, plan.rtol, weight)
             near = (distance < notes[_TRIGGER]) & ~beyond
             astray = (steps >= plan.astray_after) & ~(distance < _CLOSING_IN)
-            notes[_DISTANCE] = where(near, distance, notes[_TRIGGER])
+            notes[_TRIGGER] = where(near, distance, notes[_TRIGGER])
             verdict = where(near, NEAR, where(stiff | astray, HANDED_ON, verdict))
         # A run to a given time goes on to it, however rough, for as long as it has values.
         arrived, roughness = clock[TIME] >= plan.until, clock[ROUGHNESS]

@@ -22,6 +22,11 @@ def located(place: str) -> Iterator[None]:
         raise InputError(f"{place} {error}" if place else str(error)) from None
 
 
+def printable(text: object, also: str = "") -> str:
+    """With spaces for control characters, as text from a file must not carry commands for a terminal."""
+    return "".join(c if c.isprintable() or c in also else " " for c in str(text))
+
+
 def quoted(value: object) -> str:
     """A user's text, shortened and stripped of control characters, for a message."""
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)[:61])

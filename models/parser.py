@@ -11,7 +11,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from . import limits
-from .errors import InputError, quoted, suggestion
+from .errors import InputError, printable, quoted, suggestion
 from .expression import FUNCTIONS, Expression
 from .names import NAME, SUPERSCRIPTS, declared_as
 
@@ -64,7 +64,7 @@ def fold(expression: Expression) -> Expression:
 
 def _pointing(text: str, position: int) -> str:
     start = max(0, position - 40)
-    shown = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
+    shown = printable(text[start : position + 30])
     return f"\n    {shown}\n    {' ' * (position - start)}^"
 
 

@@ -1,6 +1,7 @@
 """Bytes into text and TOML, however an editor saved them."""
 
 import codecs
+import os
 import re
 import tomllib
 import warnings
@@ -27,13 +28,11 @@ _PIECE = re.compile(
 
 
 def open_binary(path: Path) -> BinaryIO:
+    if os.path.isdir(path):
+        raise InputError("is a folder, not a file")
     try:
-        if path.is_dir():
-            raise InputError("is a folder, not a file")
         return path.open("rb")
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
 
 

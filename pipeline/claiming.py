@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..models.errors import InputError
+from .creation import create_store
 from .identity import difference
-from .store import Store, create_store, disk_errors, read_attributes
+from .store import Store, disk_errors, read_attributes
 from .sweeps import Sweep
 from .variables import VARIABLES, dtype_of
 

@@ -14,12 +14,12 @@ from ..models.errors import InputError, quoted
 from ..models.loading import load_model
 from ..models.model import Model
 from ..models.schema import validated
+from .checking import build_sweep
 from .claiming import claim_store, locked
 from .integrity import remove_leftovers
 from .results import open_results
 from .schema import SweepFile
 from .store import Store
-from .sweeps import build_sweep
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -24,7 +24,8 @@ def status(store: Store, *, verify: bool = False) -> Status:
     damaged = _discard_damage(store) if verify else []
     damaged += [f"{name} (missing values)" for name in store.missing_coordinates() if not damaged]
     done, layout = store.finished(), store.layout
-    lacking = [name for name in store.sweep.variables if (done & ~store.written(name)).any()]
+    others = [name for name in store.sweep.variables if name != "regime"]
+    lacking = [name for name in others if (done & ~store.written(name)).any()]
     damaged += [f"{name} (missing chunks; `status --verify` marks their blocks)" for name in lacking]
     missing = np.flatnonzero(~done)[:100].tolist()
     complete = not missing and not damaged

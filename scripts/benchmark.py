@@ -18,7 +18,7 @@ from benchmark_steps import step_rows
 from matplotlib.figure import Figure
 from oracles import BOX, flagship_wrong
 from pages import DOCS, table_lines, write_table
-from timing import run_sweep, seconds
+from timing import Timing, run_sweep, seconds
 
 import ecobasin
 
@@ -26,6 +26,7 @@ PAGE = DOCS / "performance.md"
 Row = tuple[str, ...]
 _CHECKED = 32768
 _PEER_SECONDS = 2
+_ROUNDS, _PEER_PASSES = 5, 5
 _CYCLES = """
 parameters = { K = 15 }
 states = { N = 0.03, P = 0.5 }
@@ -79,6 +80,28 @@ def wrong_share(ends: np.ndarray, truth: Any) -> float:
     )
 
 
+def headline_race(
+    folder: Path, sweep: dict[str, Any], peer: peers.Peer, rows: np.ndarray
+) -> tuple[Timing, float, list[float]]:
+    """The median round's timing and peer's speed, and every round's ratio.
+
+    The machine's speed drifts, so each of our runs is held against the peer's just before and after it.
+    """
+
+    def peer_speed() -> float:
+        return (
+            len(rows) * _PEER_PASSES / seconds(lambda: [peer(rows, 2e3, 1e-6) for _ in range(_PEER_PASSES)])
+        )
+
+    rounds, after = [], peer_speed()
+    for _ in range(_ROUNDS):
+        before, timing, after = after, run_sweep(folder, sweep), peer_speed()
+        rival = (before + after) / 2
+        rounds.append((sweep["sample"]["size"] / timing.seconds / rival, timing, rival))
+    rounds.sort(key=lambda entry: entry[0])
+    return *rounds[_ROUNDS // 2][1:], [entry[0] for entry in rounds]
+
+
 def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]]:
     """The rows of the table of labels, and those of the table of targets."""
     model, flagship = ecobasin.load_model(name), name == "stage-predator"
@@ -95,11 +118,12 @@ def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]
     results = {label: timed_peer(solve, rows, until, 1e-6) for label, (solve, until) in entries.items()}
 
     run_sweep(folder, {"model": name, "sample": {"size": 20_000, "ranges": ranges}})
-    timing = run_sweep(folder, {"model": name, "sample": {"size": size, "ranges": ranges}})
-    # The machine's speed drifts, so the headline peer is timed on both sides of our run and keeps its best.
-    results[headline] = max(
-        results[headline], timed_peer(heyoka, rows, 2e3, 1e-6), key=lambda result: result[0]
-    )
+    sweep = {"model": name, "sample": {"size": size, "ranges": ranges}}
+    if flagship:
+        timing, rival_speed, ratios = headline_race(folder, sweep, heyoka, rows)
+        results[headline] = rival_speed, results[headline][1]
+    else:
+        timing = run_sweep(folder, sweep)
     found, speed = ecobasin.open_results(folder / "store"), size / timing.seconds
     head = found.isel(sample=slice(_CHECKED)).load()
     wrong = (head.survivors != truth.survivors).values & (head.basin.values >= 0) & (truth.basin.values >= 0)
@@ -119,7 +143,7 @@ def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]
             (
                 "Whole command, 10^7 Box runs, against heyoka to t = 2,000",
                 "20 times",
-                f"{speed / results[headline][0]:.1f} times",
+                f"{np.median(ratios):.1f} times ({min(ratios):.1f} to {max(ratios):.1f} in {_ROUNDS} rounds)",
             ),
             (
                 "Start-up, inputs, Dask and Zarr in that command",

@@ -37,7 +37,14 @@ def test_shipped_configs_give_sound_scripts(kind, directive, tmp_path):
     with make_cluster(load_cluster(on_loopback(kind, tmp_path)), tmp_path) as cluster:
         script = cluster.job_script()
     assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
-    for part in (directive, "tls://127.0.0.1", "--host 127.0.0.1", "--tls-key", "--lifetime 3060s", "--nthreads 8"):
+    for part in (
+        directive,
+        "tls://127.0.0.1",
+        "--host 127.0.0.1",
+        "--tls-key",
+        "--lifetime 3060s",
+        "--nthreads 8",
+    ):
         assert part in script
 
 

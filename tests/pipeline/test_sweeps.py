@@ -126,7 +126,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     ids=lambda text: text[:40],
 )
 def test_each_mistake_has_its_message(tmp_path, body, message):
-    from ecobasin.pipeline.sweeps import load_sweep
+    from ecobasin.pipeline.checking import load_sweep
 
     (tmp_path / "sweep.toml").write_text(f'model = "stage-predator"\n{body}')
     with pytest.raises(ecobasin.InputError, match=f"sweep.toml: .*{message}"):
