@@ -135,7 +135,7 @@ class AdaptiveStepper(_Stepper):
         lowest = "where(accepted & (new__{x} < {x}), minimum(low[{row}], new__{x}), low[{row}])"
         reused = self.each("k1__{x} = where(accepted, k{last}__{x}, k1__{x})")
         return [
-            "steps = where(dt > 0.0, steps + 1.0, steps)",
+            "steps = where(left > 0.0, steps + 1.0, steps)",
             "time, left = where(accepted, time + dt, time), where(accepted, left - dt, left)",
             *self.cull(),
             *self.each(f"low[{{row}}] = {lowest}", self.plain_populations),

@@ -154,3 +154,11 @@ def test_a_run_does_not_depend_on_its_neighbours(name):
     slowest = int(np.argmax(whole.steps.values))
     alone = ecobasin.sweep(system, table={k: v[[slowest]] for k, v in table.items()}, output=output)
     assert same_bits(whole.isel(row=[slowest]), alone)
+
+
+def test_a_step_that_shrinks_to_nothing_still_spends_the_budget():
+    # x falls to zero, where the square root ends it, and on the way its rate outgrows it without bound.
+    results = ecobasin.sweep(
+        model({"x": "-1 - sqrt(x)"}, (1,), signed="x"), grid={"x": np.linspace(0.1, 2, 40)}
+    )
+    assert {flag_name(results.regime, code) for code in results.regime.values} <= {"invalid", "unresolved"}
