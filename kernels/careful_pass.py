@@ -21,7 +21,6 @@ from .review import (
 )
 from .tables import (
     ARRIVED,
-    BURST,
     INVALID,
     NEAR,
     RUNNING,
@@ -55,7 +54,7 @@ from .track import (
 )
 from .underflow import flush_underflow, restore_underflow
 
-_IMPLICIT_BURST = 8
+_EXPLICIT_BURST, _IMPLICIT_BURST = 16, 8
 
 
 class Brief(NamedTuple):
@@ -137,7 +136,7 @@ def _burst(
     found: Attractors,
 ) -> None:
     """A run takes the same number of steps whoever shares its pack, so its bits are its own."""
-    for _ in range(_IMPLICIT_BURST if stiff else BURST):
+    for _ in range(_IMPLICIT_BURST if stiff else _EXPLICIT_BURST):
         if attempt(track, stepper, rules, stiff, paired) and anywhere(track.clock[RETURNED] > 0.0):
             skipped = False
             for lane in range(WIDTH):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .compiler import kernel
 from .tables import HANDED_ON, INVALID, RUNNING, SMALLEST, Flags, Floats, Indices, Runs
 
-FIRST_TRIGGER = 0.025
+FIRST_TRIGGER = 0.03
 
 
 class Answers(NamedTuple):

@@ -12,8 +12,8 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-BURST = 16
-RK4_BURST = 64
+BURST, RK4_BURST = 24, 64
+"""The steps between looks at a run in the vector pass. A look costs about as much as four steps."""
 ROUGHEST = 5e-3
 """The relative error of one step above which RK4's step counts as too long."""
 SMALLEST, LARGEST = 1e-240, 1e100

@@ -31,7 +31,7 @@ from .tables import (
 )
 from .underflow import flush_underflow, restore_underflow
 
-_STIFF_STEP, _STEPS_BETWEEN_CHECKS = 2.0, 64.0
+_STIFF_STEP, _STEPS_BETWEEN_CHECKS = 2.0, 72.0
 _CLOSING_IN = 0.25
 
 _VERDICT, _TRIGGER, _DYING, _STIFF_CHECK = range(4)

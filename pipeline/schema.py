@@ -44,10 +44,11 @@ class Range(Section):
             raise ValueError(f"is a log range through zero, from {self.start:g} to {self.to:g}")
         return self
 
-    def at(self, share: NDArray[np.float64]) -> NDArray[np.float64]:
+    def at(self, share: NDArray[np.float64], out: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
         if self.scale == "log":
-            return self.start * np.exp(share * (math.log(abs(self.to)) - math.log(abs(self.start))))
-        return self.start + share * (self.to - self.start)
+            ratios = np.exp(share * (math.log(abs(self.to)) - math.log(abs(self.start))))
+            return np.multiply(self.start, ratios, out=out)
+        return np.add(self.start, np.multiply(share, self.to - self.start, out=out), out=out)
 
     def share_of(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.scale == "log":

@@ -103,9 +103,10 @@ class Sweep:
     def sample_values(self, part: slice) -> Columns:
         assert self.sample is not None
         shares = unit_points(self.sample, part.start, part.stop)
-        for span, share in zip(self.sample.ranges.values(), shares, strict=True):
-            share[:] = span.at(share)
-        return dict(zip(self.sample.ranges, shares, strict=True))
+        return {
+            name: span.at(share, out=share)
+            for (name, span), share in zip(self.sample.ranges.items(), shares, strict=True)
+        }
 
     def to_json(self) -> dict[str, Any]:
         """In the shape of a sweep file, but for the table."""

@@ -1,6 +1,7 @@
-"""ecobasin against its peers on one core, in one run. Rewrites the tables and plot of docs/performance.md.
+"""ecobasin against its peers on one core, in one run. Rewrites docs/performance.md's figures.
 
-Needs the `bench` extra (numbalsoda builds with gfortran), Linux, and about 15 minutes.
+It also writes the README's table. Needs the `bench` extra (numbalsoda builds with gfortran), Linux, and
+about 15 minutes.
 """
 
 import os
@@ -22,7 +23,7 @@ from timing import Timing, run_sweep, seconds
 
 import ecobasin
 
-PAGE = DOCS / "performance.md"
+PAGE, README = DOCS / "performance.md", DOCS.parent / "README.md"
 Row = tuple[str, ...]
 _CHECKED = 32768
 _PEER_SECONDS = 2
@@ -102,6 +103,21 @@ def headline_race(
     return *rounds[_ROUNDS // 2][1:], [entry[0] for entry in rounds]
 
 
+def write_profile(timing: Timing) -> None:
+    parts = timing.parts
+    spent = {
+        "The vector pass": parts["advance"],
+        "The careful pass": parts["follow"],
+        "The proof": parts["prove"],
+        "The solver's bookkeeping": parts["solve"] - parts["advance"] - parts["follow"] - parts["prove"],
+        "Making the inputs": parts["inputs"],
+        "Zarr": parts["write_block"],
+        "Start-up and Dask": timing.seconds - parts["solve"] - parts["inputs"] - parts["write_block"],
+    }
+    rows = [(name, f"{part:.1f}", f"{part / timing.seconds:.0%}") for name, part in spent.items()]
+    write_table(PAGE, "profile", table_lines(("part", "seconds", "share"), rows))
+
+
 def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]]:
     """The rows of the table of labels, and those of the table of targets."""
     model, flagship = ecobasin.load_model(name), name == "stage-predator"
@@ -139,6 +155,17 @@ def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]
     ]
     print(*table, sep="\n", flush=True)
     if flagship:
+        write_profile(timing)
+        shown = {
+            headline: "heyoka's batch mode to t = 2,000, then a threshold",
+            "heyoka to t = 20,000": "The same to t = 20,000",
+            "SciPy to t = 2,000": "SciPy's LSODA to t = 2,000",
+        }
+        front = [("**ecobasin**, the whole command", f"**{speed:,.0f}**", f"**{wrong.mean():.2%}**")]
+        front += [
+            (words, f"{results[label][0]:,.0f}", f"{shares[label]:.2%}") for label, words in shown.items()
+        ]
+        write_table(README, "headline", table_lines(("solver", "runs a second", "wrong labels"), front))
         return table, [
             (
                 "Whole command, 10^7 Box runs, against heyoka to t = 2,000",
@@ -148,7 +175,7 @@ def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]
             (
                 "Start-up, inputs, Dask and Zarr in that command",
                 "under 20%",
-                f"{1 - timing.solver_seconds / timing.seconds:.0%}",
+                f"{1 - timing.parts['solve'] / timing.seconds:.0%}",
             ),
         ]
     as_good = [label for label, share in shares.items() if share <= max(min(shares.values()), wrong.mean())]

@@ -84,7 +84,7 @@ def block_costs(folder: Path) -> Iterator[Row]:
     )
     yield (
         f"solving its {len(results['regime']):,} runs",
-        f"{timing.solver_seconds / store.layout.blocks * 1e3:.0f} ms",
+        f"{timing.parts['solve'] / store.layout.blocks * 1e3:.0f} ms",
     )
 
 

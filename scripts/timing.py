@@ -1,5 +1,6 @@
 """Timing the `ecobasin` command from outside."""
 
+import json
 import os
 import subprocess
 import sys
@@ -11,20 +12,27 @@ from typing import Any
 
 import tomli_w
 
-# The real command, with a stopwatch around the solver.
+# The real command, with stopwatches on its parts.
 _WITH_STOPWATCH = """
-import atexit, os, time
+import atexit, json, os, time
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from ecobasin.cli import main
-from ecobasin.pipeline import blocks
-spent, solve = [], blocks.solve
-def timed(*arguments):
-    began = time.perf_counter()
-    outcomes = solve(*arguments)
-    spent.append(time.perf_counter() - began)
-    return outcomes
-blocks.solve = timed
-atexit.register(lambda: print(sum(spent)))
+from ecobasin.kernels import batch, careful_batch, solver
+from ecobasin.pipeline import blocks, store
+spent = {}
+def watch(owner, name):
+    spent[name], work = 0.0, getattr(owner, name)
+    def timed(*arguments):
+        began = time.perf_counter()
+        result = work(*arguments)
+        spent[name] += time.perf_counter() - began
+        return result
+    setattr(owner, name, timed)
+for part in [(blocks, "solve"), (solver, "advance"), (batch, "prove"), (careful_batch, "follow")]:
+    watch(*part)
+for part in [(blocks, "inputs"), (store.Store, "write_block")]:
+    watch(*part)
+atexit.register(lambda: print(json.dumps(spent)))
 main()
 """
 
@@ -32,7 +40,8 @@ main()
 @dataclass(frozen=True)
 class Timing:
     seconds: float
-    solver_seconds: float
+    parts: dict[str, float]
+    """Seconds by function, over all threads. `solve` includes `advance`, `prove` and `follow`."""
     peak_bytes: int
 
 
@@ -47,7 +56,7 @@ def command(*arguments: Any, cache: Path | None = None) -> Timing:
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise RuntimeError(output)
-    return Timing(time.perf_counter() - began, float(output.split()[-1]), usage.ru_maxrss * 1024)
+    return Timing(time.perf_counter() - began, json.loads(output.splitlines()[-1]), usage.ru_maxrss * 1024)
 
 
 def run_sweep(folder: Path, sweep: dict[str, Any], workers: int = 1, cache: Path | None = None) -> Timing:
