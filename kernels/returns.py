@@ -196,8 +196,12 @@ def on_return(track: Track, book: Logbook, rules: Rules, lane: int, rtol: float,
         if period == min(_MOST_PEAKS, notes["unbroken"] - 1):
             notes["period"] = 0
             track.clock[SHADOWED, lane] = 1.0 if wandering else 0.0
-            # While faster motions are still dying down, waiting a turn buys a longer skip.
-            ripe, notes["safe_laps"] = skip_laps < 1.2 * notes["safe_laps"], skip_laps
+            # While faster motions are still dying down, waiting a turn buys a longer skip. The more
+            # skips an orbit has needed, the smaller the gain that is worth the wait.
+            ripe = (
+                skip_laps < (1.0 + 0.2 / (1.0 + 0.03 * notes["skips"] * notes["skips"])) * notes["safe_laps"]
+            )
+            notes["safe_laps"] = skip_laps
             if skip_period > 0 and ripe and notes["may_skip"]:
                 skip(track, book, lane, skip_period, skip_laps, amplitude)
                 restart_turn(track, book, lane)

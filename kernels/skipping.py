@@ -57,14 +57,23 @@ def _laps_to_the_end(book: Logbook, state: int, period: int) -> float:
     return ratio / (1.0 - ratio) if steady else math.inf
 
 
+@inlined
+def _laps_back(book: Logbook, state: int, period: int) -> float:
+    """If the last skip reversed the drift, the secant's way back to where it vanishes. Else infinite."""
+    notes, now, before = book.notes[0], drift(book, state, 0, period), book.skipped_drift[state]
+    overshot = period == notes["skipped_period"] and now * before < 0.0
+    return notes["skipped_laps"] * before / (before - now) if overshot else math.inf
+
+
 @compiled
 def safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int, amplitude: float) -> float:
     """How many laps of `period` turns to skip; zero if it is not worth it."""
-    notes, lead, to_the_end = book.notes[0], 0.0, math.inf
+    notes, lead, to_the_end, way_back = book.notes[0], 0.0, math.inf, math.inf
     for i in range(len(book.unit)):
         speed = abs(drift(book, i, 0, period)) / book.unit[i]
         if speed > lead and not _is_rare(track, book, rules, lane, i):
             lead, to_the_end = speed, _laps_to_the_end(book, i, period)
+            way_back = _laps_back(book, i, period)
 
     # Shares of the drift: its change in a lap, the change in that, and its change over the last skip.
     reachable, bend, wobble, change = 8.0 * (notes["turns"] + notes["skipped"]), 0.0, 0.0, 0.0
@@ -90,6 +99,7 @@ def safe_laps(track: Track, book: Logbook, rules: Rules, lane: int, period: int,
         laps, least = to_the_end, least - 1.0
     elif bend < _STEADY and wobble > 0.25 * bend and period == notes["skipped_period"]:
         laps = max(laps, notes["skipped_laps"] * min(_CHANGE / change, _MOST_GROWTH))
+    laps = min(laps, way_back)
     return min(reachable, laps) if laps >= least else 0.0
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from accuracy import OTHERS, check_box, check_model
+from accuracy import EXAMPLES, OTHERS, check_box, check_model, scipy_agrees
 from helpers import fate
 from oracles import BOX
 
@@ -46,6 +46,26 @@ def test_half_to_twice_against_scipy(name):
     figures = check_model(name, 1000, 12)
     assert (figures["wrong"], figures["invalid"], figures["checked"]) == (0, 0, 12)
     assert figures["unresolved"] <= 5
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        (
+            "food-chain",
+            """0.5547793 1.159651 1.00793 0.8816814 0.4404812 1.13023 0.3295721
+        0.8557426 0.125093 0.01859977 0.1000773 0.06745012 0.1103931""",
+        ),
+        ("ivlev-web", "1.363289 2.126677 1.155291 1.32019 1.592914 0.7604698 0.3865107 0.2140204"),
+        ("ivlev-web", "1.683118 4.83701 0.7986595 0.6702709 1.81231 0.9150643 0.3025023 0.2594277"),
+    ],
+    ids=["slow transient", "overshoot", "slow spiral"],
+)
+def test_cycles_with_two_slow_directions_are_not_skipped_back_and_forth(name, values):
+    model, parameters = ecobasin.load_model(EXAMPLES.get(name, name)), np.array([values.split()], float)
+    results = ecobasin.sweep(model, table=dict(zip(model.parameters, parameters.T, strict=True)))
+    assert results.regime.values.tolist() == [2]
+    assert scipy_agrees(name, results, parameters, [state.initial for state in model.states.values()], 0)
 
 
 def test_both_forms_of_the_flagship_agree():
