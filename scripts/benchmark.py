@@ -159,6 +159,7 @@ def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]
         shown = {
             headline: "heyoka's batch mode to t = 2,000, then a threshold",
             "heyoka to t = 20,000": "The same to t = 20,000",
+            "heyoka in logs to t = 2,000": "The same in log coordinates, to t = 2,000",
             "SciPy to t = 2,000": "SciPy's LSODA to t = 2,000",
         }
         front = [("**ecobasin**, the whole command", f"**{speed:,.0f}**", f"**{wrong.mean():.2%}**")]
