@@ -5,7 +5,7 @@ Of the user's text, only names that are plain ASCII identifiers reach the source
 
 import keyword
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..models.conservation import conserved_totals
 from ..models.logarithmic import LogModel
@@ -56,7 +56,7 @@ def module_source(model: Model) -> str:
     outputs = listed(f"out[{row}]" for row in range(len(states)))
     jacobian = symbolic.jacobian()
     functions = [
-        of_the_states("derivatives", symbolic.rates),
+        of_the_states("derivatives", symbolic.rates) if small else _from_growth(states, per_capita),
         of_the_states("growth", [per_capita.get(x, f) for x, f in zip(states, symbolic.rates, strict=True)]),
         _function("rates(constants, point, out)", [f"({outputs}) = derivatives(constants, {arguments})"]),
         _evaluator("jacobian", printer, states, jacobian),
@@ -68,6 +68,14 @@ def module_source(model: Model) -> str:
     ]
     quadratic = all(_is_affine(entry, set(states)) for entry in jacobian)
     return _module(printer, [f"QUADRATIC = {quadratic}", *functions])
+
+
+def _from_growth(states: Sequence[Formula], per_capita: Collection[Formula]) -> str:
+    """The derivatives of a model whose equations take too long to compile twice."""
+    growths = [f"growth__{x}" for x in states]
+    rates = [f"{x} * {g}" if x in per_capita else g for x, g in zip(states, growths, strict=True)]
+    lines = [f"({listed(growths)}) = growth(constants, {listed(states)})", f"return ({listed(rates)})"]
+    return _function(f"derivatives(constants, {listed(states)})", lines, "inlined")
 
 
 def log_module_source(model: Model) -> str:

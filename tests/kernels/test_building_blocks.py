@@ -14,6 +14,7 @@ from ecobasin.kernels.compiled_model import CompiledModel
 from ecobasin.kernels.compiler import kernel
 from ecobasin.kernels.lanes import WIDTH, call
 from ecobasin.kernels.modes import decompose, new_modes
+from ecobasin.kernels.source import module_source
 from ecobasin.kernels.tables import load, new_arena, save, take
 
 EQUATIONS = {
@@ -70,6 +71,15 @@ def test_rates_and_jacobian():
     rates, jacobian = CompiledModel(MIXED).evaluate(np.array([1.5]), POINTS)
     assert rates == pytest.approx(numpy_rates(POINTS), rel=1e-12, abs=1e-13)
     assert jacobian == pytest.approx(numpy_jacobian(numpy_rates, POINTS), rel=1e-6, abs=1e-7)
+
+
+def test_rates_of_a_model_too_long_to_inline():
+    crowding = " - ".join(f"{k / 1000}*a^{k % 3}*b^{k % 2}*exp(-{k}*b)" for k in range(1, 41))
+    system, (a, b) = model({"a": f"a*(1 - {crowding})", "b": "a - b"}, (1, 1)), POINTS[:, :2].T
+    assert "growth__a" in module_source(system)
+    growth = 1 - sum(k / 1000 * a ** (k % 3) * b ** (k % 2) * np.exp(-k * b) for k in range(1, 41))
+    rates = CompiledModel(system).evaluate(np.zeros(0), POINTS[:, :2])[0]
+    assert rates == pytest.approx(np.column_stack([a * growth, a - b]), rel=1e-12)
 
 
 def test_log_form():
