@@ -134,7 +134,12 @@ def test_two_commands_and_many_parts_on_a_cold_cache(campaign):
         choices = [[], [], ["--part", "1/2"], ["--part", "2/2"]]
         drivers = [stack.enter_context(campaign.running(*more, env=cold)) for more in choices]
         campaign.wait_for(1)
+        # Paused, they cannot finish before the next command has started.
+        for driver in drivers:
+            driver.send_signal(signal.SIGSTOP)
         assert "another command is writing" in run(*campaign.arguments, "--overwrite", code=2).stderr
+        for driver in drivers:
+            driver.send_signal(signal.SIGCONT)
         assert [driver.wait(400) for driver in drivers] == [0] * 4
     campaign.assert_undisturbed()
 
