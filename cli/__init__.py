@@ -61,5 +61,5 @@ def main() -> None:
         # Python would wait for a worker that is in the middle of a long compile.
         sys.stdout.flush()
         os._exit(code)
-    gc.freeze()  # Collecting Numba's objects on the way out takes a third of a second.
+    gc.freeze()  # Collecting Numba's objects on the way out would only delay the exit.
     sys.exit(code)

@@ -254,7 +254,7 @@ def prove(
     """Try the proof from the present point of each queued run.
 
     Runs that lose the same populations have the same zeros in their Jacobians. They wait for each
-    other, since a pack of them needs a third of the QR sweeps of a mixed one.
+    other, since a pack of them needs fewer QR sweeps than a mixed one.
     """
     n = len(functions.signed)
     work = _new_work(arena, n, functions.constant_count)

@@ -82,9 +82,10 @@ def log_module_source(model: Model) -> str:
     """What the careful pass calls besides."""
     symbolic = _symbolic(model)
     printer, logs = Printer(symbolic.parameters), LogModel(symbolic)
+    rates = logs.rates()
     functions = [
-        _evaluator("rates", printer, logs.coordinates, logs.rates()),
-        _evaluator("half_rates", printer, logs.coordinates, logs.rates(), kept="lower_half({})"),
+        _evaluator("rates", printer, logs.coordinates, rates),
+        _evaluator("half_rates", printer, logs.coordinates, rates, kept="lower_half({})"),
         _evaluator("jacobian", printer, logs.coordinates, logs.jacobian()),
     ]
     return _module(printer, functions)
