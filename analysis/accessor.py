@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from . import fractions, influence, outcomes, summary, views
+from .stores import fractions, influence, outcomes, summary, views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,6 +59,6 @@ class Basins:
 
     def plot(self, *, variable: str | None = None, thresholds: bool = False) -> "Figure":
         """The picture that suits the results' dimensions, as `ecobasin plot` draws it."""
-        from .plotting import plot_results
+        from .pictures.plotting import plot_results
 
         return plot_results(self._results, variable=variable, thresholds=thresholds)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import wrapt
 
 if TYPE_CHECKING:
-    from .analysis.equilibria import equilibria
-    from .analysis.simulation import simulate
-    from .analysis.thresholds import thresholds
+    from .analysis.dynamics.equilibria import equilibria
+    from .analysis.dynamics.simulation import simulate
+    from .analysis.dynamics.thresholds import thresholds
     from .models.errors import InputError, RunError
     from .models.loading import load_model
     from .models.model import Model
@@ -34,12 +34,12 @@ _HOMES = {
     "InputError": "models.errors",
     "Model": "models.model",
     "RunError": "models.errors",
-    "equilibria": "analysis.equilibria",
+    "equilibria": "analysis.dynamics.equilibria",
     "load_model": "models.loading",
     "open_results": "pipeline.results",
-    "simulate": "analysis.simulation",
+    "simulate": "analysis.dynamics.simulation",
     "sweep": "pipeline.driver",
-    "thresholds": "analysis.thresholds",
+    "thresholds": "analysis.dynamics.thresholds",
 }
 
 

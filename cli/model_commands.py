@@ -62,9 +62,9 @@ def simulate(
     as_json: bool,
 ) -> None:
     """Follow one run, or a few, through time."""
-    from ..analysis import simulation
-    from ..analysis.export import series_frame, write_csv
+    from ..analysis.dynamics import simulation
     from ..analysis.files import replacing
+    from ..analysis.stores.export import series_frame, write_csv
     from ..models.loading import load_model
 
     if out and out.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
@@ -79,8 +79,8 @@ def simulate(
     if as_json:
         show_json({name: series[name].values.tolist() for name in series.variables})
     if picture:
-        from ..analysis.series_plot import plot_series
-        from ..analysis.style import save
+        from ..analysis.pictures.series_plot import plot_series
+        from ..analysis.pictures.style import save
 
         save(plot_series(model, series), picture)
     elif out:
@@ -99,7 +99,7 @@ def simulate(
 @as_json
 def equilibria(source: str, changes: tuple[str, ...], as_json: bool) -> None:
     """Find every feasible equilibrium, stable or not."""
-    from ..analysis import equilibria as finding
+    from ..analysis.dynamics import equilibria as finding
     from ..models.loading import load_model
 
     model = load_model(source)
@@ -144,7 +144,7 @@ def equilibria(source: str, changes: tuple[str, ...], as_json: bool) -> None:
 @as_json
 def thresholds(source: str, vary: tuple[str, ...], changes: tuple[str, ...], as_json: bool) -> None:
     """Find exactly where the stable outcomes change."""
-    from ..analysis import thresholds as finding
+    from ..analysis.dynamics import thresholds as finding
     from ..models.loading import load_model
 
     model = load_model(source)

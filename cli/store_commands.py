@@ -26,7 +26,7 @@ def _reads_store(command: Callable[..., None]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def wrapper(store: str, select: tuple[str, ...], extinction: float | None, **options: Any) -> None:
-        from ..analysis import views
+        from ..analysis.stores import views
         from ..pipeline.results import open_results
 
         results = views.select(open_results(store), pairs("--select", select))
@@ -136,7 +136,7 @@ def influence(results: "xr.Dataset", as_json: bool) -> None:
 @click.option("--thresholds", is_flag=True, help="Draw the exact boundaries over a map.")
 def plot(results: "xr.Dataset", out: Path | None, variable: str | None, thresholds: bool) -> None:
     """Draw the picture that suits the store's shape."""
-    from ..analysis.style import check_picture_path, save
+    from ..analysis.pictures.style import check_picture_path, save
 
     out = out or _beside_store(".png")
     check_picture_path(out)
@@ -149,7 +149,7 @@ def plot(results: "xr.Dataset", out: Path | None, variable: str | None, threshol
 @click.option("--out", "-o", type=PATH, help="By default, an HTML file beside the store.")
 def report(results: "xr.Dataset", out: Path | None) -> None:
     """Write one HTML page to explore the results offline."""
-    from ..analysis.report import write_report
+    from ..analysis.report.document import write_report
 
     out = out or _beside_store(".html")
     if out.suffix.lower() not in (".html", ".htm"):
@@ -163,7 +163,7 @@ def report(results: "xr.Dataset", out: Path | None) -> None:
 @click.option("--out", "-o", type=PATH, help="A .csv or .nc file. By default, a new CSV beside the store.")
 def export(results: "xr.Dataset", out: Path | None) -> None:
     """Write the results as CSV or NetCDF."""
-    from ..analysis import export as exporting
+    from ..analysis.stores import export as exporting
 
     # runs.csv beside runs.zarr may well be the table that the sweep was made from.
     if out is None and _beside_store(".csv").exists():

@@ -98,7 +98,7 @@ def cache_folder() -> Path:
     package = Path(__file__).parent
     models = Path(str(sys.modules[f"{__package__.rpartition('.')[0]}.models"].__file__)).parent
     sources = [
-        path.read_text("utf-8") for folder in (package, models) for path in sorted(folder.glob("*.py"))
+        path.read_text("utf-8") for folder in (package, models) for path in sorted(folder.rglob("*.py"))
     ]
     versions = (numba.__version__, llvmlite.__version__, sys.version_info[:2])
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

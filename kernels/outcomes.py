@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ..models.arrays import Flags, Floats, Indices
+from .layout import Runs
 from .settings import Regime
-from .tables import Flags, Floats, Indices, Runs
 
 
 @dataclass

@@ -5,18 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import tables
-from .batch import Batch, new_runs, subset
-from .careful_batch import CarefulBatch
-from .compiled_model import CompiledModel
+from ..models.arrays import Floats, Indices
+from . import criteria, layout, tuning
+from .codegen.compiled_model import CompiledModel
 from .outcomes import Outcomes
-from .recording import Findings
+from .passes.batch import Batch, new_runs, subset
+from .passes.careful_batch import CarefulBatch
+from .passes.recording import Findings
+from .passes.vector_pass import Plan, advance
 from .settings import Regime, Settings
-from .tables import Floats, Indices
-from .vector_pass import Plan, advance
-
-# Steps in the vector pass before a run is handed on. They choose the pass, never the label.
-_STIFF_AFTER, _ASTRAY_AFTER, _BUDGET, _BUDGET_TO_A_TIME, _RK4_BUDGET = 768.0, 1024.0, 4096, 8192, 32768
 
 
 def solve(
@@ -59,7 +56,7 @@ def trajectories(
     for index, time in enumerate(times):
         if time > 0:
             batch.follow(going, float(time))
-            going = going[batch.runs.status[going] == tables.ARRIVED]
+            going = going[batch.runs.status[going] == layout.ARRIVED]
         series[going, index] = batch.runs.state[going]
     return series
 
@@ -68,30 +65,33 @@ class _VectorBatch(Batch):
     def solve(self) -> Indices:
         """Settle what the vector pass can. Returns the rows that are left for the careful one."""
         runs, status, plan = self.runs, self.runs.status, self._plan()
-        queue = np.flatnonzero(status == tables.RUNNING)
+        queue = np.flatnonzero(status == layout.RUNNING)
         while len(queue):
             advance(self.model.linear, plan, runs, queue, self.model.arena(), self.stop)
             self.check_stop()
             verdicts = status[queue]
-            queue = self._try_proof(queue[(verdicts == tables.NEAR) | (verdicts == tables.ARRIVED)])
+            queue = self._try_proof(queue[(verdicts == layout.NEAR) | (verdicts == layout.ARRIVED)])
 
-        unmoved = np.flatnonzero((runs.time == 0.0) & (status != tables.INVALID))
+        unmoved = np.flatnonzero((runs.time == 0.0) & (status != layout.INVALID))
         if len(unmoved):
             rates = self.model.evaluate(runs.parameters[unmoved], runs.state[unmoved])[0]
             invalid = unmoved[~np.isfinite(rates).all(axis=1)]
-            status[invalid], runs.step[unmoved] = tables.INVALID, 0.0
-        self.outcomes.regime[status == tables.INVALID] = Regime.invalid
-        status[(status == tables.HANDED_ON) & (runs.steps >= self.settings.max_steps)] = tables.SPENT
-        return np.flatnonzero((status == tables.HANDED_ON) | (status == tables.DOUBTFUL))
+            status[invalid], runs.step[unmoved] = layout.INVALID, 0.0
+        self.outcomes.regime[status == layout.INVALID] = Regime.invalid
+        status[(status == layout.HANDED_ON) & (runs.steps >= self.settings.max_steps)] = layout.SPENT
+        return np.flatnonzero((status == layout.HANDED_ON) | (status == layout.DOUBTFUL))
 
     def _plan(self) -> Plan:
         settings = self.settings
         if settings.step:
-            name, budget = "rk4", _RK4_BUDGET if settings.until == math.inf else math.inf
+            name, budget = "rk4", tuning.RK4_BUDGET if settings.until == math.inf else math.inf
             patience = math.inf, math.inf
         else:
-            name, budget = "adaptive", _BUDGET if settings.until == math.inf else _BUDGET_TO_A_TIME
-            patience = _STIFF_AFTER, _ASTRAY_AFTER
+            name, budget = (
+                "adaptive",
+                tuning.BUDGET if settings.until == math.inf else tuning.BUDGET_TO_A_TIME,
+            )
+            patience = tuning.STIFF_AFTER, tuning.ASTRAY_AFTER
         stepper = self.model.address(name + "_culling" * bool(settings.extinction))
         budget = float(min(budget, settings.max_steps))
         return Plan(stepper, settings.until, settings.rtol, settings.extinction, budget, *patience)
@@ -104,9 +104,9 @@ class _VectorBatch(Batch):
         point = proofs.equilibrium
         self.settle(Regime.equilibrium, Findings(rows, proved, point, point, proofs.exponent))
         left = np.flatnonzero(~proved)
-        left = left[runs.status[rows[left]] == tables.NEAR]
-        doubtful = proofs.separation[left] < 300 * self.settings.rtol
-        runs.status[rows[left[doubtful]]] = tables.DOUBTFUL
+        left = left[runs.status[rows[left]] == layout.NEAR]
+        doubtful = proofs.separation[left] < criteria.CLOSE_CALL * self.settings.rtol
+        runs.status[rows[left[doubtful]]] = layout.DOUBTFUL
         again = left[~doubtful]
         self.wait_for_nearer(rows[again], proofs.shortfall[again])
         return rows[again]

@@ -9,13 +9,11 @@ same runs, but its attractors are isolated.
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .arrays import Floats
 from .expression import Expression
 from .model import Model
 from .schema import Parameter
-
-Floats = NDArray[np.float64]
 
 
 def conserved_totals(model: Model) -> Floats:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.compiled_model import CompiledModel
+from ..kernels.codegen.compiled_model import CompiledModel
 from ..kernels.solver import solve
-from ..kernels.tables import Floats
+from ..models.arrays import Floats
 from ..models.basins import NO_BASIN
 from ..models.errors import InputError, RunError
 from .store import Store

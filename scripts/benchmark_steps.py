@@ -11,18 +11,18 @@ from accuracy import EXAMPLES
 from timing import seconds
 
 import ecobasin
-from ecobasin.kernels import tables
-from ecobasin.kernels.compiled_model import CompiledModel
+from ecobasin.kernels import layout
+from ecobasin.kernels.codegen.compiled_model import CompiledModel
 from ecobasin.kernels.compiler import REGISTER_DOUBLES, compiled
-from ecobasin.kernels.lanes import WIDTH, call, rows_type
-from ecobasin.kernels.tables import new_arena, take
+from ecobasin.kernels.simd.arena import new_arena, take
+from ecobasin.kernels.simd.lanes import WIDTH, call, rows_type
 
 _REPEATS = 40
 
 
 @numba.njit(_nrt=False)
 def _bursts(functions: Any, stepper: int, values: Any, start: Any, arena: Any, count: int) -> None:
-    n, constants, clock = len(start), take(arena, functions.constant_count), take(arena, tables.CLOCK_ROWS)
+    n, constants, clock = len(start), take(arena, functions.constant_count), take(arena, layout.CLOCK_ROWS)
     point, low, peak, weight = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
     for k in range(len(values)):
         constants[k] = values[k]
@@ -30,7 +30,7 @@ def _bursts(functions: Any, stepper: int, values: Any, start: Any, arena: Any, c
     for _ in range(count):
         for i in range(n):
             point[i], low[i], weight[i] = start[i], start[i], 1e5
-        clock[tables.TIME], clock[tables.STEP], clock[tables.UNTIL] = 0.0, 0.05, math.inf
+        clock[layout.TIME], clock[layout.STEP], clock[layout.UNTIL] = 0.0, 0.05, math.inf
         call(stepper, constants, point, low, peak, weight, clock)
 
 
@@ -81,7 +81,7 @@ def _step_seconds(model: ecobasin.Model, method: str, scalar: Any = None) -> tup
     """A lane's step, and in turn with it the scalar loop's, or else one multiply-add."""
     code, values = CompiledModel(model), np.array(list(model.defaults.values()))
     parameters, start = np.split(values, [len(model.parameters)])
-    steps, padded = 200 * WIDTH * (tables.RK4_BURST if method == "rk4" else tables.BURST), (*start, 0.0)[:4]
+    steps, padded = 200 * WIDTH * (layout.RK4_BURST if method == "rk4" else layout.BURST), (*start, 0.0)[:4]
     ours, other = math.inf, math.inf
     for _ in range(_REPEATS):
         ours = min(

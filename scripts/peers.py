@@ -14,8 +14,8 @@ import sympy
 from scipy.integrate import odeint
 
 from ecobasin import Model
-from ecobasin.kernels.printer import Printer
-from ecobasin.kernels.underflow import flush_underflow
+from ecobasin.kernels.codegen.printer import Printer
+from ecobasin.kernels.simd.underflow import flush_underflow
 from ecobasin.models.symbolic import SymbolicModel
 
 Peer = Callable[[np.ndarray, Any, float], np.ndarray]

@@ -9,8 +9,8 @@ from pathlib import Path
 from pages import write_table
 
 import ecobasin
-from ecobasin.analysis.series_plot import plot_series
-from ecobasin.analysis.style import save
+from ecobasin.analysis.pictures.series_plot import plot_series
+from ecobasin.analysis.pictures.style import save
 
 HERE = Path(__file__).parent
 PAGE, FIGURES = HERE.parent / "docs" / "published.md", HERE.parent / "out" / "published"

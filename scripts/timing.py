@@ -17,7 +17,8 @@ _WITH_STOPWATCH = """
 import atexit, json, os, time
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from ecobasin.cli import main
-from ecobasin.kernels import batch, careful_batch, solver
+from ecobasin.kernels import solver
+from ecobasin.kernels.passes import batch, careful_batch
 from ecobasin.pipeline import blocks, store
 spent = {}
 def watch(owner, name):

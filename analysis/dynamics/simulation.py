@@ -1,0 +1,102 @@
+"""One run or a few, as time series."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.settings import Regime
+from ...kernels.solver import solve, trajectories
+from ...models import limits
+from ...models.errors import InputError, located, quoted
+from ...models.loading import load_model
+from ...models.schema import validated
+from ...pipeline.schema import Solver
+from .question import ModelSource, ask
+
+_STEPS_SHOWN = 3000
+
+
+def simulate(
+    model: ModelSource,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    until: float | None = None,
+    points: int = 2001,
+    extinction: float = 0.0,
+) -> xr.Dataset:
+    """Integrate from time 0 to `until`, which by default is long enough to show the run's fate.
+
+    The result has `state` along `time` and `variable`, its `log10` (which holds troughs too deep for a
+    double), and the `basin` and `regime` in which the run ends. Lists of values, all of one length,
+    add the dimension `run`. After a run diverges, its states are NaN.
+    """
+    model = load_model(model)
+    solver = validated(Solver, {"until": until, "extinction": extinction})
+    if not (isinstance(points, int | np.integer) and points >= 2):
+        raise InputError(f"points must be a whole number from 2, not {quoted(points)}")
+    given = [dict(parameters or {}), dict(initial or {})]
+    lists = {name: values for part in given for name, values in part.items() if np.ndim(values)}
+    lengths = {len(values) for values in lists.values()} or {1}
+    if len(lengths) > 1 or not min(lengths):
+        raise InputError(f"the lists of values for {', '.join(lists)} must have one length, of at least 1")
+    with located("the series"):
+        limits.at_most(points * min(lengths), limits.SERIES_POINTS, "points")
+    questions = [
+        ask(
+            model,
+            *(
+                {name: value[run] if name in lists else value for name, value in part.items()}
+                for part in given
+            ),
+        )
+        for run in range(min(lengths))
+    ]
+    compiled = questions[0].compiled
+    rows, starts = np.array([q.parameters for q in questions]), np.array([q.start for q in questions])
+
+    fates = solve(compiled, rows, starts, Solver(extinction=extinction).settings(ranges=True))
+    shown = np.where(
+        fates.regime == Regime.equilibrium, 1.0, np.minimum(1, _STEPS_SHOWN / np.maximum(fates.steps, 1))
+    )
+    telling = np.fmin(
+        np.fmax(fates.time * shown, 5 * fates.period), np.where(fates.period > 0, 20 * fates.period, np.inf)
+    )
+    times = np.linspace(0, solver.until or _rounded(telling.max()), points)
+    series = trajectories(
+        compiled, rows, starts, times, solver.model_copy(update={"until": times[-1]}).settings()
+    )
+    with np.errstate(over="ignore"):
+        state = np.where(compiled.signed, series, np.exp(series))
+    state[:, 0] = np.where(state[:, 0] == 0, 0.0, starts)
+    log10 = np.where(compiled.signed, np.nan, np.where(series < -1e200, -np.inf, series / math.log(10)))
+
+    codes = model.label(fates.survivors, rows, fates.mean)
+    basins = [
+        model.basins[code].name if known else "" for code, known in zip(codes, fates.answered, strict=True)
+    ]
+    dimensions = ("run", "time", "variable")
+    runs = xr.Dataset(
+        {
+            "state": (dimensions, state),
+            "log10": (dimensions, log10),
+            "basin": ("run", basins),
+            "regime": ("run", [Regime(code).name for code in fates.regime]),
+        },
+        {"time": times, "variable": list(model.states)},
+    )
+    if not lists:
+        return runs.isel(run=0)
+    for name in lists:
+        if name in (*runs.variables, "run"):
+            raise InputError(
+                f"{quoted(name)} collides with a result variable of that name; rename it in the model"
+            )
+    return runs.assign_coords({name: ("run", np.array(values, float)) for name, values in lists.items()})
+
+
+def _rounded(time: float) -> float:
+    return float(f"{time:.2g}") if 0 < time < math.inf else 1.0

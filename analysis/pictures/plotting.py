@@ -1,0 +1,100 @@
+"""Choosing the picture that suits a store's shape."""
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ...kernels.settings import Regime
+from ...models.errors import InputError, quoted, suggestion
+from ...pipeline.variables import VARIABLES
+from ..stores.influence import influence
+from ..stores.outcomes import (
+    code_of,
+    grid_dimensions,
+    model_of,
+    needed,
+    outcome_codes,
+    outcomes_of,
+    sampled_dimensions,
+    thinned,
+    varied_names,
+)
+from . import maps, profiles
+from .axes import in_order
+from .style import axis_label, paper_style, words
+
+_MOST_DOTS, _MOST_ROWS_NAMED = 50_000, 50
+_SHORT_LABELS = {"exponent": "exponent", "period": "period", "trough": "log10 of the lowest survivor"}
+
+
+@paper_style
+def plot_results(results: xr.Dataset, *, variable: str | None = None, thresholds: bool = False) -> Figure:
+    results = drawable(results)
+    grid, sampled = grid_dimensions(results), sampled_dimensions(results)
+    if not varied_names(results):
+        raise InputError(
+            "nothing varies here, so there is no map to draw; `ecobasin simulate` draws a single run"
+        )
+    if thresholds and (len(grid) < 2 or variable):
+        raise InputError("thresholds are drawn over a map of basins, which needs two grid dimensions")
+    if variable not in (None, "basin"):
+        figure = _plot_variable(results, str(variable))
+    elif len(grid) >= 2:
+        figure = maps.basin_map(results, thresholds=thresholds)
+    elif grid:
+        figure = profiles.fractions_along_grid(results) if sampled else profiles.bifurcation_diagram(results)
+    elif len(sampled) == 1 and results["regime"].size <= _MOST_ROWS_NAMED:
+        figure = profiles.row_chart(results)
+    else:
+        figure = profiles.fractions_along_sample(results)
+    if (results["regime"] == Regime.pending.value).any():
+        figure.suptitle("partial: some runs are still pending")
+    return figure
+
+
+def drawable(results: xr.Dataset) -> xr.Dataset:
+    results = in_order(results)
+    return results.squeeze([name for name in results["regime"].dims if results.sizes[name] == 1])
+
+
+def _plot_variable(results: xr.Dataset, variable: str) -> Figure:
+    grid, sampled = grid_dimensions(results), sampled_dimensions(results)
+    if not grid:
+        names = (influence(results)["name"].values.tolist() if "basin" in results else varied_names(results))[
+            :2
+        ]
+        results = results.isel({name: slice(int(_MOST_DOTS ** (1 / len(sampled)))) for name in sampled})
+        values, label = _values(results, variable)
+        if len(names) == 2:
+            return profiles.scatter_map(results, values, label, *names)
+        return profiles.line_plot(results, values, label, names[0])
+    results = maps.fit_for_drawing(results) if len(grid) > 1 else thinned(results, {grid[0]: _MOST_DOTS})
+    values, label = _values(results, variable)
+    if sampled:
+        values, label = values.mean(sampled), f"{label}, mean over the sample"
+    return (
+        maps.heat_map(results, values, label)
+        if len(grid) > 1
+        else profiles.line_plot(results, values, label, grid[0])
+    )
+
+
+def _values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
+    """A result variable, a state (alone or as in `low:x`), or a basin's share."""
+    model, (kind, _, state) = model_of(results), variable.rpartition(":")
+    figures = [
+        name
+        for name, entry in VARIABLES.items()
+        if not entry.by_state and entry.dtype in ("float64", "int64")
+    ]
+    basins = [outcome.name for outcome in outcomes_of(model)]
+    if state in model.states and kind in ("", "state", "low", "high", "mean"):
+        label = f"{kind} {axis_label(model, state, start=False)}".strip()
+        return needed(results, kind or "state").sel(variable=state, drop=True), label
+    if variable in figures:
+        return needed(results, variable), _SHORT_LABELS.get(variable, VARIABLES[variable].meaning)
+    if variable in basins:
+        return (outcome_codes(results) == code_of(model, variable)).astype(float), words(
+            f"share of {variable}"
+        )
+    hint = suggestion(variable, [*figures, *model.states, *basins])
+    raise InputError(f"there is no variable {quoted(variable)} to draw{hint}")

@@ -1,0 +1,67 @@
+"""Time series, with a phase portrait."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ...models.model import Model
+from .style import LINE_COLOURS, axis_label, new_figure, paper_style, words
+
+_MOST_NAMED, _LEGEND_CHARACTERS = 12, 130
+_DECADES_ON_A_PLAIN_AXIS = 8
+
+
+@paper_style
+def plot_series(model: Model, series: xr.Dataset) -> Figure:
+    """Troughs too deep to see get a second panel, in log10."""
+    runs = series if "run" in series.dims else series.expand_dims("run")
+    states, time = list(model.states), runs["time"].values
+    logs = runs["log10"].where(np.isfinite(runs["log10"]))
+    depth = np.fmax.reduce(logs.values, axis=1) - np.fmin.reduce(logs.values, axis=1)
+    recovers = logs.values[:, -1] > np.fmin.reduce(logs.values, axis=1) + 1
+    deep = bool(((depth > _DECADES_ON_A_PLAIN_AXIS) & recovers).any())
+    figure = new_figure(8.4, 4.4 if deep else 3.2)
+    rows: list[Any] = [
+        [name, "phase"] if len(states) > 1 else [name] for name in ["state", "log10"][: 1 + deep]
+    ]
+    panels = figure.subplot_mosaic(rows, width_ratios=[1.7, 1][: len(rows[0])])
+    # The portrait is of the two states that move the most, once the start is behind them.
+    late = runs["state"].values[:, len(time) // 20 :]
+    movement = np.nan_to_num(np.fmax.reduce(late, axis=(0, 1)) - np.fmin.reduce(late, axis=(0, 1)))
+    pair = sorted(np.argsort(-movement, kind="stable")[:2])
+
+    for k, dashes in zip(range(runs.sizes["run"]), cycle(["-", "--", ":", "-."]), strict=False):
+        values = runs["state"].values[k]
+        for (row, name), colour in zip(enumerate(states), cycle(LINE_COLOURS), strict=False):
+            label = axis_label(model, name, 40, start=False) if k == 0 and row < _MOST_NAMED else None
+            panels["state"].plot(time, values[:, row], dashes, color=colour, linewidth=1.1, label=label)
+            if deep:
+                panels["log10"].plot(time, logs.values[k, :, row], dashes, color=colour, linewidth=1.1)
+        if "phase" in panels:
+            changes = [
+                f"{name} = {float(runs[name][k]):g}" for name in runs.coords if runs[name].dims == ("run",)
+            ]
+            label = words(", ".join(changes)) if changes and k < 4 else None
+            panels["phase"].plot(*values[:, pair].T, dashes, color="0.25", linewidth=0.7, label=label)
+            panels["phase"].plot(*values[0, pair], "o", color="0.25", markerfacecolor="white", markersize=4)
+            panels["phase"].plot(*values[-1, pair], "o", color="#D55E00", markersize=4)
+
+    fates = dict.fromkeys(
+        f"{basin}, {regime}".lstrip(", ")
+        for basin, regime in zip(runs["basin"].values, runs["regime"].values, strict=True)
+    )
+    panels["state"].set(ylabel="state", title=words("ends in " + "; ".join(fates)), xlim=(0, time[-1]))
+    if deep:
+        panels["log10"].set(ylabel="log10 of the state", xlim=(0, time[-1]))
+    panels["log10" if deep else "state"].set_xlabel("time")
+    if "phase" in panels:
+        x, y = (axis_label(model, states[row], 32, start=False) for row in pair)
+        panels["phase"].set(xlabel=x, ylabel=y, title="from the open dot to the filled one")
+    labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
+    columns = max(1, min(4, _LEGEND_CHARACTERS // (max(map(len, labels)) + 6)))
+    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1.2)
+    figure.set_figheight(figure.get_figheight() + 0.2 * (len(labels) // columns - 1))
+    return figure

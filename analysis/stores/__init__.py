@@ -1,0 +1,1 @@
+"""Questions about a store. They read it chunk by chunk, and integrate nothing."""

@@ -1,0 +1,53 @@
+"""The share of each outcome over sampled runs."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+import xarray as xr
+
+from ...models.errors import InputError, quoted, suggestion
+from .outcomes import NO_ANSWER, computed, histogram, model_of, outcome_codes, outcomes_of, sampled_dimensions
+
+_MOST_OUTCOMES_KEPT = 40
+
+
+def outcome_counts(results: xr.Dataset, over: str | Sequence[str] | None = None) -> xr.DataArray:
+    """Along the new dimension `outcome`, with the codes as its coordinate `code`."""
+    codes, outcomes = outcome_codes(results), outcomes_of(model_of(results))
+    dimensions = [over] if isinstance(over, str) else list(over or sampled_dimensions(results) or codes.dims)
+    for name in dimensions:
+        if name not in codes.dims:
+            raise InputError(
+                f"{quoted(name)} is not a dimension{suggestion(str(name), map(str, codes.dims))}"
+            )
+    kept = np.arange(len(outcomes))
+    if len(kept) > _MOST_OUTCOMES_KEPT:
+        (totals,) = computed(histogram(codes, len(outcomes)))
+        kept = kept[(totals > 0) | (kept >= len(outcomes) - len(NO_ANSWER))]
+    wanted = xr.DataArray(
+        kept, {"outcome": [outcomes[code].name for code in kept], "code": ("outcome", kept)}, "outcome"
+    )
+    return (codes == wanted).sum(dimensions)
+
+
+def fractions(
+    results: xr.Dataset, over: str | Sequence[str] | None = None, confidence: float = 0.95
+) -> xr.Dataset:
+    if not 0 < confidence < 1:
+        raise InputError(f"the confidence must be between 0 and 1, as in 0.95, not {confidence:g}")
+    count = outcome_counts(results, over).drop_vars("code")
+    runs = count.sum("outcome")
+    # Wilson's score interval, which stays sound at shares of 0 and 1.
+    z2 = NormalDist().inv_cdf(0.5 + confidence / 2) ** 2
+    centre = (count + z2 / 2) / (runs + z2)
+    radius = (z2 * (count * ((runs - count) / runs) + z2 / 4)) ** 0.5 / (runs + z2)
+    lower, upper = (centre - radius).where(count > 0, 0.0), (centre + radius).where(count < runs, 1.0)
+    return xr.Dataset(
+        {"count": count, "fraction": count / runs, "lower": lower, "upper": upper},
+        attrs={"confidence": confidence},
+    )
+
+
+def basins_reached(counts: xr.DataArray) -> xr.DataArray:
+    return (counts.isel(outcome=slice(None, -len(NO_ANSWER))) > 0).sum("outcome")

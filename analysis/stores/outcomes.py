@@ -1,0 +1,127 @@
+"""One code for each run's outcome, counted out of core: its basin, or else why it has none."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...kernels.settings import Regime
+from ...models.errors import InputError, quoted, suggestion
+from ...models.loading import model_from_text
+from ...models.model import Model
+
+NO_ANSWER = (Regime.unresolved, Regime.diverged, Regime.invalid, Regime.pending)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    meaning: str
+    listed: bool
+
+
+def model_of(results: xr.Dataset) -> Model:
+    if "ecobasin_format" not in results.attrs:
+        raise InputError("this Dataset lacks the attributes of an ecobasin store")
+    return model_from_text(results.attrs["model"], settings_of(results)["model"])
+
+
+def settings_of(results: xr.Dataset) -> dict[str, Any]:
+    return json.loads(results.attrs["sweep"])
+
+
+def needed(results: xr.Dataset, name: str) -> xr.DataArray:
+    if name not in results.data_vars:
+        raise InputError(
+            f"the store has no variable {quoted(name)}; add it to [output] variables and run again"
+        )
+    return results[name]
+
+
+def varied_names(results: xr.Dataset) -> list[str]:
+    """The parameters and starts that still vary in these results."""
+    return [name for name in model_of(results).defaults if name in results.coords and results[name].size > 1]
+
+
+def grid_dimensions(results: xr.Dataset) -> list[str]:
+    return [str(name) for name in results["regime"].dims if name not in ("sample", "row")]
+
+
+def sampled_dimensions(results: xr.Dataset) -> list[str]:
+    return [str(name) for name in results["regime"].dims if name in ("sample", "row")]
+
+
+def value_of(results: xr.Dataset, name: str) -> Any:
+    """A parameter or start: its coordinate if it was varied, else its one value."""
+    if name in results.coords:
+        return results[name].variable.to_base_variable()
+    settings = settings_of(results)
+    return (model_of(results).defaults | settings.get("parameters", {}) | settings.get("initial", {}))[name]
+
+
+def outcomes_of(model: Model) -> list[Outcome]:
+    basins = [Outcome(basin.name, basin.description, basin.listed) for basin in model.basins]
+    return basins + [
+        Outcome(regime.name, regime.meaning, regime is Regime.unresolved) for regime in NO_ANSWER
+    ]
+
+
+def code_of(model: Model, name: str) -> int:
+    names = [outcome.name for outcome in outcomes_of(model)]
+    if name not in names:
+        raise InputError(f"{quoted(name)} is not a basin of {model.name}{suggestion(name, names)}")
+    return names.index(name)
+
+
+def outcome_codes(results: xr.Dataset) -> xr.DataArray:
+    """Indices into `outcomes_of`. `regime` decides, since a killed block may have left a `basin`."""
+    by_regime = np.full(len(Regime), -1, np.int16)
+    by_regime[list(NO_ANSWER)] = len(model_of(results).basins) + np.arange(len(NO_ANSWER))
+
+    def combined(basin: NDArray[Any], regime: NDArray[Any]) -> NDArray[Any]:
+        return np.where(by_regime[regime] < 0, basin, by_regime[regime]).astype(np.int16)
+
+    return elementwise(combined, np.int16, needed(results, "basin"), results["regime"])
+
+
+def kinds(results: xr.Dataset) -> xr.DataArray:
+    """The outcome and the regime in one number, for `divmod` by the number of regimes."""
+    return outcome_codes(results).astype(np.int32) * len(Regime) + results["regime"]
+
+
+def elementwise(function: Any, dtype: Any, *arrays: Any) -> xr.DataArray:
+    return xr.apply_ufunc(function, *arrays, dask="parallelized", output_dtypes=[dtype], keep_attrs=False)
+
+
+def histogram(index: xr.DataArray, size: int) -> Any:
+    """How often each of range(size) occurs. Lazy if `index` is; see `computed`."""
+    if index.chunks is None or not index.ndim:
+        return np.bincount(np.ravel(index), minlength=size)
+    ones = (1,) * index.ndim
+    counts = index.data.map_blocks(
+        lambda block: np.bincount(block.ravel(), minlength=size).reshape(*ones, size),
+        new_axis=index.ndim,
+        chunks=(*ones, size),
+        meta=np.empty((0,) * (index.ndim + 1), np.int64),
+    )
+    return counts.sum(axis=tuple(range(index.ndim)))
+
+
+def computed(*lazy: Any) -> tuple[Any, ...]:
+    """In one pass over the store."""
+    import dask
+
+    return dask.compute(*lazy)
+
+
+def thinned(results: xr.Dataset, most: dict[str, int]) -> xr.Dataset:
+    """At most so many evenly spaced points along each of these dimensions, ends included."""
+    picks = {
+        name: np.linspace(0, results.sizes[name] - 1, count).round().astype(int)
+        for name, count in most.items()
+        if results.sizes[name] > count
+    }
+    return results.isel(picks)

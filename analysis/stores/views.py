@@ -1,0 +1,99 @@
+"""Other readings of the same runs, with no new integration."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.settings import Regime
+from ...models.basins import NO_BASIN, basin_codes, signed_mask
+from ...models.errors import InputError, quoted, suggestion
+from .outcomes import elementwise, model_of, needed, value_of
+
+
+def survives(results: xr.Dataset, state: str) -> xr.DataArray:
+    states = list(model_of(results).states)
+    if state not in states:
+        raise InputError(f"{quoted(state)} is not a state{suggestion(state, states)}")
+    masks = needed(results, "survivors")
+    return ((masks & masks.dtype.type(1 << states.index(state))) > 0) & (
+        results["regime"] != Regime.pending.value
+    )
+
+
+def dipped_below(results: xr.Dataset, level: float) -> xr.DataArray:
+    if not 0 < level < math.inf:
+        raise InputError(f"an extinction level must be a number above 0, not {level:g}")
+    return needed(results, "trough") < math.log10(level)
+
+
+def relabel(results: xr.Dataset, level: float) -> xr.Dataset:
+    model, regime, old = model_of(results), results["regime"], needed(results, "survivors")
+    at_rest = regime == Regime.equilibrium.value
+    resting = needed(results, "state").where(at_rest)
+    lowest, mean = results.get("low", resting), results.get("mean", resting)
+    unknown = dipped_below(results, level) & lowest.isnull().any("variable")
+    bits = xr.DataArray(np.array([1 << k for k in range(len(model.states))], old.dtype), dims="variable")
+    lost = ((lowest < level) * bits).sum("variable", dtype=old.dtype)
+    new = old & ~(lost & ~old.dtype.type(signed_mask(model.states)))
+
+    names = sorted({name for basin in model.basins if basin.where for name in basin.where.names})
+    columns = [
+        mean.sel(variable=name, drop=True) if name in model.states else value_of(results, name)
+        for name in names
+    ]
+    split = np.array([basin.survivors for basin in model.basins if basin.where], old.dtype)
+
+    def labels(masks: Any, *values: Any) -> Any:
+        masks, *spread = np.broadcast_arrays(masks, *values)
+        flat = {name: value.ravel() for name, value in zip(names, spread, strict=True)}
+        codes = basin_codes(model.basins, masks.ravel(), flat.__getitem__).reshape(masks.shape)
+        return np.where(np.isin(masks, split) & np.isnan(sum(spread, 0.0)), NO_BASIN, codes).astype(np.int16)
+
+    basin = xr.where(new == old, needed(results, "basin"), elementwise(labels, np.int16, new, *columns))
+    unknown |= (basin == NO_BASIN) & (new != old)
+    changed = {
+        "basin": basin.where(~unknown, NO_BASIN),
+        "survivors": new.where(~unknown, 0),
+        "regime": regime.where(~unknown, Regime.unresolved.value),
+    }
+    return results.assign(
+        {
+            name: results[name].copy(data=values.transpose(*regime.dims).data.astype(results[name].dtype))
+            for name, values in changed.items()
+        }
+    )
+
+
+def select(results: xr.Dataset, choices: Mapping[str, str]) -> xr.Dataset:
+    """The nearest point along a grid dimension, one row or sample by number, or the rows with some text."""
+    for name, text in choices.items():
+        known = [
+            str(key) for key in {*results["regime"].dims, *results["regime"].coords} if results[key].ndim
+        ]
+        if name not in known:
+            raise InputError(
+                f"--select {quoted(name)} does not vary in this store{suggestion(name, sorted(known))}"
+            )
+        values = results[name].values
+        if values.dtype.kind in "OUT":
+            chosen = np.flatnonzero(values == text)
+        else:
+            chosen = _nearest(name, values, text)
+        if not len(chosen):
+            raise InputError(f"--select {name}={text} matches no run")
+        results = results.isel({results[name].dims[0]: chosen[0] if name in results.dims else chosen})
+    return results
+
+
+def _nearest(name: str, values: Any, text: str) -> Any:
+    try:
+        wanted = float(text)
+    except ValueError:
+        raise InputError(f"--select {name} needs a number, not {quoted(text)}") from None
+    low, high = np.nanmin(values), np.nanmax(values)
+    if not low - 1e-9 * abs(low) <= wanted <= high + 1e-9 * abs(high):
+        raise InputError(f"--select {name}={text} is outside the store's range, {low:g} to {high:g}")
+    return np.flatnonzero(values == values[np.nanargmin(np.abs(values - wanted))])

@@ -1,0 +1,1 @@
+"""The evidence for each verdict. Nothing here decides which run is in which lane."""

@@ -1,0 +1,1 @@
+"""A model into compiled functions."""

@@ -1,0 +1,108 @@
+"""A model's generated code, each part compiled when it is first needed."""
+
+import types
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Floats, Indices
+from ...models.conservation import anchor_values, anchored, conserved_totals
+from ...models.model import Model
+from ..compiler import callback, generated_module
+from ..layout import Bounds, Functions
+from ..simd.arena import new_arena
+from ..simd.lanes import rows_type
+from .evaluation import evaluate
+
+
+class CompiledModel:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.signed = np.array([state.signed for state in model.states.values()])
+        # Values and descriptions are left out, so that editing them costs no compile.
+        self._key = repr(
+            (list(model.parameters), list(model.states), self.signed.tolist(), dict(model.equations))
+        )
+
+    @cached_property
+    def linear(self) -> Functions:
+        return self._functions(self.module)
+
+    @cached_property
+    def logarithmic(self) -> Functions:
+        return self._functions(self._log_module)
+
+    @cached_property
+    def half_rates(self) -> int:
+        return int(_callback(self._log_module.half_rates).address)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.address("jacobian_bounds"), 0.5 if self.module.QUADRATIC else 1.0)
+
+    @cached_property
+    def totals(self) -> Floats:
+        return conserved_totals(self._model)
+
+    @cached_property
+    def anchored(self) -> "CompiledModel":
+        return CompiledModel(anchored(self._model, self.totals))
+
+    def anchoring(self, parameters: Floats, starts: Floats) -> Floats:
+        """The anchored model's parameters. The pull is as fast as the run's own fastest start."""
+        with np.errstate(all="ignore"):
+            rates, jacobians = self.evaluate(parameters, starts)
+            speeds = np.abs(
+                np.hstack([np.einsum("kii->ki", jacobians), rates / np.abs(starts).max(1)[:, None]])
+            )
+            rate = np.where(speeds < 1e99, speeds, 0.0).max(axis=1)
+            return np.hstack([parameters, anchor_values(self.totals, starts, rate)])
+
+    def address(self, name: str) -> int:
+        return int(_callback(getattr(self.module, name)).address)
+
+    def arena(self, *more: Functions) -> Indices:
+        return new_arena(
+            len(self.signed), sum(functions.constant_count for functions in (self.linear, *more))
+        )
+
+    def evaluate(self, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """The rates and the Jacobian for each row of points, with one row of parameters or one each."""
+        count, n = points.shape
+        parameters = np.array(np.broadcast_to(parameters, (count, parameters.shape[-1])), float, order="C")
+        rates, jacobians = np.empty((count, n)), np.empty((count, n * n))
+        evaluate(self.linear, parameters, np.array(points, float, order="C"), rates, jacobians, self.arena())
+        return rates, jacobians.reshape(count, n, n)
+
+    @cached_property
+    def module(self) -> types.ModuleType:
+        return generated_module(self._key, lambda: _source().module_source(self._model))
+
+    @cached_property
+    def _log_module(self) -> types.ModuleType:
+        return generated_module("log" + self._key, lambda: _source().log_module_source(self._model))
+
+    def _functions(self, module: types.ModuleType) -> Functions:
+        prepare, rates, jacobian = (
+            _callback(f).address for f in (module.prepare, module.rates, module.jacobian)
+        )
+        return Functions(prepare, rates, jacobian, module.CONSTANT_COUNT, self.signed)
+
+
+_callbacks: dict[Any, Any] = {}
+
+
+def _callback(function: Any) -> Any:
+    # Code is freed with its object, so the first one made is kept even if two threads race.
+    if function not in _callbacks:
+        _callbacks.setdefault(function, callback(function, rows_type))
+    return _callbacks[function]
+
+
+@cache
+def _source() -> Any:
+    """Imported late: a warm cache needs no SymPy."""
+    from . import source
+
+    return source

@@ -1,0 +1,1 @@
+"""Single steps, explicit and linearly implicit, and crossing a Poincaré section."""

@@ -1,0 +1,78 @@
+"""What the kernels share: the table of runs, their statuses, and a model's functions."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..models.arrays import Flags, Floats
+
+# The rows of a generated stepper's clock. ROUGHNESS is positive once RK4's step has been too long,
+# and infinite if a value then went negative or non-finite.
+TIME, STEP, UNTIL, EXTINCTION, STEPS, ROUGHNESS = range(6)
+CLOCK_ROWS = 6
+
+# Why a kernel let go of a run.
+(
+    RUNNING,
+    NEAR,  # an equilibrium seems close: try the proof
+    ARRIVED,  # at `until`
+    HANDED_ON,  # too slow, stiff or deep for the vector pass
+    ROUGH,  # RK4's step is too long
+    STILL,  # nothing moves but populations on their way to zero
+    DOUBTFUL,  # to be done again at a tight tolerance
+    SPENT,
+    EQUILIBRIUM,
+    CYCLE,
+    CHAOS,
+    NEUTRAL,
+    HETEROCLINIC,
+    DIVERGED,
+    INVALID,
+) = range(15)
+
+
+class Runs(NamedTuple):
+    """A row for each run. In the careful pass, `state`, `low` and `peak` hold the logs of populations."""
+
+    parameters: Floats
+    state: Floats
+    low: Floats
+    """The lowest value so far: infinite while first rising from zero, and zero once culled."""
+    peak: Floats
+    time: Floats
+    step: Floats
+    steps: Floats
+    trigger: Floats
+    """The estimated distance from an equilibrium at which to try the proof."""
+    status: NDArray[np.int8]
+    dying: NDArray[np.uint8]
+    """A hash of the set of populations that seem to be dying out. It only sorts the proof's work."""
+
+
+class Attractors(NamedTuple):
+    """A row for each run, filled in once its attractor is known."""
+
+    alive: Flags
+    mean: Floats
+    low: Floats
+    high: Floats
+    exponent: Floats
+    period: Floats
+
+
+class Functions(NamedTuple):
+    """The addresses of a model's generated functions, and their sizes."""
+
+    prepare: int
+    rates: int
+    jacobian: int
+    constant_count: int
+    signed: Flags
+
+
+class Bounds(NamedTuple):
+    address: int
+    """Of the generated bounds on the Jacobian."""
+    share: float
+    """r sums the Jacobian's change along a path. If that is linear, as in mass action, its mean is half."""

@@ -1,0 +1,1 @@
+"""Which run is in which lane, and when it is looked at."""

@@ -1,0 +1,140 @@
+"""The vector pass: step packs of runs in bursts, and refill each lane as soon as its run lets go."""
+
+import math
+from typing import NamedTuple
+
+from ...models.arrays import Flags, Indices
+from .. import criteria, tuning
+from ..compiler import compiled, kernel
+from ..layout import (
+    ARRIVED,
+    CLOCK_ROWS,
+    EXTINCTION,
+    HANDED_ON,
+    NEAR,
+    ROUGH,
+    ROUGHNESS,
+    RUNNING,
+    STEP,
+    STEPS,
+    TIME,
+    UNTIL,
+    Functions,
+    Runs,
+)
+from ..simd.arena import load, save, take
+from ..simd.lanes import WIDTH, Lanes, Rows, anywhere, call, maximum, minimum, splat, where
+from ..simd.newton import System, distance_to_equilibrium, new_system, rescale, spectral_radius
+from ..simd.underflow import flush_underflow, restore_underflow
+
+_VERDICT, _TRIGGER, _DYING, _STIFF_CHECK = range(4)
+
+
+class Plan(NamedTuple):
+    stepper: int
+    until: float
+    rtol: float
+    extinction: float
+    budget: float
+    stiff_after: float
+    astray_after: float
+    """The steps after which a run is handed on if stability limits its step, or no equilibrium is near."""
+
+
+@compiled
+def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, weight: Rows) -> Lanes:
+    """Once the others have all but settled, follow populations that are all dying out more loosely.
+
+    They no longer matter to anything, and it is their decay that keeps the steps short. Returns a
+    hash of their set.
+    """
+    settled, code = splat(0.0) > 0.0, splat(0.0)
+    loose = min(criteria.DYING_SLACK * rtol, criteria.LOOSEST_DYING)
+    for i in range(system.n):
+        settled |= (system.scale[i] > 0.0) & (system.vector[i] > criteria.TOWARDS_ZERO)
+    for i in range(system.n):
+        dying = settled & (distance < criteria.CLOSING_IN) & (system.vector[i] < criteria.TOWARDS_ZERO)
+        weight[i] = 1.0 / rtol if signed[i] else where(dying, 1.0 / loose, 1.0 / rtol)
+        code += where(dying, float(1 << (i & 7)), 0.0)
+    return code
+
+
+@kernel
+def advance(
+    functions: Functions, plan: Plan, runs: Runs, queue: Indices, arena: Indices, stop: Indices
+) -> None:
+    """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
+    n, signed = len(functions.signed), functions.signed
+    constants, clock, watch = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 4)
+    point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
+    occupant, weight = take(arena, 1), take(arena, n)
+    system = new_system(arena, n)
+    clock[EXTINCTION] = plan.extinction
+    occupant[0], watch[_VERDICT] = -1.0, NEAR
+    taken, busy, mode = 0, 0, flush_underflow()
+
+    while stop[0] == 0:
+        for lane in range(WIDTH):
+            if watch[_VERDICT, lane] == RUNNING:
+                continue
+            run = int(occupant[0, lane])
+            if run >= 0:
+                save(point, lane, runs.state, run)
+                save(low, lane, runs.low, run)
+                save(peak, lane, runs.peak, run)
+                runs.time[run], runs.step[run] = clock[TIME, lane], clock[STEP, lane]
+                runs.steps[run], runs.trigger[run] = clock[STEPS, lane], watch[_TRIGGER, lane]
+                runs.status[run], runs.dying[run] = int(watch[_VERDICT, lane]), int(watch[_DYING, lane]) & 255
+                occupant[0, lane], clock[UNTIL, lane] = -1.0, clock[TIME, lane]
+                busy -= 1
+            if taken < len(queue):
+                run = queue[taken]
+                taken, busy = taken + 1, busy + 1
+                load(constants, lane, runs.parameters, run)
+                load(point, lane, runs.state, run)
+                load(low, lane, runs.low, run)
+                load(peak, lane, runs.peak, run)
+                for i in range(n):
+                    weight[i, lane] = 1.0 / plan.rtol
+                clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
+                clock[STEPS, lane], watch[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
+                clock[UNTIL, lane], clock[ROUGHNESS, lane] = plan.until, 0.0
+                occupant[0, lane], watch[_STIFF_CHECK, lane] = run, plan.stiff_after
+        if busy == 0:
+            break
+
+        call(functions.prepare, constants)
+        call(plan.stepper, constants, point, low, peak, weight, clock)
+
+        smallest, largest = splat(1.0), splat(0.0)
+        for i in range(n):
+            largest = maximum(largest, abs(point[i]))
+            system.scale[i] = peak[i] if signed[i] else point[i]
+            smallest = minimum(smallest, where(point[i] != 0.0, abs(system.scale[i]), 1.0))
+        steps = clock[STEPS]
+        beyond = (
+            (smallest < tuning.SMALLEST)
+            | (largest > tuning.LARGEST)
+            | (steps >= plan.budget)
+            | ~(clock[TIME] > 0.0)
+        )
+        verdict = where(beyond, HANDED_ON, RUNNING)
+        if plan.until == math.inf:
+            call(functions.rates, constants, point, rates)
+            call(functions.jacobian, constants, point, system.matrix)
+            stiff = steps >= watch[_STIFF_CHECK]
+            watch[_STIFF_CHECK] += where(stiff, tuning.STEPS_BETWEEN_STIFF_CHECKS, 0.0)
+            if anywhere(stiff):
+                stiff &= clock[STEP] * spectral_radius(system.matrix, system.scale, n) > tuning.STIFF_STEP
+            rescale(system, rates)
+            distance = distance_to_equilibrium(system, rates, signed)
+            watch[_DYING] = _weigh_errors(system, signed, distance, plan.rtol, weight)
+            near = (distance < watch[_TRIGGER]) & ~beyond
+            astray = (steps >= plan.astray_after) & ~(distance < criteria.CLOSING_IN)
+            watch[_TRIGGER] = where(near, distance, watch[_TRIGGER])
+            verdict = where(near, NEAR, where(stiff | astray, HANDED_ON, verdict))
+        # A run to a given time goes on to it, however rough, for as long as it has values.
+        arrived, roughness = clock[TIME] >= plan.until, clock[ROUGHNESS]
+        last = arrived | beyond | (roughness == math.inf) | (splat(plan.until) == math.inf)
+        watch[_VERDICT] = where(last & (roughness > 0.0), ROUGH, where(arrived, ARRIVED, verdict))
+    restore_underflow(mode)

@@ -1,0 +1,1 @@
+"""Arithmetic on lanes: elementary functions, intervals and small linear algebra."""
