@@ -13,52 +13,324 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("basins")
 class Basins:
-    """Masks, fractions and relabelling stay lazy; `summary`, `influence` and `plot` read chunk by chunk."""
+    """Questions to ask of a sweep's results, as `results.basins`.
+
+    It is on every Dataset from `sweep` or `open_results`, and survives `sel` and `isel`. Masks, fractions
+    and relabelling stay lazy; `summary`, `influence` and `plot` read chunk by chunk.
+
+    Examples
+    --------
+    >>> import ecobasin
+    >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]})
+    >>> bool(results.sel(a1=2).basins.mask("E5"))
+    True
+    """
 
     def __init__(self, results: xr.Dataset) -> None:
         self._results = results
 
     def mask(self, *names: str) -> xr.DataArray:
-        """True where a run ends in one of these basins. `unresolved` and the like count as names too."""
+        """Mark the runs that end in any of these basins.
+
+        Parameters
+        ----------
+        *names : str
+            Basins of the model, or the outcomes with no answer: "unresolved", "diverged", "invalid" and
+            "pending".
+
+        Returns
+        -------
+        xarray.DataArray
+            A boolean for each run, lazy if the results are.
+
+        Raises
+        ------
+        InputError
+            If a name is none of those, or `basin` was not stored.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]})
+        >>> results.basins.mask("E3", "E5").values.tolist()
+        [True, True, False]
+        """
         model = outcomes.model_of(self._results)
         return outcomes.outcome_codes(self._results).isin([outcomes.code_of(model, name) for name in names])
 
     def survives(self, state: str) -> xr.DataArray:
-        """True where this state is known to survive."""
+        """Mark the runs in which a state is known to survive.
+
+        Parameters
+        ----------
+        state : str
+            A state of the model.
+
+        Returns
+        -------
+        xarray.DataArray
+            A boolean for each run, lazy if the results are.
+
+        Raises
+        ------
+        InputError
+            If the model has no such state, or `survivors` was not stored.
+
+        Notes
+        -----
+        A run with no answer is False, so the negation holds more than the runs where the state dies out.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]})
+        >>> results.basins.survives("i").values.tolist()
+        [False, True, True]
+        """
         return views.survives(self._results, state)
 
     def dipped_below(self, level: float) -> xr.DataArray:
-        """True where a survivor passed below `level` on its way."""
+        """Mark the runs in which a survivor passed below a level on its way.
+
+        Such a population recovers in the equations, but a real one might not.
+
+        Parameters
+        ----------
+        level : float
+            A size above 0, in the model's units. It is the same for every population.
+
+        Returns
+        -------
+        xarray.DataArray
+            A boolean for each run, lazy if the results are.
+
+        Raises
+        ------
+        InputError
+            If `level` is not a finite number above 0, or `trough` was not stored.
+
+        Notes
+        -----
+        Signed states, populations that die out, and a population's first rise from zero do not count.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> results = ecobasin.sweep("stage-predator", grid={"i": [1e-9, 0.1]})
+        >>> results.basins.dipped_below(1e-6).values.tolist()
+        [True, False]
+        """
         return views.dipped_below(self._results, level)
 
     def relabel(self, level: float) -> xr.Dataset:
-        """The results with each population that is below `level` on the attractor read as extinct.
+        """Read each population that is below a level on the attractor as extinct.
 
-        A cycle that may go below it becomes unresolved, unless the store has `low`.
+        Nothing is integrated again, so the others do not respond to the loss. For that, sweep with
+        `solver={"extinction": level}`.
+
+        Parameters
+        ----------
+        level : float
+            A size above 0, in the model's units. It is the same for every population.
+
+        Returns
+        -------
+        xarray.Dataset
+            The results with new `basin`, `survivors` and `regime`, lazy if they were. The store is unchanged.
+
+        Raises
+        ------
+        InputError
+            If `level` is not a finite number above 0, or one of `basin`, `survivors`, `state` and `trough`
+            was not stored.
+
+        Notes
+        -----
+        A run that is not at an equilibrium, and has passed below the level, becomes `unresolved` unless
+        `low` was stored. So does one whose new basin needs a `where` to read a `mean` that was not stored.
+
+        Examples
+        --------
+        At a1 = 2 the infected prey settle at 0.064, so a level of 0.07 reads the disease as gone (E3).
+
+        >>> import ecobasin
+        >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]})
+        >>> results.basins.relabel(0.07).basins.mask("E3").values.tolist()
+        [True, True, False]
         """
         return views.relabel(self._results, level)
 
     def summary(self) -> dict[str, Any]:
-        """What `ecobasin summary --json` prints."""
+        """Count the runs in every basin and regime.
+
+        Returns
+        -------
+        dict
+            What `ecobasin summary --json` prints: the `model`'s name, the number of `runs`, whether they are
+            `complete`, the lists `basins` and `regimes`, and `notes` of advice. Each entry of the two lists
+            has a `name`, `count`, `share` and `meaning`.
+
+        Notes
+        -----
+        Shares are of all runs, so those of the basins add up to less than 1 if some runs have no answer.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]})
+        >>> {row["name"]: row["count"] for row in results.basins.summary()["basins"]}
+        {'E0': 0, 'E1': 0, 'E2': 1, 'E3': 1, 'E4': 0, 'E5': 1}
+        """
         return summary.summarise(self._results)
 
     def fractions(self, over: str | Sequence[str] | None = None, *, confidence: float = 0.95) -> xr.Dataset:
-        """Each outcome's `count` and `fraction` over the sample, within `lower` and `upper`.
+        """Give each outcome's share of the sampled runs, with a confidence interval.
 
         Runs with no answer are outcomes of their own, so the fractions always add up to 1.
+
+        Parameters
+        ----------
+        over : str or list of str, optional
+            The dimensions to count over. By default `sample` and `row`, or all if there are neither.
+        confidence : float, default 0.95
+            The level of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            `count`, `fraction`, and the interval's `lower` and `upper` ends, along `outcome` and the
+            dimensions that remain. It is lazy if the results are.
+
+        Raises
+        ------
+        InputError
+            If `over` names no dimension, `confidence` is out of range, or `basin` was not stored.
+
+        Notes
+        -----
+        The intervals are Wilson's, which assume independent runs and are conservative for a Sobol' or Latin
+        sample. For a model with over 40 outcomes, one pass over the results first finds those that occur.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> starts = {"size": 1024, "ranges": {name: [0, 1] for name in "sixy"}}
+        >>> grid = {"a1": [1.5, 2.6, 3.8]}
+        >>> results = ecobasin.sweep("stage-predator", parameters={"a3": 2}, grid=grid, sample=starts)
+        >>> shares = results.basins.fractions().sel(outcome="E2")
+        >>> shares.fraction.values.round(2).tolist()
+        [0.0, 0.02, 1.0]
         """
         return fractions.fractions(self._results, over, confidence)
 
     def multistable(self, over: str | Sequence[str] | None = None) -> xr.DataArray:
-        """True where the sampled runs reach more than one basin."""
+        """Mark where the sampled runs reach more than one basin.
+
+        Parameters
+        ----------
+        over : str or list of str, optional
+            The dimensions to count over. By default `sample` and `row`, or all if there are neither.
+
+        Returns
+        -------
+        xarray.DataArray
+            A boolean along the dimensions that remain, lazy if the results are.
+
+        Raises
+        ------
+        InputError
+            If `over` names no dimension, or `basin` was not stored.
+
+        Notes
+        -----
+        This shows multistability only if what is sampled is the start. A small basin can escape the sample,
+        two attractors in one named basin count once, and runs with no answer do not count.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> starts = {"size": 1024, "ranges": {name: [0, 1] for name in "sixy"}}
+        >>> grid = {"a1": [1.5, 2.6, 3.8]}
+        >>> results = ecobasin.sweep("stage-predator", parameters={"a3": 2}, grid=grid, sample=starts)
+        >>> results.basins.multistable().values.tolist()
+        [False, True, False]
+        """
         return fractions.basins_reached(fractions.outcome_counts(self._results, over)) > 1
 
     def influence(self, *, bins: int | None = None) -> xr.Dataset:
-        """The varied names ranked by `influence`, and each outcome's `probability` along them."""
+        """Rank the varied names by how much each decides the outcome.
+
+        The measure is the first-order Sobol' index of the outcome as a category: the share of its Gini
+        impurity that knowing this one value removes. It runs from 0 to 1.
+
+        Parameters
+        ----------
+        bins : int, optional
+            The number of bins of equal count along each name. By default it is a quarter of the square root
+            of the number of runs, from 2 to 64.
+
+        Returns
+        -------
+        xarray.Dataset
+            `influence` along `name`, largest first, and `probability` along `name`, `bin` and `outcome`. The
+            coordinate `value` is the middle of each bin.
+
+        Raises
+        ------
+        InputError
+            If nothing varies in the results, or `basin` was not stored.
+
+        Notes
+        -----
+        A name that matters only together with another scores 0. The indices of dependent table columns
+        overlap.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> ranges = {"a1": [0.1, 4], "a9": [0.09, 0.11]}
+        >>> results = ecobasin.sweep("stage-predator", sample={"size": 256, "ranges": ranges})
+        >>> results.basins.influence().name.values.tolist()
+        ['a1', 'a9']
+        """
         return influence.influence(self._results, bins)
 
     def plot(self, *, variable: str | None = None, thresholds: bool = False) -> "Figure":
-        """The picture that suits the results' dimensions, as `ecobasin plot` draws it."""
+        """Draw the picture that suits the results' dimensions, as `ecobasin plot` does.
+
+        One grid dimension gives a bifurcation diagram, two a map of basins, and three or four facets of
+        that map. A sample or a table gives stacked fractions.
+
+        Parameters
+        ----------
+        variable : str, optional
+            Draw this in place of the basins: "exponent", "period", "trough", "time" or "steps"; a state, as
+            in "y" or "low:y"; or a basin's name, for its share.
+        thresholds : bool, default False
+            Add the curves from `ecobasin.thresholds` to a map of basins.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It is neither shown nor saved.
+
+        Raises
+        ------
+        InputError
+            If nothing varies, `variable` is unknown or was not stored, or `thresholds` is asked of anything
+            but a map of basins.
+
+        Notes
+        -----
+        With more than four grid dimensions, choose a slice with `sel` first.
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3], "a3": [0.5, 0.9, 1.3]})
+        >>> results.basins.plot().savefig("basins.png")
+        >>> results.basins.plot(variable="y").savefig("predator.png")
+        """
         from .pictures.plotting import plot_results
 
         return plot_results(self._results, variable=variable, thresholds=thresholds)

@@ -6,11 +6,39 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """A file, option or argument that ecobasin refuses. The message names the place and the cause."""
+    """A file, option or argument that ecobasin refuses. The message names the place and the cause.
+
+    It is a ValueError. The command line prints its message and exits with code 2.
+
+    Examples
+    --------
+    >>> import ecobasin
+    >>> try:
+    ...     ecobasin.sweep("stage-predator", grid={"a13": [1, 2]})
+    ... except ecobasin.InputError as error:
+    ...     print(error)
+    [grid] "a13" is not in stage-predator; did you mean "a12"?
+    """
 
 
 class RunError(RuntimeError):
-    """A sweep that had to stop, for want of disk or workers, say. Its finished blocks are kept."""
+    """A sweep that had to stop, for want of disk or workers, say. Its finished blocks are kept.
+
+    It is a RuntimeError. Once the cause is mended, the same call with the same `store` resumes. A run that
+    has no answer raises nothing: its regime is `unresolved`, `diverged` or `invalid`.
+
+    Examples
+    --------
+    Go on with whatever was finished:
+
+    >>> import ecobasin
+    >>> try:
+    ...     results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]}, store="line.zarr")
+    ... except ecobasin.RunError:
+    ...     results = ecobasin.open_results("line.zarr")
+    >>> int(results.basins.mask("pending").sum())
+    0
+    """
 
 
 @contextmanager

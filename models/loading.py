@@ -27,7 +27,46 @@ def built_in_models() -> list[str]:
 
 
 def load_model(model: str | os.PathLike[str] | Model) -> Model:
-    """Load a built-in model by its name, or a model file by its path. Raises InputError."""
+    """Read and check a model.
+
+    Every function that takes a model does this itself. Call it to look at a model's names and values, or to
+    check a file. The equations are parsed, and never run as Python.
+
+    Parameters
+    ----------
+    model : str, path or Model
+        A built-in model's name (`ecobasin models` lists them), or the path of a model file
+        (docs/model-file.md). A built-in name wins over a file of that name. A Model is returned as it is.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        If there is no such model, or its file is refused. The message names the entry and the cause.
+
+    Notes
+    -----
+    A model is an autonomous ODE of up to 64 states. docs/limits.md has the other limits on its size.
+
+    Examples
+    --------
+    >>> import ecobasin
+    >>> list(ecobasin.load_model("stage-predator").states)
+    ['s', 'i', 'x', 'y']
+
+    A file's model is named after the file.
+
+    >>> from pathlib import Path
+    >>> with Path("logistic.toml").open("w") as file:
+    ...     print("parameters = { r = 2 }", file=file)
+    ...     print("states = { N = 0.1 }", file=file)
+    ...     print('equations = { N = "r*N*(1 - N)" }', file=file)
+    >>> ecobasin.load_model("logistic.toml").name
+    'logistic'
+    """
     return find_model(model, Path())
 
 

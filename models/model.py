@@ -16,10 +16,33 @@ from .schema import Parameter, State
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A model, as `load_model` returns it.
+    """A checked model. Get one from `load_model`, and do not build or change one yourself.
 
-    `name`, `description`, `text` (the file), `parameters` and `states` are public. The last two map
-    each name to its entry: `.value` or `.initial` and `.signed`, and `.description`.
+    Only the attributes below are public. To run it with other values, pass `parameters` or `initial` to the
+    function that runs it.
+
+    Attributes
+    ----------
+    name : str
+        The built-in name, or the file's name without its suffix.
+    description : str
+        The file's own description.
+    text : str
+        The whole model file.
+    parameters : mapping
+        Each parameter's entry by name, in the file's order. It has `value` and `description`.
+    states : mapping
+        Each state's entry likewise. It has `initial`, `description` and `signed`, which is false for a
+        population.
+
+    Examples
+    --------
+    >>> import ecobasin
+    >>> model = ecobasin.load_model("stage-predator")
+    >>> model.parameters["a3"].value
+    0.9
+    >>> model.states["y"].description, model.states["y"].initial
+    ('mature predator', 0.7)
     """
 
     name: str

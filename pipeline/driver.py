@@ -60,13 +60,78 @@ def sweep(
     client: Any = None,
     workers: int | None = None,
 ) -> "xr.Dataset":
-    """Find the fate of every run in the product of a grid, a sample and a table.
+    """Find who survives, and how, in every run of a grid, a sample and a table.
 
-    The sections of a sweep file are the arguments of the same names; `table` is a path, a DataFrame or
-    a dict of columns. With a `store`, finished blocks are kept and the result is lazy; without one it
-    is in memory. `client` is a Dask client; `workers` caps the cores in use.
+    The three combine as an outer product, in that order, and with none of them there is one run. A varied
+    name is a parameter, or a state whose start then varies. Each run is followed until its attractor is
+    proved or judged, and is `unresolved` if neither can be done within `max_steps`.
 
-    Raises InputError for bad input, and RunError if the sweep has to stop.
+    Parameters
+    ----------
+    model : str, path or Model
+        A built-in model's name, the path of a model file, or what `load_model` returned.
+    grid : dict, optional
+        A dimension for each name: a list of values, or a dict of `from`, `to`, `points` and `scale`
+        ("linear" or "log").
+    sample : dict, optional
+        The dimension `sample`. Its keys are `size`; `ranges`, which gives each name `[low, high]` or a dict
+        of `from`, `to` and `scale`; `method` ("sobol", the default, "random" or "latin"); and `seed` (0).
+    table : path, DataFrame or dict, optional
+        The dimension `row`: a CSV or Excel file, a DataFrame or a dict of columns, with a column for each
+        varied name. `{"file": path, "sheet": name}` chooses a workbook's sheet.
+    parameters : dict, optional
+        Values that replace the model's in every run. A name cannot be both fixed and varied.
+    initial : dict, optional
+        Starts that replace the model's in every run.
+    solver : dict, optional
+        `method` ("adaptive" or "rk4"), `step`, `rtol`, `max_steps`, `until` and `extinction`, as in the
+        `[solver]` of a sweep file (docs/sweep-file.md).
+    output : dict, optional
+        `variables`, the result variables to keep, and `block_size`, the most runs in a unit of work.
+    store : path, optional
+        The Zarr folder to write. The same call again computes only the blocks that are missing from it.
+    overwrite : bool, default False
+        Replace the ecobasin store at `store`. Any other folder is never replaced.
+    client : distributed.Client, optional
+        Run on this Dask cluster, whose workers must see the store's folder, and not on local threads.
+    workers : int, optional
+        The most cores to use. By default, all that are available.
+
+    Returns
+    -------
+    xarray.Dataset
+        By default `basin`, `survivors`, `regime`, `state`, `exponent`, `period` and `trough`, with each
+        varied name as a coordinate (docs/store.md). It is lazy with a `store`, and in memory without one.
+        Its `basins` accessor gives masks, fractions and pictures.
+
+    Raises
+    ------
+    InputError
+        If an argument is refused, or `store` holds another sweep.
+    RunError
+        If the sweep has to stop, as on a full disk. The finished blocks stay in `store`.
+
+    Notes
+    -----
+    Convergence to an equilibrium is proved. Cycles, chaos and neutral motion are numerical judgements, whose
+    limits are in docs/labels.md. The first sweep of a model compiles it, which takes some seconds.
+
+    Examples
+    --------
+    As infection rises, the disease invades (E5), and then the predator dies out (E2).
+
+    >>> import ecobasin
+    >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]})
+    >>> names = results.basin.flag_meanings.split()
+    >>> [names[code] for code in results.basin.values]
+    ['E3', 'E5', 'E2']
+
+    A grid of parameters times a sample of starts, kept on disk:
+
+    >>> starts = {"size": 64, "ranges": {"s": [0, 1], "y": [0, 1]}}
+    >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 3]}, sample=starts, store="starts.zarr")
+    >>> results.state.dims, results.state.shape
+    (('a1', 'sample', 'variable'), (2, 64, 4))
     """
     model = load_model(model)
     if workers is not None and not (isinstance(workers, int) and workers >= 1):

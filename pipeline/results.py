@@ -13,7 +13,41 @@ if TYPE_CHECKING:
 
 
 def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
-    """Open a store lazily. Warns if it is partial; its missing runs have the regime `pending`."""
+    """Open a sweep's store, without reading its runs into memory.
+
+    Parameters
+    ----------
+    store : path
+        The Zarr folder that `sweep` or `ecobasin run` wrote, or is still writing.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same results as from `sweep`, backed by Dask arrays.
+
+    Raises
+    ------
+    InputError
+        If the folder is not an ecobasin store, or is too damaged to open.
+
+    Warns
+    -----
+    UserWarning
+        If the store is partial. Its missing runs have the regime `pending`, and their other variables mean
+        nothing.
+
+    Notes
+    -----
+    Opening does not check each chunk's checksum. `ecobasin status --verify` does.
+
+    Examples
+    --------
+    >>> import ecobasin
+    >>> _ = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3]}, store="line.zarr")
+    >>> results = ecobasin.open_results("line.zarr")
+    >>> results.state.sel(a1=1).values.round(3).tolist()
+    [0.273, 0.0, 0.099, 0.364]
+    """
     import xarray as xr
 
     opened = Store(store)

@@ -26,8 +26,11 @@ import ecobasin
 PAGE, README = DOCS / "performance.md", DOCS.parent / "README.md"
 Row = tuple[str, ...]
 _CHECKED = 32768
+_DIFFERING = "labels that differ from the reference"
 _PEER_SECONDS = 2
 _ROUNDS, _PEER_PASSES = 5, 5
+# Slow peers get through few runs, so a share of wrong labels this near the least counts as equal to it.
+_AS_GOOD = 1e-3
 _CYCLES = """
 parameters = { K = 15 }
 states = { N = 0.03, P = 0.5 }
@@ -66,7 +69,7 @@ def all_peers(model: ecobasin.Model, rows: np.ndarray, until: float) -> dict[str
 
 
 def reference(model: ecobasin.Model, ranges: dict[str, Any], **solver: float) -> tuple[Any, np.ndarray]:
-    """The head of the sample at a tight tolerance. scripts/accuracy.py holds such answers against SciPy."""
+    """The head of the sample at a tight tolerance. scripts/accuracy.py checks such answers."""
     results = ecobasin.sweep(
         model, sample={"size": _CHECKED, "ranges": ranges}, solver={"rtol": 1e-8} | solver
     )
@@ -106,20 +109,20 @@ def headline_race(
 def write_profile(timing: Timing) -> None:
     parts = timing.parts
     spent = {
-        "The vector pass": parts["advance"],
-        "The careful pass": parts["follow"],
-        "The proof": parts["prove"],
+        "The vector pass: plain steps towards an equilibrium": parts["advance"],
+        "The careful pass: slow, stiff and oscillating runs, in log coordinates": parts["follow"],
+        "The proof that a run converges": parts["prove"],
         "The solver's bookkeeping": parts["solve"] - parts["advance"] - parts["follow"] - parts["prove"],
         "Making the inputs": parts["inputs"],
         "Zarr": parts["write_block"],
         "Start-up and Dask": timing.seconds - parts["solve"] - parts["inputs"] - parts["write_block"],
     }
-    rows = [(name, f"{part:.1f}", f"{part / timing.seconds:.0%}") for name, part in spent.items()]
-    write_table(PAGE, "profile", table_lines(("part", "seconds", "share"), rows))
+    rows = [(name, f"{part / timing.seconds:.0%}") for name, part in spent.items()]
+    write_table(PAGE, "profile", table_lines(("part", "share of the time"), rows))
 
 
 def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]]:
-    """The rows of the table of labels, and those of the table of targets."""
+    """The rows of the table of labels, and those of the table of ratios."""
     model, flagship = ecobasin.load_model(name), name == "stage-predator"
     ranges = BOX if flagship else half_to_twice(model)
     truth, rows = reference(model, ranges)
@@ -162,33 +165,28 @@ def label_race(folder: Path, name: str, size: int) -> tuple[list[Row], list[Row]
             "heyoka in logs to t = 2,000": "The same in log coordinates, to t = 2,000",
             "SciPy to t = 2,000": "SciPy's LSODA to t = 2,000",
         }
-        front = [("**ecobasin**, the whole command", f"**{speed:,.0f}**", f"**{wrong.mean():.2%}**")]
+        differing = f"{wrong.mean():.2%} of {_CHECKED:,}"
+        front = [("**ecobasin**, the whole command", f"**{speed:,.0f}**", differing)]
         front += [
-            (words, f"{results[label][0]:,.0f}", f"{shares[label]:.2%}") for label, words in shown.items()
+            (words, f"{results[label][0]:,.0f}", f"{shares[label]:.2%} of {len(results[label][1]):,}")
+            for label, words in shown.items()
         ]
-        write_table(README, "headline", table_lines(("solver", "runs a second", "wrong labels"), front))
+        write_table(README, "headline", table_lines(("solver", "runs a second", _DIFFERING), front))
         return table, [
             (
-                "Whole command, 10^7 Box runs, against heyoka to t = 2,000",
-                "20 times",
+                "`stage-predator`, against heyoka to t = 2,000",
                 f"{np.median(ratios):.1f} times ({min(ratios):.1f} to {max(ratios):.1f} in {_ROUNDS} rounds)",
             ),
-            (
-                "Start-up, inputs, Dask and Zarr in that command",
-                "under 20%",
-                f"{1 - timing.parts['solve'] / timing.seconds:.0%}",
-            ),
         ]
-    as_good = [label for label, share in shares.items() if share <= max(min(shares.values()), wrong.mean())]
+    least = max(min(shares.values()), wrong.mean())
+    as_good = [label for label, share in shares.items() if share <= least + _AS_GOOD]
     rival = max(as_good, key=lambda label: results[label][0])
-    measured = f"{speed / results[rival][0]:.1f} times {rival} ({shares[rival]:.2%} wrong)"
-    return table, [
-        (f"`{name}`, against the fastest of the peers that label best", "ahead; 5 times on three", measured)
-    ]
+    measured = f"{speed / results[rival][0]:.1f} times {rival} ({shares[rival]:.2%} differ)"
+    return table, [(f"`{name}`, against the fastest of the peers that label best", measured)]
 
 
 def ensemble_race(folder: Path) -> Iterator[Row]:
-    """Speed against the error that 99% of Box runs stay within at t = 200."""
+    """Speed against the error that 99% of the runs of examples/box.toml stay within at t = 200."""
     model = ecobasin.load_model("stage-predator")
     exact, rows = reference(model, BOX, until=200, rtol=1e-12)
 
@@ -213,7 +211,7 @@ def ensemble_race(folder: Path) -> Iterator[Row]:
         error, rate = np.array(sorted(points)).T
         speeds[name] = float(np.exp(np.interp(np.log(1e-6), np.log(error), np.log(rate))))
         axes.loglog(error, rate, "o-", color=colour, label=name, markersize=4)
-    axes.set(xlabel="error at t = 200, 99th percentile over Box runs", ylabel="runs a second, one core")
+    axes.set(xlabel="error at t = 200, 99th percentile over the runs", ylabel="runs a second, one core")
     axes.axvline(1e-6, color="0.8", zorder=0)
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(DOCS / "speed-and-error.png", dpi=130)
@@ -221,7 +219,6 @@ def ensemble_race(folder: Path) -> Iterator[Row]:
     rival = max(speeds, key=speeds.__getitem__)
     yield (
         "Plain ensemble to t = 200, at an error of 1e-6",
-        "ahead of all",
         f"{speed / speeds[rival]:.1f} times {rival}",
     )
 
@@ -247,7 +244,7 @@ def cycle_race(folder: Path) -> Iterator[Row]:
     measured = (
         f"{speed / rival:.1f} times ({speed:,.0f} runs/s; {float((found.regime == 2).mean()):.2%} cycles)"
     )
-    yield "Cycles, K from 2 to 15, against heyoka over 50 periods", "ahead", measured
+    yield "Cycles, K from 2 to 15, against heyoka over 50 periods", measured
 
 
 def first_results(folder: Path) -> Iterator[Row]:
@@ -258,10 +255,9 @@ def first_results(folder: Path) -> Iterator[Row]:
     empty, new, warm = first("stage-prey"), first("stage-predator"), first("stage-predator")
     yield (
         "First result for a new four-state model",
-        "under 15 s",
         f"{new:.1f} s; {empty:.1f} s on a new installation",
     )
-    yield "The same with a warm cache", "under 3 s", f"{warm:.1f} s"
+    yield "The same with a warm cache", f"{warm:.1f} s"
 
 
 def main(folder: Path) -> None:
@@ -270,11 +266,13 @@ def main(folder: Path) -> None:
         label_race(folder, name, 3_000_000) for name in ("food-chain", "harvested-predator", "stage-prey")
     ]
     races.append(label_race(folder, "two-host", 100_000))
-    header = ("model", "solver", "runs/s", "wrong labels")
+    header = ("model", "solver", "runs/s", _DIFFERING)
     write_table(PAGE, "labels", table_lines(header, (row for table, _ in races for row in table)))
-    targets = [row for _, rows in races for row in rows]
-    targets += [*ensemble_race(folder), *cycle_race(folder), *step_rows(), *first_results(folder)]
-    write_table(PAGE, "targets", table_lines(("work", "target", "measured"), targets))
+    ratios = [row for _, rows in races for row in rows]
+    ratios += [*ensemble_race(folder), *cycle_race(folder)]
+    write_table(PAGE, "ratios", table_lines(("work", "ecobasin's speed"), ratios))
+    write_table(PAGE, "steps", table_lines(("work", "measured"), ((row[0], row[-1]) for row in step_rows())))
+    write_table(PAGE, "first", table_lines(("work", "time"), first_results(folder)))
 
 
 if __name__ == "__main__":

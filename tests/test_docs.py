@@ -1,5 +1,6 @@
-"""The docs' examples run, and their tables match the code."""
+"""The examples of the docs and docstrings run, and the docs' tables match the code."""
 
+import doctest
 import inspect
 import re
 import shlex
@@ -19,6 +20,8 @@ from ecobasin.pipeline.variables import VARIABLES
 
 PAGES = {path.name: path for path in [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]}
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PUBLIC = {name: getattr(ecobasin, name) for name in ecobasin.__all__} | {"basins": Basins}
+PUBLIC |= {f"basins.{name}": method for name, method in vars(Basins).items() if name[0] != "_"}
 
 
 def text(name):
@@ -38,6 +41,31 @@ def test_a_pages_examples_run(page, tmp_path):
             script += code
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def sections(public):
+    """A NumPy-style docstring's text under each heading."""
+    _, *parts = re.split(r"(?m)^(\w+)\n-{3,}\n", inspect.getdoc(public) or "")
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_docstrings_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]) or "", {}, name, None, 0)
+    code = "".join(example.source for example in examples.examples)
+    assert code, f"{name} has no example"
+    assert inspect.isclass(PUBLIC[name]) or f"{name}(" in code, f"the example does not call {name}"
+    report = []
+    assert not doctest.DocTestRunner(verbose=False).run(examples, out=report.append).failed, "".join(report)
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
+def test_a_docstring_gives_every_argument_and_the_result(name):
+    found = sections(PUBLIC[name])
+    described = re.findall(r"(?m)^\*{0,2}(\w+) : .+\n    \S", found.get("Parameters", ""))
+    assert described == [key for key in inspect.signature(PUBLIC[name]).parameters if key != "self"]
+    assert found.get("Returns", "").strip()
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)

@@ -18,12 +18,50 @@ def equilibria(
     parameters: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
 ) -> xr.Dataset:
-    """Find the feasible equilibria, stable or not.
+    """Find the feasible equilibria at one set of parameters, stable or not.
 
-    Along `equilibrium`, the result has `basin`, `stability` ("stable", "unstable" or "neutral"), `state`,
-    `eigenvalues`, and `invaders`: the absent populations that grow when rare. A line of equilibria is
-    given by one of its points. The search is numerical, so it can miss a root, but it invents none.
-    `initial` sets the scale of the search, and the level of any total that the model conserves.
+    Newton's method starts from hundreds of points, spread over many decades, on each set of survivors that
+    can exist by itself. The Jacobian's eigenvalues then give each root's stability.
+
+    Parameters
+    ----------
+    model : str, path or Model
+        A built-in model's name, the path of a model file, or what `load_model` returned.
+    parameters : dict, optional
+        Values that replace the model's.
+    initial : dict, optional
+        Starts that replace the model's. They set the scale of the search, and the level of any total that
+        the model conserves.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along `equilibrium`, in the order of the basins: the name of the `basin`; `stability` ("stable",
+        "unstable" or "neutral"); `state` along `variable`; `eigenvalues` along `mode`; and `invaders`, true
+        for each absent population that grows when rare.
+
+    Raises
+    ------
+    InputError
+        If the model, a name or a value is refused.
+
+    Notes
+    -----
+    The search is numerical, so it can miss a root far from the scale of the start, but it invents none.
+    Above 12 populations it covers only a sample of the sets of survivors, and warns. A line of equilibria is
+    given by one of its points.
+
+    Examples
+    --------
+    Here two equilibria are stable at once, so the start decides between them.
+
+    >>> import ecobasin
+    >>> points = ecobasin.equilibria("stage-predator", parameters={"a1": 2.6, "a3": 2})
+    >>> stable = points.isel(equilibrium=points.stability == "stable")
+    >>> stable.basin.values.tolist()
+    ['E2', 'E3']
+    >>> stable.state.values.round(3).tolist()
+    [[0.077, 0.256, 0.0, 0.0], [0.273, 0.0, 0.099, 0.364]]
     """
     question = ask(model, parameters, initial)
     finder, row = RootFinder(question), question.parameters[None]

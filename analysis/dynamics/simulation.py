@@ -28,11 +28,53 @@ def simulate(
     points: int = 2001,
     extinction: float = 0.0,
 ) -> xr.Dataset:
-    """Integrate from time 0 to `until`, which by default is long enough to show the run's fate.
+    """Integrate one run, or a few, and return the time series.
 
-    The result has `state` along `time` and `variable`, its `log10` (which holds troughs too deep for a
-    double), and the `basin` and `regime` in which the run ends. Lists of values, all of one length,
-    add the dimension `run`. After a run diverges, its states are NaN.
+    Populations are followed in log coordinates, so one can fall far below the range of a double and recover.
+
+    Parameters
+    ----------
+    model : str, path or Model
+        A built-in model's name, the path of a model file, or what `load_model` returned.
+    parameters : dict, optional
+        Values that replace the model's. A list of values makes a run for each, along the dimension `run`.
+    initial : dict, optional
+        Starts that replace the model's, or lists of them. All lists, here and in `parameters`, must have
+        one length, and are paired entry by entry.
+    until : float, optional
+        The last time. The first is 0. By default it is long enough to show how each run ends.
+    points : int, default 2001
+        The number of evenly spaced times to report, from 2. The steps between them are adaptive.
+    extinction : float, default 0
+        A population that starts or falls below this level is set to zero for good. At 0, none is.
+
+    Returns
+    -------
+    xarray.Dataset
+        `state` along `time` and `variable`; its `log10`, which holds troughs too deep for a double and is
+        NaN for a signed state; and the names of the `basin` and `regime` in which the run ends. `basin` is
+        empty if there is no answer. After a run diverges, its states are NaN.
+
+    Raises
+    ------
+    InputError
+        If an argument is refused, or times by runs come to more than 1,000,000.
+
+    Notes
+    -----
+    `basin` and `regime` tell the run's fate in the long run, even if `until` stops the series before that.
+    For many runs, use `sweep`.
+
+    Examples
+    --------
+    >>> import ecobasin
+    >>> series = ecobasin.simulate("stage-predator", parameters={"a1": [1, 3]}, until=500, points=101)
+    >>> series.state.dims, series.state.shape
+    (('run', 'time', 'variable'), (2, 101, 4))
+    >>> series.basin.values.tolist()
+    ['E3', 'E2']
+    >>> series.state.sel(time=500, variable="y").values.round(3).tolist()
+    [0.364, 0.0]
     """
     model = load_model(model)
     solver = validated(Solver, {"until": until, "extinction": extinction})

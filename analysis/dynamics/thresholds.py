@@ -29,12 +29,54 @@ def thresholds(
     parameters: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """Find where the stable outcomes change, as a parameter goes through `vary={name: (low, high)}`.
+    """Find the parameter values at which the set of stable outcomes changes.
 
-    A row has the `parameter`, its `value`, the `kind` (transcritical, hopf, fold or other), the basins
-    that are stable `below` and `above`, and for `other` the `precision`. With no `vary`, each parameter
-    goes through its own range in turn. With two, rows are points along each numbered `curve` on which
-    an equilibrium changes, under the two parameters' names, with the basins on its two `sides`.
+    Equilibria are compared along the range, and each change between them is solved for, to 1e-8 or better.
+    Cycles and chaos are found by integration, and their changes by bisection (docs/thresholds.md).
+
+    Parameters
+    ----------
+    model : str, path or Model
+        A built-in model's name, the path of a model file, or what `load_model` returned.
+    vary : dict, optional
+        One or two parameters, each with its range `(low, high)`. `None` stands for its `range` in the model
+        file, or else a tenth to ten times its value. By default each parameter goes through that in turn.
+    parameters : dict, optional
+        Values that replace the model's. A name cannot be both fixed and varied.
+    initial : dict, optional
+        Starts that replace the model's. They set the scale of the search, the level of any conserved total,
+        and one of the points from which cycles are sought.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each threshold: the `parameter`, its `value`, the `kind` ("transcritical", "hopf", "fold"
+        or "other"), the lists of basins that are stable `below` and `above` it, and for "other" the
+        `precision` of the value. With two parameters in `vary`, the rows are points along each numbered
+        `curve` on which an equilibrium changes, with its `kind`, the basins on its two `sides`, and a
+        column for each parameter.
+
+    Raises
+    ------
+    InputError
+        If an argument is refused, as when `vary` names a state or more than two parameters.
+
+    Notes
+    -----
+    Equilibria are compared at 384 values or more, and other attractors at about 64. A window that opens and
+    closes between two of them is missed, so narrow the range to look closer. Period doubling changes no
+    basin and is not reported.
+
+    Examples
+    --------
+    Harvest of the infected first lets the predator in (E5), and then clears the disease (E3).
+
+    >>> import ecobasin
+    >>> changes = ecobasin.thresholds("stage-predator", vary={"a4": (0, 1)})
+    >>> changes[["value", "kind", "below", "above"]].round(4)
+        value           kind below above
+    0  0.0299  transcritical  [E2]  [E5]
+    1  0.1182  transcritical  [E5]  [E3]
     """
     question = ask(model, parameters, initial)
     ranges = _ranges(question, vary or {}, parameters or {})
