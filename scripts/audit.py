@@ -1,0 +1,182 @@
+"""Hold ecobasin's labels against the judge. Exits 1 on any wrong one.
+
+python scripts/audit.py 0-99                     generated models, by seed
+python scripts/audit.py food-chain my-web.toml   over their ranges, or from half to twice
+python scripts/audit.py 17 --rows 3 40           just these runs, each with the judge's opinion
+"""
+
+import argparse
+import re
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from generator import generate
+from judge import Claim, Judge, Verdict
+from pages import DOCS, table_lines, write_table
+
+import ecobasin
+
+RUNS, JUDGED = 256, 12
+COUNTS = ("models", "runs", "unresolved", "judged", "wrong", "could not tell")
+FIGURES = ("basin", "survivors", "regime", "state", "exponent", "period", "low", "high")
+# Asked for where the installed ecobasin has them.
+NEWER_FIGURES = ("multiplier", "invasion")
+NO_ANSWER = ("pending", "unresolved", "invalid")
+
+
+@dataclass
+class Case:
+    """A model and its runs. `table` has a column for every parameter and state."""
+
+    name: str
+    family: str
+    model: ecobasin.Model
+    table: dict[str, np.ndarray]
+
+    def inputs(self, row: int) -> tuple[list[float], list[float]]:
+        parameters = [float(self.table[name][row]) for name in self.model.parameters]
+        return parameters, [float(self.table[name][row]) for name in self.model.states]
+
+
+@dataclass
+class Report:
+    name: str
+    family: str
+    counts: Counter[str]
+    findings: list[tuple[int, Claim, Verdict]] = field(default_factory=list)
+    sweep_seconds: float = 0.0
+    judge_seconds: float = 0.0
+
+
+def load_case(source: str | int, runs: int = RUNS) -> Case:
+    """From a seed, a built-in name or a file."""
+    if isinstance(source, int):
+        generated = generate(source, runs)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, f"seed-{source}.toml")
+            path.write_text(generated.text)
+            return Case(f"seed {source}", generated.family, ecobasin.load_model(path), generated.table)
+    model = ecobasin.load_model(source)
+    shares = np.random.default_rng(0).random((runs, len(model.parameters))).T
+    table = {name: np.full(runs, float(state.initial)) for name, state in model.states.items()}
+    for (name, entry), share in zip(model.parameters.items(), shares, strict=True):
+        low, high = entry.range or (entry.value / 2, entry.value * 2)
+        table[name] = low + (high - low) * share
+    return Case(source, model.name, model, table)
+
+
+def swept(model: ecobasin.Model, **runs: Any) -> Any:
+    """A sweep with every figure that the judge checks."""
+    try:
+        return ecobasin.sweep(model, output={"variables": [*FIGURES, *NEWER_FIGURES]}, **runs)
+    except ecobasin.InputError as error:
+        if not any(name in str(error) for name in NEWER_FIGURES):
+            raise
+        return ecobasin.sweep(model, output={"variables": list(FIGURES)}, **runs)
+
+
+def answered(results: Any) -> np.ndarray:
+    flags = results.regime.attrs
+    codes = dict(zip(flags["flag_meanings"].split(), flags["flag_values"], strict=True))
+    return ~np.isin(results.regime.values, [codes[name] for name in NO_ANSWER])
+
+
+def of_every_kind(results: Any, count: int) -> list[int]:
+    """Rows from each label in turn, and more than `count` if that is what it takes to have them all."""
+    kinds: dict[tuple[int, int], list[int]] = {}
+    regime, survivors = results.regime.values, results.survivors.values
+    for row in np.flatnonzero(answered(results)):
+        kinds.setdefault((regime[row], survivors[row]), []).append(int(row))
+    ranked = sorted((rank, row) for rows in kinds.values() for rank, row in enumerate(rows[:count]))
+    return [row for _, row in ranked[: max(count, len(kinds))]]
+
+
+def audit(
+    source: str | int,
+    *,
+    runs: int = RUNS,
+    judged: int = JUDGED,
+    rows: Sequence[int] = (),
+    cache: Path | None = None,
+) -> Report:
+    """Sweep one model, and judge `rows`, or else some runs of every label."""
+    case, began = load_case(source, max([runs, *(row + 1 for row in rows)])), time.perf_counter()
+    results = swept(case.model, table=case.table, workers=1)
+    counts = Counter(models=1, runs=results.regime.size, unresolved=int((~answered(results)).sum()))
+    report = Report(case.name, case.family, counts, sweep_seconds=time.perf_counter() - began)
+    judge = Judge(case.model, cache)
+    for row in rows or of_every_kind(results, judged):
+        claim = Claim.of(results, row)
+        verdict = judge.verdict(claim, *case.inputs(row))
+        counts.update(["judged", verdict.outcome.replace("cannot", "could not")])
+        report.findings.append((row, claim, verdict))
+    report.judge_seconds = time.perf_counter() - began - report.sweep_seconds
+    return report
+
+
+def _sources(words: Iterable[str]) -> Iterator[str | int]:
+    for word in words:
+        if seeds := re.fullmatch(r"(\d+)(?:-(\d+))?", word):
+            yield from range(int(seeds[1]), int(seeds[2] or seeds[1]) + 1)
+        else:
+            yield word
+
+
+def _summary(counts: Counter[str]) -> str:
+    return ", ".join(f"{counts[name]:,} {name}" for name in COUNTS[1:])
+
+
+def _show(report: Report, outcomes: Sequence[str]) -> None:
+    seconds = f"{report.sweep_seconds:.1f} s to sweep, {report.judge_seconds:.1f} s to judge"
+    print(f"{report.name} ({report.family}): {_summary(report.counts)}; {seconds}")
+    for row, claim, verdict in report.findings:
+        if verdict.outcome in outcomes:
+            print(f"  {verdict.outcome.upper()} {report.name} row {row}: {verdict.reason}")
+            print(f"    claim: {claim}\n    judge: {verdict.opinion}")
+    sys.stdout.flush()
+
+
+def _arguments(words: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("models", nargs="+", help="seeds, ranges such as 0-99, built-in names or files")
+    parser.add_argument("--runs", type=int, default=RUNS, help="runs swept for each model")
+    parser.add_argument("--judged", type=int, default=JUDGED, help="runs judged; at least one of each label")
+    parser.add_argument("--rows", type=int, nargs="+", default=[], help="judge and print these rows")
+    parser.add_argument("--workers", type=int, default=1, help="models audited at once")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the judge's opinions")
+    parser.add_argument("--doubts", action="store_true", help="also print what the judge could not tell")
+    parser.add_argument("--write", action="store_true", help="rewrite the table in docs/labels.md")
+    return parser.parse_args(words)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    options = _arguments(words)
+    one = partial(audit, runs=options.runs, judged=options.judged, rows=options.rows, cache=options.cache)
+    shown = ["wrong"] + ["cannot tell"] * options.doubts + ["cannot tell", "right"] * bool(options.rows)
+    families: dict[str, Counter[str]] = {}
+    # heyoka's threads do not survive a fork.
+    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
+        for report in (pool.map if options.workers > 1 else map)(one, _sources(options.models)):
+            _show(report, shown)
+            families.setdefault(report.family, Counter()).update(report.counts)
+    total = sum(families.values(), Counter())
+    print(f"total: {total['models']:,} models, {_summary(total)}")
+    if options.write:
+        groups = families | {"**all**": total}
+        rows = [(name, *(f"{counts[key]:,}" for key in COUNTS)) for name, counts in groups.items()]
+        write_table(DOCS / "labels.md", "audit", table_lines(("family", *COUNTS), rows))
+    return int(total["wrong"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
