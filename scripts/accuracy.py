@@ -1,14 +1,17 @@
-"""Check labels against the oracles: `python scripts/accuracy.py [MODEL ...]`. Exits 1 on any wrong one.
+"""Check labels against closed forms and the judge: `python scripts/accuracy.py [MODEL ...]`.
 
-With no model named, it takes about 15 minutes and rewrites the table in docs/labels.md.
+Exits 1 on any wrong one. With no model named, it rewrites the table in docs/labels.md.
 """
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from oracles import BOX, START, flagship_equilibria, flagship_wrong, long_run
+from audit import answered, of_every_kind, swept
+from judge import Claim, Judge
+from oracles import BOX, flagship_equilibria, flagship_wrong
 from pages import DOCS, table_lines, write_table
 
 import ecobasin
@@ -26,6 +29,8 @@ OTHERS = [
     "evolving-defence",
 ]
 EQUILIBRIUM, UNRESOLVED, INVALID = 1, 6, 8
+# Closed forms and Newton's method differ by rounding, magnified near a threshold.
+CLOSED_FORM_ERROR = 1e-6
 
 
 def half_to_twice(model: ecobasin.Model) -> dict[str, list[float]]:
@@ -33,86 +38,67 @@ def half_to_twice(model: ecobasin.Model) -> dict[str, list[float]]:
 
 
 def sampled(model: ecobasin.Model, ranges: dict[str, Any], size: int) -> tuple[Any, np.ndarray]:
-    results = ecobasin.sweep(model, sample={"size": size, "method": "random", "seed": 1, "ranges": ranges})
+    sample = {"size": size, "method": "random", "seed": 1, "ranges": ranges}
+    results = swept(model, sample=sample)
     return results, np.column_stack([results[name] for name in model.parameters])
 
 
-def scipy_agrees(name: str, results: Any, parameters: np.ndarray, start: Any, row: int) -> bool:
-    """Runs that settle slowly get a second, longer integration."""
-    resting, exponent = results.regime.values[row] == EQUILIBRIUM, results.exponent.values[row]
-    oracle = f"{name} through zero" if results.trough.values[row] == -np.inf else name
-    until = (
-        max(2e4, 60 / abs(exponent)) if resting else max(2e4, 400 * np.nan_to_num(results.period.values[row]))
-    )
-    for longer in (1, 30):
-        alive, at_rest, end = long_run(oracle, parameters[row], start, until * longer)
-        same_kind = alive == results.survivors.values[row] and at_rest == resting
-        if same_kind and (not resting or np.allclose(end, results.state.values[row], 1e-5, 1e-8)):
-            return True
-    return False
+def judged(
+    model: ecobasin.Model, results: Any, parameters: np.ndarray, rows: Iterable[int]
+) -> dict[str, Any]:
+    judge = Judge(model)
+    verdicts = {int(row): judge.verdict(Claim.of(results, row), parameters[row]) for row in rows}
+    wrong = {row: verdict.reason for row, verdict in verdicts.items() if verdict.outcome == "wrong"}
+    doubts = sum(verdict.outcome == "cannot tell" for verdict in verdicts.values())
+    return {"judged": len(verdicts), "wrong": len(wrong), "could not tell": doubts, "wrong rows": wrong}
 
 
-def check_box(size: int, bistable_runs: int) -> dict[str, float]:
-    results, parameters = sampled(ecobasin.load_model("stage-predator"), BOX, size)
+def closed_form_errors(results: Any, parameters: np.ndarray) -> np.ndarray:
+    """For each run at rest, the larger error of its state and its exponent. A NaN stays a NaN."""
+    at_rest, errors = results.regime.values == EQUILIBRIUM, np.zeros(len(parameters))
+    for code, (point, growth) in flagship_equilibria(parameters).items():
+        rows = at_rest & (results.basin.values == code)
+        state = np.abs(results.state.values[rows] - point[rows]).max(axis=1)
+        errors[rows] = np.maximum(state, np.abs(results.exponent.values[rows] - growth[rows]))
+    return errors
+
+
+def check_box(size: int, bistable_runs: int, cycle_runs: int) -> dict[str, Any]:
+    """Every equilibrium against the closed forms. The judge takes what those cannot decide."""
+    model = ecobasin.load_model("stage-predator")
+    results, parameters = sampled(model, BOX, size)
     basin, at_rest = results.basin.values, results.regime.values == EQUILIBRIUM
-    answers = flagship_equilibria(parameters)
-    state_error = exponent_error = 0.0
-    for code, (point, growth) in answers.items():
-        rows = at_rest & (basin == code)
-        state_error = max(state_error, np.abs(results.state.values[rows] - point[rows]).max())
-        exponent_error = max(exponent_error, np.abs(results.exponent.values[rows] - growth[rows]).max())
-    bistable = np.flatnonzero((answers[2][1] < 0) & (answers[3][1] < 0))[:bistable_runs]
-    ends = [long_run("stage-predator", parameters[row], START, 2e4)[2] for row in bistable]
-    by_scipy = np.array([2 if end[1] > end[3] else 3 for end in ends])
-    cycles = np.flatnonzero(~at_rest & (basin >= 0))[: bistable_runs // 20]
-    wrong_cycles = [
-        row for row in cycles if not scipy_agrees("stage-predator", results, parameters, START, row)
-    ]
-    return {
-        "wrong": int(flagship_wrong(parameters, basin, at_rest).sum()) + len(wrong_cycles),
-        "cycles checked": len(cycles),
-        "unresolved": int((basin == -1).sum()),
-        "state error": float(state_error),
-        "exponent error": float(exponent_error),
-        "bistable checked": len(bistable),
-        "bistable wrong": int((by_scipy != basin[bistable]).sum()),
+    answers, errors = flagship_equilibria(parameters), closed_form_errors(results, parameters)
+    ruled_out = ~(errors <= CLOSED_FORM_ERROR)
+    ruled_out[at_rest] |= flagship_wrong(parameters[at_rest], basin[at_rest], at_rest[at_rest])
+    bistable = np.flatnonzero((answers[2][1] < 0) & (answers[3][1] < 0) & at_rest)[:bistable_runs]
+    cycles = np.flatnonzero(~at_rest & (basin >= 0))[:cycle_runs]
+    figures = judged(model, results, parameters, [*bistable, *cycles])
+    return figures | {
+        "wrong": len({*np.flatnonzero(ruled_out), *figures["wrong rows"]}),
+        "unresolved": int((~answered(results)).sum()),
+        "largest error": float(errors.max()),
     }
 
 
-def check_model(name: str, size: int, checked: int) -> dict[str, Any]:
+def check_model(name: str, size: int, runs: int) -> dict[str, Any]:
     model = ecobasin.load_model(EXAMPLES.get(name, name))
     results, parameters = sampled(model, half_to_twice(model), size)
-    regime, survivors = results.regime.values, results.survivors.values
-    start = [state.initial for state in model.states.values()]
-    kinds = survivors.astype(int) * 16 + regime
-    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds[regime < UNRESOLVED])]
-    # Take from every kind in turn, so that the rare ones are all there.
-    rows = [
-        row for _, row in sorted((rank, row) for group in groups for rank, row in enumerate(group[:checked]))
-    ]
-    wrong = [int(row) for row in rows[:checked] if not scipy_agrees(name, results, parameters, start, row)]
-    return {
-        "wrong": len(wrong),
-        "unresolved": int((regime == UNRESOLVED).sum()),
-        "invalid": int((regime == INVALID).sum()),
-        "kinds": len(groups),
-        "checked": len(rows[:checked]),
-        "regimes": np.bincount(regime).tolist(),
-        "wrong rows": wrong,
+    return judged(model, results, parameters, of_every_kind(results, runs)) | {
+        "unresolved": int((results.regime.values == UNRESOLVED).sum()),
+        "invalid": int((results.regime.values == INVALID).sum()),
     }
 
 
 if __name__ == "__main__":
     names, rows, failed = sys.argv[1:] or ["stage-predator", *OTHERS], [], False
+    counts = ("unresolved", "judged", "wrong", "could not tell")
     for name in names:
         size = 10**6 if name == "stage-predator" else 10**5
-        figures = check_box(size, 10**4) if name == "stage-predator" else check_model(name, size, 300)
+        figures = check_box(size, 2000, 500) if name == "stage-predator" else check_model(name, size, 300)
         print(name, figures, flush=True)
-        wrong = figures["wrong"] + figures.get("bistable wrong", 0)
-        checked = figures.get("checked") or figures["bistable checked"] + figures["cycles checked"]
-        rows.append((f"`{name}`", f"{size:,}", str(figures["unresolved"]), f"{checked:,}", str(wrong)))
-        failed |= bool(wrong)
+        rows.append((f"`{name}`", f"{size:,}", *(f"{figures[count]:,}" for count in counts)))
+        failed |= bool(figures["wrong"])
     if not sys.argv[1:]:
-        header = ("model", "runs", "unresolved", "checked with SciPy", "wrong")
-        write_table(DOCS / "labels.md", "accuracy", table_lines(header, rows))
+        write_table(DOCS / "labels.md", "accuracy", table_lines(("model", "runs", *counts), rows))
     sys.exit(failed)

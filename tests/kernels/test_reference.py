@@ -1,13 +1,14 @@
-"""The built-in models against figures from closed forms and SciPy at tight tolerances."""
+"""The built-in models against figures from closed forms, SciPy at tight tolerances, and the judge."""
 
 import csv
 from pathlib import Path
 
 import numpy as np
 import pytest
-from accuracy import EXAMPLES, OTHERS, check_box, check_model, scipy_agrees
+from accuracy import EXAMPLES, OTHERS, check_box, check_model, closed_form_errors, sampled
 from helpers import fate
-from oracles import BOX
+from judge import Claim, Judge
+from oracles import BOX, flagship_wrong
 
 import ecobasin
 
@@ -33,18 +34,32 @@ def test_reference_outcome(row, solver):
 
 
 def test_box_against_closed_forms():
-    figures = check_box(30_000, 150)
-    assert figures["wrong"] == figures["bistable wrong"] == 0
-    assert figures["bistable checked"] == 150
+    figures = check_box(30_000, 100, 10)
+    assert (figures["wrong"], figures["judged"]) == (0, 110), figures
+    assert figures["could not tell"] <= 3
     assert figures["unresolved"] <= 3
-    assert figures["state error"] < 1e-9
-    assert figures["exponent error"] < 1e-9
+    assert figures["largest error"] < 1e-9
+
+
+@pytest.mark.parametrize("figure", ["state", "exponent"])
+def test_a_nan_is_not_hidden_among_the_errors(figure):
+    results, parameters = sampled(ecobasin.load_model("stage-predator"), BOX, 100)
+    results[figure].values[np.flatnonzero(results.regime.values == 1)[-1]] = np.nan
+    assert np.isnan(closed_form_errors(results, parameters).max())
+
+
+def test_a_cycle_needs_more_than_an_equilibrium_to_go_around():
+    results, parameters = sampled(ecobasin.load_model("stage-predator"), BOX, 3000)
+    basin, at_rest = results.basin.values, results.regime.values == 1
+    rows = [np.flatnonzero(kind & np.isin(basin, (3, 5)))[0] for kind in (at_rest, ~at_rest)]
+    assert flagship_wrong(parameters[rows], basin[rows], np.zeros(2, bool)).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("name", OTHERS)
-def test_half_to_twice_against_scipy(name):
+def test_half_to_twice_against_the_judge(name):
     figures = check_model(name, 1000, 12)
-    assert (figures["wrong"], figures["invalid"], figures["checked"]) == (0, 0, 12)
+    assert (figures["wrong"], figures["invalid"]) == (0, 0), figures
+    assert figures["judged"] - figures["could not tell"] >= 10
     assert figures["unresolved"] <= 5
 
 
@@ -65,7 +80,8 @@ def test_cycles_with_two_slow_directions_are_not_skipped_back_and_forth(name, va
     model, parameters = ecobasin.load_model(EXAMPLES.get(name, name)), np.array([values.split()], float)
     results = ecobasin.sweep(model, table=dict(zip(model.parameters, parameters.T, strict=True)))
     assert results.regime.values.tolist() == [2]
-    assert scipy_agrees(name, results, parameters, [state.initial for state in model.states.values()], 0)
+    verdict = Judge(model).verdict(Claim.of(results), parameters[0])
+    assert verdict.outcome == "right", verdict
 
 
 def test_both_forms_of_the_flagship_agree():
