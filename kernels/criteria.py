@@ -35,3 +35,190 @@ CLOSE_CALL = 300.0
 """A run that passes a separatrix within this many tolerances may be on its wrong side: errors add up."""
 LEAST_TRIGGER = 1e-13
 """Nearer to an equilibrium than this is rounding, so a proof that still fails is not tried again."""
+
+# Steps in the careful pass
+
+LOOSEST_IN_LOGS = 1e-5
+"""The most that `rtol` may be for a label. Above it, an orbit's own jitter hides its returns."""
+TIGHT = 1e-10
+"""The tolerance at which a doubtful run is done again from its start."""
+TIGHTEST = 1e-12
+"""That of a lap which is to show a drift of 1e-10. Any tighter, and rounding adds more than it saves."""
+LEAST_TOLERANCE, ROUNDING = 1e-14, 1e-15
+"""No step is asked to be better than the first, nor than the second times the coordinate itself."""
+LEAST_SCALING = 1e-4
+"""A small oscillation scales the tolerance down, lest the solver damp it, but by no more than this."""
+JITTER, LEAST_JITTER = 1e-3, 1e-11
+"""Near an equilibrium, the tolerance is this share of the distance, or the run would hover around it."""
+DEPTH_OF_FULL_ACCURACY = 64.0
+"""Deeper than so many e-folds, a log is held to a share of its depth. That only times its comeback."""
+SIZE_MEMORY, LEAST_RECENT_SIZE = 0.98, 1e-9
+"""A signed state's size shrinks by the first a step, about e a turn, and to the second times its peak."""
+TOO_STIFF_FOR_SLOPES = 3.0
+"""Over so many of its own relaxation times, a state's slopes are mostly error, and the chord is used."""
+FIRST_TRACE, STEP_INTO_FEEDING = 1e-6, 1 / 300
+"""A population at zero starts at this share of one step's feeding, in a step this short against the rates."""
+PLUNGE = 1e15
+"""A population whose log falls by this much in the run's age has reached zero: time cannot resolve it."""
+LEAST_STEP, LONGEST_STEP = 1e-200, 1e200
+"""Past the first, the equations have lost their value. At the second, time is running out of digits."""
+FADED = 46.0
+"""The e-folds (1e-20) below its own peak at which a population is too rare to move any other."""
+DEEPEST_FOR_THE_PROOF = 200.0
+"""Deeper populations are raised to this for the proof, whose plain coordinates could not hold them."""
+CLOSEST_CALLS = (1e-8, 1e-4)
+"""At a tight and at the usual tolerance, the distance from a separatrix within which the side is in doubt."""
+
+# The Poincaré section
+
+REAL_FALL = 100.0
+"""A minimum is a return only after a fall of this many tolerances. Less may be the solver's jitter."""
+LANDING_MISS, LEAST_LANDING_MISS = 1e3, 1e-6
+"""The share of a step, in tolerances and at least, that is bridged by a straight line. Its error is its square."""
+LEAST_SWING = 0.1
+"""A state that hardly swings is measured against this share of the orbit's amplitude, or noise would rule it."""
+LEAST_AMPLITUDE = 1e-7
+"""A smaller orbit, relative to its states, cannot be told from a point in double precision."""
+STIFFEST_SECTION = 1e4
+"""Over this many relaxation times a lap, the section's normal is noise, and the flow's direction is used."""
+
+# Cycles
+
+TANGENT_LENGTH = 1e-7
+"""A twin's relative offset: near the square root of rounding, where curvature and rounding cost the same."""
+TANGENT_ERROR = 1e-5
+"""The most that those errors add up to over a lap. A secant that differs by less is the better slope."""
+LAP_ERROR, DOUBT = 5.0, 100.0
+"""A lap's usual error in tolerances, and the error that it seldom exceeds. Less than that may be no drift."""
+ROUNDING_A_STEP = 1e-16
+"""Rounding adds this share of a coordinate at random in each step."""
+CYCLE_ACCURACY = 2e-4
+"""How near the lap must be to the cycle, in swings, errors included. It gives periods good to 1e-3."""
+MULTIPLIER_ERRORS = 30.0
+"""A multiplier is off the unit circle only by this many of its errors, whose estimate is one sample."""
+WEAKEST_UNCONFIRMED, WEAKEST_CONFIRMED = 0.05, 1e-4
+"""The least 1 - |multiplier| taken from the tangents alone, and once returns have closed in as they predict."""
+SAME_PERIOD = 5 * CYCLE_ACCURACY
+"""A lap that closes this well after a part of its turns is tried with that part."""
+TIGHT_RESTART = 1e-9
+"""An orbit that closes at this tolerance and does not attract is done again from its start."""
+TIGHT_RECURRENCE = 1e-4
+"""It is then followed step by step until its returns are this near, so that no leap takes it to a neighbour."""
+MOST_STRAYING = 1e-5
+"""The sum of the squares of its leaps, about their error, up to which it is still the start's own orbit."""
+PROBE, PROBE_SLACK = 0.01, 0.3
+"""A neighbour this far off must come back (a cycle) or stay (neutral), to within the second share of it."""
+
+# Leaps along the envelope
+
+REACH = 0.17
+"""The share of its swing by which a leap may move a state: a third of the way to the orbit's centre."""
+LEAP_ERROR = 0.35
+"""The share of its length by which a leap may be off. Newton's step towards a double root is off by 1/4."""
+LEAP_NOISE = 0.02
+"""The share of a swing that the solver's errors may add up to over a leap's laps."""
+LEAP_CONVERGED = 0.01
+"""A leap has converged once twice the laps add less than this share of it. What is left is its square."""
+STEADY_DRIFT = 0.05
+"""A state whose drift changed by less than this over a leap may go further than REACH in the next."""
+RARE, RARE_REACH = 3.0, 4.0
+"""A falling population this many e-folds below its peak may leap down by the second times its depth."""
+BYSTANDER = 0.01
+"""While a rare population leaps far, the others may be off by this much: they are soon pulled back."""
+
+# Chaos and tori
+
+WINDOWS = (16, 16, 32, 64, 128, 256, 256, 256)
+"""The turns of each window; later ones double. Chaos is asked for after these 1,024, to outlast transients."""
+AS_NEAR, SAME_RETURN = 3.0, 1e-6
+"""The shortest lag is taken whose gap is within the first factor of the best, or under the second."""
+BLOCKS = 16
+"""For a standard error: enough to estimate a variance, and each far longer than an orbit's memory."""
+STANDARD_ERRORS = 5.0
+"""A rate is not zero if it is this many standard errors from it: a chance of 1e-4 with 16 blocks."""
+CHAOTIC_GROWTH = 20.0
+"""The e-folds that a tangent must grow in a window. Shear and slow transients give fewer than 10."""
+EXPONENT_PRECISION, ENOUGH_FOR_AN_EXPONENT = 0.07, 1024
+"""Windows go on until the exponent's standard error is this share of it, or they have this many turns."""
+STEADY_BLOCKS, LEAST_VON_NEUMANN = 32, 1.0
+"""Of 32 independent block means, the ratio is below 1 once in 500 times; of a random walk, nearly always."""
+MOST_TREND = 0.25
+"""The share of time's variance that the returns may explain. By chance it is states over turns."""
+STEADY_NOISE = 1e-5
+"""Returns that vary by less than this share of a swing are steady: it is the solver's tolerance."""
+CALM_GROWTH = 20.0
+"""On a torus a tangent grows at most in proportion to the turns. This allows for its shear."""
+LEAST_TORUS = 1e-3
+"""Returns that spread over less than this share of a swing are left to shooting."""
+TORUS_RTOL, TORUS_SAMPLES = 1e-9, (512, 1024, 2048, 4096)
+"""The tolerance at which a torus is followed from its start, and the samples in each try."""
+BIRKHOFF_GAP = 1e-5
+"""How well the averages must agree, in swings. A drift of 1e-7 a turn shows; chaos gives over 1e-3."""
+TURNS_NOT_TO_CLOSE = 64
+"""The turns in which a torus is then seen not to close."""
+
+# Rest without a proof
+
+LOOKS_APART, QUIET_SHARE, LONG_STEP = 4.0, 0.5, 1e-3
+"""A run is looked at when its age has grown so, with no return in that share of it, and steps that long."""
+LONG_REST = 1e6
+"""The fastest timescales for which nothing may have moved."""
+TIMELESS = 50.0
+"""If a run's age stays under this many of its timescales, these grow with it, and none can be outlasted."""
+REST_CHANGE, REST_ROUNDING, MOST_REST_CHANGE = 1e-9, 1e-14, 0.01
+"""The relative change that is no motion: the first, plus the second for each timescale, up to the third."""
+HORIZON = 1e13
+"""A step of this many timescales adds up rounding as fast as any slow motion. Only clear growth goes on."""
+CLEARLY_UNSTABLE = 1e3 * MARGINAL
+"""A point that the run rests on repels if its rate is above this share of the fastest."""
+NUDGE, STEP_AT_A_FOCUS = 1e-6, 0.5
+"""The relative push off an unstable focus, and the radians a step that then let the solver see it turn."""
+LEAST_DWINDLING = 0.5
+"""On a threshold, populations fall as 1/t. Powers from this to its inverse are tried as such."""
+NEAR_A_THRESHOLD = 1e-3
+"""The survivors must be this near their equilibrium, so that terms of third order are as much smaller."""
+SAME_RATE = 0.3
+"""An observed rate matches a predicted one within this share."""
+SMALL_SPIRAL = 0.01
+"""The amplitude within which the normal form of a Hopf point holds: its next term is 1e-4 of the last."""
+
+# Heteroclinic cycles
+
+FIRST_RECORD, RECORDS_APART = 100.0, 2.0
+"""The e-folds of the first trough that is noted, and how much deeper each next one must be."""
+HETEROCLINIC_DEPTH = 1e5
+"""The e-folds that the last must have. A limit cycle is that deep only within about 1e-4 of breaking."""
+MOST_LENGTHENING = 1.5
+"""Time may grow as this power of the depth. It is 1 at a heteroclinic cycle, and 2 on the way to a deep limit cycle."""
+SAME_PEAK = 0.05
+"""The share by which peaks may still rise. If they rise more, the orbit is growing, not slowing down."""
+
+# Divergence
+
+LARGEST, BLOW_UP_RATE = 1e100, 1e150
+"""A state past the first has diverged, as has one whose step vanishes at a rate past the second."""
+STAGE, LEAST_STAGE, GROWTH_STAGES = 4.0, 1.5, 3
+"""A milestone is set by growth of the first factor. One state must grow by the second in each of the last three."""
+PLAIN_GROWTH, OSCILLATING_GROWTH = 1e12, 1e2
+"""The growth in all before the equations are asked. Turns cost steps, so an oscillation gets less far."""
+SUSTAINED = 0.7
+"""The share of its power of time that growth must keep from stage to stage. A settling state keeps less."""
+LEAST_POWER, SAME_POWER, VANISHING_POWER = 0.1, 0.3, 0.5
+"""Another state follows the lead if its power of it is above the first, and steady to the second share."""
+UNCHANGED = 1e-6
+"""A smaller relative change in a state over a stage is the solver's."""
+MOST_GAIN = 0.05
+"""A small term may gain on a larger one by this power of the growth. Terms in balance differ by less."""
+
+# The last check
+
+AT_REST = 1e-6
+"""A survivor's rate must be less than a change of this share in the states would make it."""
+TRACE = 1e-100
+"""Stands in for a lost population: its square is nothing in any units, and it is far from underflow."""
+NO_INVASION = 1e-9
+"""A lost population may grow at this share of the fastest rate, which is the check's own rounding."""
+REPLAY_MISS, REPLAY_LATENESS = 0.05, 0.01
+"""The share of a swing by which a stretch followed again may miss its end, and of its time that it may lag."""
+INVASION_TURNS, INVADERS_DEPTH = 16, 1e6
+"""On a cycle, traces are followed twice for so many turns, from a depth that they cannot climb out of."""

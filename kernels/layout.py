@@ -19,21 +19,21 @@ CLOCK_ROWS = 6
     ARRIVED,  # at `until`
     HANDED_ON,  # too slow, stiff or deep for the vector pass
     ROUGH,  # RK4's step is too long
-    STILL,  # nothing moves but populations on their way to zero
+    SLOW,  # it is time to ask whether the run has come to rest
+    DEEP,  # a population is back from a record trough
+    RECURRENT,  # successive returns are alike: try shooting
+    TURNED,  # the leg has had all its returns
     DOUBTFUL,  # to be done again at a tight tolerance
     SPENT,
-    EQUILIBRIUM,
-    CYCLE,
-    CHAOS,
-    NEUTRAL,
-    HETEROCLINIC,
     DIVERGED,
     INVALID,
+    SHOOTING,
+    DONE,
 ) = range(15)
 
 
 class Runs(NamedTuple):
-    """A row for each run. In the careful pass, `state`, `low` and `peak` hold the logs of populations."""
+    """A row for each run of the vector pass."""
 
     parameters: Floats
     state: Floats
@@ -48,17 +48,6 @@ class Runs(NamedTuple):
     status: NDArray[np.int8]
     dying: NDArray[np.uint8]
     """A hash of the set of populations that seem to be dying out. It only sorts the proof's work."""
-
-
-class Attractors(NamedTuple):
-    """A row for each run, filled in once its attractor is known."""
-
-    alive: Flags
-    mean: Floats
-    low: Floats
-    high: Floats
-    exponent: Floats
-    period: Floats
 
 
 class Functions(NamedTuple):

@@ -1,13 +1,12 @@
 """The solver's answers for a batch of runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..models.arrays import Flags, Floats, Indices
-from .layout import Runs
-from .settings import Regime
+from .settings import Regime, Settings
 
 
 @dataclass
@@ -15,36 +14,42 @@ class Outcomes:
     """A row for each run. Where there is no answer, nobody survives and the figures are NaN."""
 
     regime: NDArray[np.int8]
+    reason: NDArray[np.int8]
     survivors: NDArray[np.uint64]
     state: Floats
     mean: Floats
     exponent: Floats
     period: Floats
+    multiplier: Floats
     trough: Floats
     time: Floats
     steps: Floats
-    ranges: dict[str, Floats] = field(default_factory=dict)
-    """`low` and `high`, if they were asked for."""
+    requested: dict[str, Floats]
+    """`low`, `high` and `invasion`, if they were asked for."""
 
     @classmethod
-    def unresolved(cls, runs: Runs, *, ranges: bool) -> "Outcomes":
-        """The state, time and steps are the runs' own arrays."""
-        count, shape = len(runs.state), runs.state.shape
-        mean, *ends = np.full((3 if ranges else 1, *shape), np.nan)
-        exponent, period, trough = np.full((3, count), np.nan)
-        regime, survivors = np.full(count, Regime.unresolved, np.int8), np.zeros(count, np.uint64)
-        named = dict(zip(("low", "high"), ends, strict=False))
+    def unresolved(cls, state: Floats, time: Floats, steps: Floats, settings: Settings) -> "Outcomes":
+        """The state, time and steps are kept, not copied."""
+        count, names = len(state), ["low", "high"] * settings.ranges + ["invasion"] * settings.invasion
+        mean, *more = np.full((1 + len(names), *state.shape), np.nan)
+        regime, reason = np.full(count, Regime.unresolved, np.int8), np.zeros(count, np.int8)
+        exponent, period, multiplier, trough = np.full((4, count), np.nan)
+        figures = mean, exponent, period, multiplier, trough, time, steps
         return cls(
-            regime, survivors, runs.state, mean, exponent, period, trough, runs.time, runs.steps, named
+            regime, reason, np.zeros(count, np.uint64), state, *figures, dict(zip(names, more, strict=True))
         )
 
     @property
     def answered(self) -> Flags:
-        return self.regime < Regime.unresolved
+        """Where a run has a basin."""
+        return _HAS_BASIN[self.regime]
 
     def put(self, rows: Indices | slice, part: "Outcomes") -> None:
         for name, array in vars(part).items():
-            if name != "ranges":
+            if name != "requested":
                 getattr(self, name)[rows] = array
-        for name, array in part.ranges.items():
-            self.ranges[name][rows] = array
+        for name, array in part.requested.items():
+            self.requested[name][rows] = array
+
+
+_HAS_BASIN = np.array([regime.has_basin for regime in Regime])

@@ -22,6 +22,10 @@ class Regime(enum.IntEnum):
     def meaning(self) -> str:
         return _MEANINGS[self]
 
+    @property
+    def has_basin(self) -> bool:
+        return self in (Regime.equilibrium, Regime.cycle, Regime.chaos, Regime.neutral, Regime.heteroclinic)
+
 
 _MEANINGS = {
     Regime.pending: "not yet computed",
@@ -36,6 +40,43 @@ _MEANINGS = {
 }
 
 
+class Reason(enum.IntEnum):
+    """Why a run is unresolved. The values are the store's codes."""
+
+    none = 0
+    budget = 1
+    step = 2
+    until = 3
+    separatrix = 4
+    threshold = 5
+    failed_check = 6
+
+    @property
+    def meaning(self) -> str:
+        return _REASONS[self][0]
+
+    @property
+    def remedy(self) -> str:
+        return _REASONS[self][1]
+
+
+_REASONS = {
+    Reason.none: ("not unresolved", ""),
+    Reason.budget: ("still changing when its steps ran out", "raise max_steps under [solver]"),
+    Reason.step: ("RK4's step is too long for it", "shorten step under [solver], or use the adaptive method"),
+    Reason.until: (
+        "not yet sure to reach an equilibrium at `until`",
+        "raise until under [solver], or leave it out",
+    ),
+    Reason.separatrix: ("within rounding of the edge between two basins", "move the start a little"),
+    Reason.threshold: ("within rounding of a bifurcation", "move a parameter a little"),
+    Reason.failed_check: (
+        "an answer was found, but the last check disagreed",
+        "look at the run with `ecobasin simulate`, and try a lower rtol under [solver]",
+    ),
+}
+
+
 @dataclass(frozen=True)
 class Settings:
     rtol: float
@@ -46,5 +87,7 @@ class Settings:
     extinction: float = 0.0
     ranges: bool = False
     """Whether to give each state's range and mean on the attractor."""
+    invasion: bool = False
+    """Whether to give the growth rates of lost and absent populations. It needs `ranges`."""
     means: tuple[int, ...] = ()
     """Without `ranges`, the states whose means are wanted all the same."""

@@ -31,3 +31,45 @@ BOX_TRIES, WIDENING = 4, 1.4
 """Each try makes a mode's amplitude this many times what the last one needed."""
 PROOF_QUEUES = 31
 """Runs wait in this many queues, by who is dying, so that a pack's Jacobians have the same zeros."""
+
+# The careful pass
+
+EXPLICIT_BURST, IMPLICIT_BURST = 16, 8
+"""The steps between looks at a pack."""
+FIRST_STEP = 0.01
+"""In units of the fastest timescale."""
+GO_IMPLICIT, STAY_IMPLICIT = 1.5, 4.0
+"""Steps, in fastest timescales, at which stability limits the explicit pair, and at which RODAS pays."""
+MOST_BACKOFF, STUCK_STEPS, STUCK_STIFFNESS = 15.0, 1e3, 0.3
+"""The most looks between tries of RODAS. After so many steps with no return, it is kept at shorter steps."""
+FIRST_AIM, LATER_AIM = 0.97, 0.998
+"""The shares of the estimated way to the section that aimed steps take, so as not to pass it."""
+FIRST_LOOK = 1e5
+"""The fastest timescales without a return before a run is first asked whether it is at rest."""
+CAREFUL_DOUBLES, RETURNS_AT_ONCE = 2**22, 2**19
+"""Bounds on the memory for runs that are in this pass together, and for their recorded returns."""
+
+# Shooting
+
+RECURRENCE, WARIER = 0.02, 0.3
+"""The gap between returns, in swings, at which it is tried, and the factor on that after each failure."""
+EARLY_WINDOWS, ATTEMPTS_A_WINDOW = 3, 2
+"""In the first windows it is tried at any return; after so many failures, each moves on to the next."""
+FIRST_SHOOTING_RTOL, MOST_TIGHTENING, ACCURACY_IN_HAND = 1e-6, 1e-3, 3.0
+"""Its first tolerance, the most that one lap tightens it by, and how much better than needed it aims."""
+LEAST_LAPS, LEAST_LAPS_TO_RETRY = 8.0, 32.0
+"""A leap that does not converge must pass the first many laps to pay, and the second to be tried again."""
+GOOD_LEAP, LONGER_LEAP, SHORTER_LEAP = 0.5, 3.0, 0.25
+"""After a leap within the first share of its allowed error, the reach grows; after a failure it shrinks."""
+NEGLIGIBLE_LEAP = 0.3
+"""A leap shorter than this share of a cycle's accuracy is left to the next lap."""
+MOST_ROUNDS, MOST_ROUNDS_IN_ALL = 64, 400
+"""The most laps of one attempt, and of a run."""
+WORTH_SHOOTING = 4.0
+"""A run whose leaps saved this many times their steps starts its windows afresh."""
+USUAL_TURN, LONGEST_LAP, SPARE_STEPS = 200.0, 8.0, 200.0
+"""A turn's steps before any is known. A lap is given up after so many times its usual steps, and some more."""
+SAMPLES_APART, LONGEST_TORUS_TURN = 0.382, 2000.0
+"""A torus is sampled at this share of a turn, by the golden ratio; and the steps that a turn may take."""
+REPLAY_RTOLS, LONGEST_REPLAY = (1e-6, 1e-10), 40.0
+"""The last check tries the second tolerance if the first misses, for up to so many times the lap's steps."""

@@ -31,7 +31,7 @@ def conserved_totals(model: Model) -> Floats:
         return np.zeros((0, n))
     rates /= np.abs(rates).max(axis=1, keepdims=True)
     _, strengths, directions = np.linalg.svd(rates, full_matrices=False)
-    weights = _echelon(directions[strengths < 1e-12])
+    weights = echelon(directions[strengths < 1e-12])
     # Term by term as well, so that a state with small rates is not taken for a constant.
     exact = (np.abs(rates @ weights.T) <= 1e-9 * (np.abs(rates) @ np.abs(weights.T))).all(axis=0)
     return weights[exact]
@@ -67,7 +67,7 @@ def _has_switch(expression: Expression) -> bool:
     return expression.kind in ("min", "max", "abs") or any(map(_has_switch, expression.operands))
 
 
-def _echelon(rows: Floats) -> Floats:
+def echelon(rows: Floats, digits: int = 11) -> Floats:
     """The same span in its simplest form, rounded so that every machine generates the same code."""
     rows, done = rows.copy(), 0
     for column in range(rows.shape[1]):
@@ -78,7 +78,7 @@ def _echelon(rows: Floats) -> Floats:
             others = np.arange(len(rows)) != done
             rows[others] -= np.outer(rows[others, column], rows[done])
             done += 1
-    return np.round(rows, 11) + 0.0
+    return np.round(rows, digits) + 0.0
 
 
 def _name(name: str) -> Expression:

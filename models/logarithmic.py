@@ -21,15 +21,23 @@ class CappedExp(sympy.Function):
     """exp, held finite so that a term whose coefficient is zero stays zero."""
 
 
+class Vanishing(sympy.Function):
+    """Far below any log where its argument is zero, and else zero."""
+
+
 class Quotient(sympy.Function):
     """f(z)/z from the arguments f(z) and z, and 1 at z = 0."""
 
 
 class LogModel:
-    """`coordinates` are the logs of the populations, and the signed states themselves."""
+    """`coordinates` are the logs of the populations, and the signed states themselves.
 
-    def __init__(self, model: SymbolicModel) -> None:
-        self._states = model.states
+    A sum takes the scale of its largest term, which must not be one that is switched off: in I + q with
+    q = 0, the scale is that of I. With `zeros`, the formulas allow for that, at the cost of more `exp`s.
+    """
+
+    def __init__(self, model: SymbolicModel, *, zeros: bool = False) -> None:
+        self._states, self._zeros = model.states, zeros
         self._logs = {
             state: sympy.Symbol(f"log__{state}")
             for state, signed in zip(model.states, model.signed, strict=True)
@@ -71,14 +79,35 @@ class LogModel:
         if isinstance(formula, _LINEAR_NEAR_ZERO):
             return self._scale(formula.args[0])
         if formula.is_Add or isinstance(formula, Greater | Lesser):
-            scales = list(dict.fromkeys(self._scale(part) for part in formula.args if part != 0)) or [_ZERO]
-            if isinstance(formula, Lesser):
-                return reduce(Lesser, scales)
-            for scale in scales:
-                if all(self._is_monomial(other - scale) for other in scales):
-                    return scale
-            return reduce(Greater, scales, _LOWEST_SCALE)
+            return self._scale_of_a_sum(formula)
         return _ZERO
+
+    def _scale_of_a_sum(self, formula: Formula) -> Formula:
+        parts = [part for part in formula.args if part != 0]
+        scales = list(dict.fromkeys(map(self._scale, parts))) or [_ZERO]
+        if isinstance(formula, Lesser):
+            return reduce(Lesser, scales)
+        switches = dict.fromkeys(scales, _ZERO)
+        if self._zeros and len(scales) > 1:
+            for scale in scales:
+                alike = [part for part in parts if self._scale(part) == scale]
+                switches[scale] = (
+                    self._switch(sympy.Add(*alike)) if formula.is_Add else self._switch(alike[0])
+                )
+        for scale in scales:
+            if switches[scale] == 0 and all(self._is_monomial(other - scale) for other in scales):
+                return scale
+        return reduce(Greater, (scale + switches[scale] for scale in scales), _LOWEST_SCALE)
+
+    def _switch(self, terms: Formula) -> Formula:
+        """Vanishing where the coefficients of these terms add up to zero."""
+        split = (term.as_independent(*self._states, as_Add=False) for term in sympy.Add.make_args(terms))
+        totals: dict[Formula, Formula] = {}
+        for coefficient, rest in split:
+            totals[rest] = totals.get(rest, _ZERO) + coefficient
+        if any(total.is_Number and total != 0 for total in totals.values()):
+            return _ZERO
+        return reduce(Greater, map(Vanishing, totals.values()))
 
     def _is_monomial(self, scale: Formula) -> bool:
         logs = self._logs.values()

@@ -26,7 +26,7 @@ def compute_block(path: str, fingerprint: str, block: int, stop: NDArray[np.int6
     if not store.chunk_file("regime", store.layout.position(block)).exists():
         parameters, starts, sample = inputs(store, region)
         outcomes = solve(model, parameters, starts, store.sweep.settings, stop)
-        results: dict[str, Any] = vars(outcomes) | outcomes.ranges
+        results: dict[str, Any] = vars(outcomes) | outcomes.requested
         if "basin" in store.sweep.variables:
             codes = store.sweep.model.label(outcomes.survivors, parameters, outcomes.mean)
             results["basin"] = np.where(outcomes.answered, codes, NO_BASIN)

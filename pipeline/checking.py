@@ -17,7 +17,7 @@ from ..models.text import parse_toml, read_text
 from .schema import GridRange, SweepFile
 from .sweeps import Sweep, TableShape
 from .tables import Table
-from .variables import RESERVED_NAMES
+from .variables import reserved_names
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
@@ -58,12 +58,13 @@ def fixed_values(
 def build_sweep(model: Model, file: SweepFile, table: Any = None) -> Sweep:
     """`table` is a path, a DataFrame or a dict of columns."""
     fixed = fixed_values(model, file.parameters, file.initial)
+    reserved = reserved_names(file.output.variables)
     places = dict.fromkeys(fixed, "fixed")
 
     def claim(key: str, section: str, values: Any = ()) -> str:
         with located(f"[{section}]"):
             name = model.resolve(key)
-            if name in RESERVED_NAMES:
+            if name in reserved:
                 raise InputError(
                     f"{quoted(name)} collides with a result variable of that name; rename it in the model"
                 )
@@ -86,7 +87,7 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None) -> Sweep:
         sample = sample.model_copy(update={"ranges": ranges})
     rows, shape = None, None
     if table is not None:
-        rows = Table(table, file.table.sheet if file.table else None, model)
+        rows = Table(table, file.table.sheet if file.table else None, model, reserved)
         shape = TableShape(
             rows.size, [claim(name, "table") for name in rows.varied], rows.carried, rows.digest
         )

@@ -1,10 +1,12 @@
 """A store as an xarray Dataset."""
 
+import json
 import os
 import warnings
 from typing import TYPE_CHECKING
 
 from ..models.errors import InputError
+from . import reasons
 from .integrity import status
 from .store import Store
 
@@ -61,6 +63,9 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
             stacklevel=2,
         )
     try:
-        return xr.open_zarr(opened.path)
+        results = xr.open_zarr(opened.path)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{store}: is damaged ({error}); run `ecobasin status --verify` on it") from None
+    if counts := reasons.read_counts(opened.path, opened.finished()):
+        results.attrs[reasons.ATTRIBUTE] = json.dumps(counts)
+    return results

@@ -17,6 +17,7 @@ from ..models.errors import InputError, RunError
 from ..models.loading import model_from_text
 from .identity import sample_probe
 from .layout import Layout
+from .reasons import write_counts
 from .sweeps import Sweep
 from .tables import Columns
 from .variables import VARIABLES
@@ -147,6 +148,7 @@ class Store:
                 # Blocks may share this chunk, but each would write all of it, with the same values.
                 if not self.chunk_file(name, (self.layout.position(block)[axis],)).exists():
                     self.array(name)[region[axis]] = column
+            write_counts(self.path, block, results["reason"])
             shape = tuple(part.stop - part.start for part in region)
             for name in self.sweep.variables:
                 self.array(name)[region] = results[name].reshape(shape + results[name].shape[1:])

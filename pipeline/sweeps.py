@@ -80,7 +80,8 @@ class Sweep:
     def settings(self) -> Settings:
         read_by_where = {name for basin in self.model.basins if basin.where for name in basin.where.names}
         return replace(
-            self.solver.settings(ranges=bool({"low", "high", "mean"} & set(self.variables))),
+            self.solver.settings(ranges=bool({"low", "high", "mean", "invasion"} & set(self.variables))),
+            invasion="invasion" in self.variables,
             means=tuple(k for k, name in enumerate(self.model.states) if name in read_by_where),
         )
 

@@ -7,7 +7,7 @@ import re
 import tempfile
 import warnings
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,6 @@ from ..models.model import Model
 from ..models.names import canonical, declared_as
 from .cells import NumberReader, number_in
 from .table_sources import Source, file_source, memory_source
-from .variables import RESERVED_NAMES
 
 Columns = dict[str, NDArray[Any]]
 _TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|somme|suma|gesamt|итого|合计):?", re.IGNORECASE)
@@ -29,8 +28,8 @@ _TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|somme|suma|gesamt|ит�
 class Table:
     """`varied` are the columns that name a parameter or state; `carried` says if each other is numeric."""
 
-    def __init__(self, table: Any, sheet: str | None, model: Model) -> None:
-        self.size = 0
+    def __init__(self, table: Any, sheet: str | None, model: Model, reserved: Collection[str]) -> None:
+        self.size, self._reserved = 0, reserved
         self._model, self._hash = model, hashlib.sha256()
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
@@ -69,7 +68,7 @@ class Table:
 
     def _read(self, source: Source) -> None:
         varied = _match_columns(source.header, self._model)
-        others = _name_other_columns(source.header, varied, self._model)
+        others = _name_other_columns(source.header, varied, [*self._reserved, *self._model.defaults])
         self.varied = list(varied.values())
         reader = NumberReader(semicolons=source.semicolons)
         has_text: set[str] = set()
@@ -161,9 +160,11 @@ def _match_columns(header: Sequence[str], model: Model) -> dict[int, str]:
     return dict(sorted(matched.items()))
 
 
-def _name_other_columns(header: Sequence[str], varied: dict[int, str], model: Model) -> dict[int, str]:
+def _name_other_columns(
+    header: Sequence[str], varied: dict[int, str], in_use: Collection[str]
+) -> dict[int, str]:
     """Names that are safe as folders and in a CF list of coordinates, and that nothing else there has."""
-    taken = {*RESERVED_NAMES, *model.defaults, "zarr.json"}
+    taken = {*in_use, "zarr.json"}
     names = {}
     for k, text in enumerate(header):
         if k not in varied:

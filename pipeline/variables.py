@@ -1,12 +1,13 @@
 """The registry of result variables. The store, the outputs and the docs' table all follow it."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..kernels.settings import Regime
+from ..kernels.settings import Reason, Regime
 from ..models.basins import NO_BASIN
 from ..models.model import Model
 
@@ -33,15 +34,29 @@ VARIABLES = {
     "low": Variable("lowest value on the attractor", by_state=True, default=False),
     "high": Variable("highest value on the attractor", by_state=True, default=False),
     "mean": Variable("mean over time on the attractor", by_state=True, default=False),
+    "reason": Variable("why a run is unresolved", "int8", Reason.none.value, default=False),
+    "multiplier": Variable("largest non-trivial Floquet multiplier of a cycle, in modulus", default=False),
+    "invasion": Variable(
+        "long-run growth rate of a lost or absent population on the attractor", by_state=True, default=False
+    ),
     "time": Variable("model time at which the run ended", default=False),
     "steps": Variable("steps tried", "int64", -1, default=False),
 }
-RESERVED_NAMES = (*VARIABLES, "variable", "sample", "row")
+_USERS_UNLESS_STORED = ("reason", "multiplier", "invasion")
+"""Models and tables written before these outputs existed may use their names."""
+
+
+def reserved_names(stored: Collection[str]) -> set[str]:
+    """The names that no varied name or column may have, in a store with these variables."""
+    return {*VARIABLES, "variable", "sample", "row"} - (set(_USERS_UNLESS_STORED) - set(stored))
 
 
 def dtype_of(name: str, model: Model) -> np.dtype[Any]:
     dtype = VARIABLES[name].dtype
-    return np.min_scalar_type((1 << len(model.states)) - 1) if dtype == "mask" else np.dtype(dtype)
+    if dtype == "mask":
+        # By name: Zarr does not know NumPy's other 64-bit type, which `min_scalar_type` may give.
+        dtype = np.min_scalar_type((1 << len(model.states)) - 1).name
+    return np.dtype(dtype)
 
 
 def attributes_of(name: str, model: Model) -> dict[str, Any]:
@@ -51,6 +66,8 @@ def attributes_of(name: str, model: Model) -> dict[str, Any]:
         flags = dict(enumerate(basin.name for basin in model.basins))
     elif name == "regime":
         flags = {regime.value: regime.name for regime in Regime}
+    elif name == "reason":
+        flags = {reason.value: reason.name for reason in Reason}
     elif name == "survivors":
         flags = {1 << bit: state for bit, state in enumerate(model.states)}
     else:

@@ -42,7 +42,7 @@ def _run(branches: Branches, motions: list[Motion], tries: list[tuple[int, Float
     outcomes = solve(question.compiled, rows, starts, _SETTINGS)
     codes = question.model.label(outcomes.survivors, rows, outcomes.mean)
     for k, owner in enumerate(owners):
-        moving = (outcomes.ranges["high"][k] > outcomes.ranges["low"][k]).any()
+        moving = (outcomes.requested["high"][k] > outcomes.requested["low"][k]).any()
         unforeseen = codes[k] not in motions[owner].stable and outcomes.exponent[k] <= 0
         if outcomes.regime[k] == Regime.unresolved:
             motions[owner].certain = False

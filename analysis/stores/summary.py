@@ -1,14 +1,16 @@
 """The count and share of every basin and regime, and what the user should know about them."""
 
+import json
 from collections import Counter
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...kernels.settings import Regime
+from ...kernels.settings import Reason, Regime
 from ...models.basins import joined_name, meaning
-from .outcomes import computed, histogram, model_of, outcome_codes, settings_of
+from ...pipeline import reasons
+from .outcomes import computed, histogram, model_of, outcome_codes
 
 
 def summarise(results: xr.Dataset) -> dict[str, Any]:
@@ -23,7 +25,8 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
     def row(name: str, count: int, words: str) -> dict[str, Any]:
         return {"name": name, "count": int(count), "share": int(count) / max(runs, 1), "meaning": words}
 
-    rows = []
+    rows, unresolved = [], int(regimes[Regime.unresolved])
+    counts, scope = _reasons(results, unresolved)
     for code, (basin, count) in enumerate(zip(model.basins, basins, strict=False)):
         if basin.survivors is None and count and "survivors" in results:
             states, groups = list(model.states), _distinct(results["survivors"], codes == code)
@@ -38,21 +41,34 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
         "complete": not regimes[Regime.pending],
         "basins": rows,
         "regimes": [row(regime.name, regimes[regime], regime.meaning) for regime in Regime],
-        "notes": advice(settings_of(results)["solver"], int(regimes[Regime.unresolved]), int(touched_zero)),
+        "reasons": [
+            row(reason.name, counts[reason], reason.meaning) | {"remedy": reason.remedy}
+            for reason in Reason
+            if reason and counts[reason] and not scope
+        ],
+        "notes": _advice(counts, scope, unresolved, int(touched_zero)),
     }
 
 
-def advice(solver: dict[str, Any], unresolved: int, touched_zero: int) -> list[str]:
-    notes = []
-    if unresolved and solver["method"] == "rk4":
+def _reasons(results: xr.Dataset, unresolved: int) -> tuple[list[int], str]:
+    """The counts by reason, and whose they are. A selection without `reason` has only the whole store's."""
+    if "reason" in results.data_vars:
+        return [int(count) for count in computed(histogram(results["reason"], len(Reason)))[0]], ""
+    kept = json.loads(results.attrs.get(reasons.ATTRIBUTE, "{}"))
+    counts = [kept.get(reason.name, 0) for reason in Reason]
+    return counts, "In the whole store, " if sum(counts) > unresolved else ""
+
+
+def _advice(counts: list[int], scope: str, unresolved: int, touched_zero: int) -> list[str]:
+    notes = [
+        f"{scope}{counts[reason]:,} unresolved: {reason.meaning}. To settle them, {reason.remedy}."
+        for reason in Reason
+        if reason and counts[reason] and unresolved
+    ]
+    if (unexplained := unresolved - sum(counts[1:])) > 0:
         notes.append(
-            "RK4 leaves a run unresolved when its step is too long for it: shorten the step under [solver]."
-        )
-    if unresolved and "until" in solver:
-        notes.append("With `until`, only runs that are by then sure to reach an equilibrium get a label.")
-    elif unresolved:
-        notes.append(
-            "Unresolved runs are usually on or near a threshold. A higher max_steps may settle some."
+            f"{unexplained:,} unresolved: no reason is recorded. They were relabelled, or computed by an "
+            "earlier ecobasin; run the sweep again with --overwrite to learn why."
         )
     if touched_zero:
         notes.append(

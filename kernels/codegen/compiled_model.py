@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Floats, Indices
+from ...models.arrays import Flags, Floats, Indices
 from ...models.conservation import anchor_values, anchored, conserved_totals
 from ...models.model import Model
+from ...models.planes import candidate_planes, held, preserves
 from ..compiler import callback, generated_module
 from ..layout import Bounds, Functions
 from ..simd.arena import new_arena
@@ -17,8 +18,9 @@ from .evaluation import evaluate
 
 
 class CompiledModel:
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, *, zeros: bool = False) -> None:
+        self.model, self._zeros, self.unheld = model, zeros, self
+        self._held: dict[tuple[bool, ...], CompiledModel] = {}
         self.signed = np.array([state.signed for state in model.states.values()])
         # Values and descriptions are left out, so that editing them costs no compile.
         self._key = repr(
@@ -34,8 +36,9 @@ class CompiledModel:
         return self._functions(self._log_module)
 
     @cached_property
-    def half_rates(self) -> int:
-        return int(_callback(self._log_module.half_rates).address)
+    def with_zeros(self) -> "CompiledModel":
+        """The same, with a form in logs that holds where a coefficient is zero."""
+        return CompiledModel(self.model, zeros=True)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -43,16 +46,35 @@ class CompiledModel:
 
     @cached_property
     def totals(self) -> Floats:
-        return conserved_totals(self._model)
+        return conserved_totals(self.model)
 
     @cached_property
     def anchored(self) -> "CompiledModel":
-        return CompiledModel(anchored(self._model, self.totals))
+        return CompiledModel(anchored(self.model, self.totals))
+
+    @cached_property
+    def planes(self) -> Floats:
+        return candidate_planes(self.model)
+
+    def on_planes(self, parameters: Floats, starts: Floats) -> Flags:
+        """By run and plane, whether it starts there and stays there."""
+        return np.column_stack(
+            [preserves(self.model, plane[None], parameters, starts) for plane in self.planes]
+        )
+
+    def held_on(self, chosen: tuple[bool, ...]) -> "CompiledModel":
+        """The model that conserves the `chosen` planes' totals. Only its anchored form can be run."""
+        if chosen not in self._held:
+            planes = self.planes[list(chosen)]
+            variant = CompiledModel(held(self.model, planes))
+            variant.unheld, variant.totals = self, np.vstack([planes, self.totals])
+            self._held.setdefault(chosen, variant)
+        return self._held[chosen]
 
     def anchoring(self, parameters: Floats, starts: Floats) -> Floats:
         """The anchored model's parameters. The pull is as fast as the run's own fastest start."""
         with np.errstate(all="ignore"):
-            rates, jacobians = self.evaluate(parameters, starts)
+            rates, jacobians = self.unheld.evaluate(parameters, starts)
             speeds = np.abs(
                 np.hstack([np.einsum("kii->ki", jacobians), rates / np.abs(starts).max(1)[:, None]])
             )
@@ -67,21 +89,25 @@ class CompiledModel:
             len(self.signed), sum(functions.constant_count for functions in (self.linear, *more))
         )
 
-    def evaluate(self, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
+    def evaluate(self, parameters: Floats, points: Floats, *, in_logs: bool = False) -> tuple[Floats, Floats]:
         """The rates and the Jacobian for each row of points, with one row of parameters or one each."""
         count, n = points.shape
         parameters = np.array(np.broadcast_to(parameters, (count, parameters.shape[-1])), float, order="C")
         rates, jacobians = np.empty((count, n)), np.empty((count, n * n))
-        evaluate(self.linear, parameters, np.array(points, float, order="C"), rates, jacobians, self.arena())
+        functions = self.logarithmic if in_logs else self.linear
+        evaluate(
+            functions, parameters, np.array(points, float, order="C"), rates, jacobians, self.arena(functions)
+        )
         return rates, jacobians.reshape(count, n, n)
 
     @cached_property
     def module(self) -> types.ModuleType:
-        return generated_module(self._key, lambda: _source().module_source(self._model))
+        return generated_module(self._key, lambda: _source().module_source(self.model))
 
     @cached_property
     def _log_module(self) -> types.ModuleType:
-        return generated_module("log" + self._key, lambda: _source().log_module_source(self._model))
+        key = f"log {self._zeros} {self._key}"
+        return generated_module(key, lambda: _source().log_module_source(self.model, zeros=self._zeros))
 
     def _functions(self, module: types.ModuleType) -> Functions:
         prepare, rates, jacobian = (

@@ -17,6 +17,7 @@ _CALLS = {
     "Sqrt": "sqrt",
     "Power": "power",
     "Quotient": "quotient",
+    "Vanishing": "vanishing",
     "Step": "heaviside",
     "Greater": "maximum",
     "Lesser": "minimum",

@@ -24,9 +24,9 @@ from {package}.layout import EXTINCTION, ROUGHNESS, STEP, STEPS, TIME, UNTIL
 from {package}.simd import intervals
 from {package}.simd.elementary import (
     capped_exp, exp, expm1, fourth_power, heaviside, log, log1p, power, quotient, reciprocal,
-    rough_reciprocal, step_factor, tanh, whole_power,
+    rough_reciprocal, step_factor, tanh, vanishing, whole_power,
 )
-from {package}.simd.lanes import cos, fixed_row, lower_half, maximum, minimum, sin, splat, sqrt, where
+from {package}.simd.lanes import cos, fixed_row, maximum, minimum, sin, splat, sqrt, where
 from {package}.tuning import BURST, LEAST_ROOT, RK4_BURST
 '''
 _LOCALS = """abs range constants point out lowest highest low peak weight clock derivatives per_capita
@@ -80,14 +80,13 @@ def _from_per_capita(states: Sequence[Formula], per_capita: Collection[Formula])
     return _function(f"derivatives(constants, {listed(states)})", lines, "inlined")
 
 
-def log_module_source(model: Model) -> str:
-    """What the careful pass calls besides."""
+def log_module_source(model: Model, *, zeros: bool) -> str:
+    """What the careful pass calls besides. With `zeros`, for runs in which some coefficient is zero."""
     symbolic = _symbolic(model)
-    printer, logs = Printer(symbolic.parameters), LogModel(symbolic)
+    printer, logs = Printer(symbolic.parameters), LogModel(symbolic, zeros=zeros)
     rates = logs.rates()
     functions = [
         _evaluator("rates", printer, logs.coordinates, rates),
-        _evaluator("half_rates", printer, logs.coordinates, rates, kept="lower_half({})"),
         _evaluator("jacobian", printer, logs.coordinates, logs.jacobian()),
     ]
     return _module(printer, functions)
@@ -129,11 +128,8 @@ def _evaluator(
     formulas: Sequence[Formula],
     *,
     bounds: bool = False,
-    kept: str = "{}",
 ) -> str:
     """With `bounds`, `point` holds a box's lower corner and then its upper one.
-
-    Each value is stored through `kept`. The compiler drops the work for lanes that this leaves out.
 
     Compile time grows faster than a function's length, so a long one is made of parts.
     """
@@ -150,7 +146,7 @@ def _evaluator(
             f"{x} = {', '.join(f'point[{k + row}]' for k in corners)}" for row, x in enumerate(coordinates)
         ]
         stores = [
-            f"{', '.join(f'{out}[{row}]' for out in outputs)} = {kept.format(value)}"
+            f"{', '.join(f'{out}[{row}]' for out in outputs)} = {value}"
             for row, value in enumerate(values, first)
         ]
         bodies.append([*loads, *lines, *stores])

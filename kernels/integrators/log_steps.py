@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...models.arrays import Indices
-from ..compiler import compiled
+from ..compiler import compiled, merged
 from ..simd.arena import take
 from ..simd.lanes import Lanes, Rows, anywhere, call, splat, where
 from ..simd.newton import System, factorise, new_system, substitute
@@ -11,6 +11,8 @@ from .tableaus import RODAS_COUPLING, RODAS_GAMMA, RODAS_POINTS, TSIT5, square
 
 ABSENT = -1e300
 """The log of a population that is exactly zero. It is finite so that differences are never NaN."""
+TOUCHED_ZERO = 0.5 * ABSENT
+"""The `low` of a population that reached zero without being culled."""
 
 _WEIGHTS = square(TSIT5.rows)
 _ERROR = square((TSIT5.error,) * len(TSIT5.error))[0]
@@ -97,3 +99,14 @@ def implicit_step(
         log_rates(stepper, new, new_slope)
     for i in range(n):
         stepper.error[i] = k[5 * n + i] + 0.0 * new_slope[i]
+
+
+@merged
+def take_step(
+    stepper: Stepper, point: Rows, slope: Rows, h: Lanes, new: Rows, stiffness: Rows, stiff: bool
+) -> None:
+    """The new slope follows the new point in `new`."""
+    if stiff:
+        implicit_step(stepper, point, slope, h, new, new + stepper.n, stiffness)
+    else:
+        explicit_step(stepper, point, slope, h, new, new + stepper.n)

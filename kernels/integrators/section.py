@@ -5,9 +5,23 @@ the section is taken again in aimed steps, each a little short, so that returns 
 solver's tolerance.
 """
 
-from ..compiler import inlined
+from .. import criteria, tuning
+from ..compiler import compiled, inlined
 from ..simd.lanes import Lanes, Mask, anywhere, maximum, minimum, splat, sqrt, where
-from .track import AIM, LANDING, RETURNED, STEP, TOLERANCE, Track
+from .log_steps import ABSENT
+from .pack import (
+    AIM,
+    AMPLITUDE,
+    CREST,
+    LANDING,
+    RECURRENCE,
+    RETURNED,
+    SECTION,
+    STEP,
+    TOLERANCE,
+    Pack,
+    Rules,
+)
 
 
 @inlined
@@ -25,24 +39,61 @@ def turning_point(change: Lanes, first: Lanes, last: Lanes) -> Lanes:
 
 
 @inlined
-def land(track: Track, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
+def land(pack: Pack, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
     """Steer onto the section. Returns the lanes whose step stands."""
-    clock, landing = track.clock, track.clock[LANDING]
-    first, last, change, fall = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    clock, landing = pack.clock, pack.clock[LANDING]
+    first, last, old, new, unit = splat(0.0), splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for i in range(n):
-        chosen = track.section[i] > 0.0
-        first, last = where(chosen, h * track.before[i], first), where(chosen, h * track.after[i], last)
-        change = where(chosen, track.new[i] - track.point[i], change)
-        fall = where(chosen, track.top[i] - track.point[i] - 100.0 * clock[TOLERANCE] * track.unit[i], fall)
-    crossing = accepted & (landing == 0.0) & (first < 0.0) & (last >= 0.0) & (fall > 0.0)
+        chosen = clock[SECTION] == i
+        first, last = where(chosen, pack.before[i], first), where(chosen, pack.after[i], last)
+        old, new = where(chosen, pack.point[i], old), where(chosen, pack.new[i], new)
+        unit = where(chosen, pack.unit[i], unit)
+    first, last, change = h * first, h * last, new - old
+    fallen = clock[CREST] - old > criteria.REAL_FALL * clock[TOLERANCE] * unit
+    crossing = accepted & (landing == 0.0) & (first < 0.0) & (last >= 0.0) & fallen
+    clock[CREST] = where(accepted & (change > 0.0), maximum(clock[CREST], new), clock[CREST])
     if anywhere(crossing | (moving & (landing > 0.0))):
         bend = 2.0 * first + 4.0 * last - 6.0 * change
         left = h * minimum(maximum(where(bend > 0.0, -last / bend, 0.0), -1.0), 1.0)
         aimed = accepted & (landing > 0.0)
-        unfinished = (landing == 2.0) | (left > 1e3 * maximum(clock[TOLERANCE], 1e-9) * clock[STEP])
-        short = aimed & unfinished & (last < 0.0)
-        first_aim = 0.97 * h * turning_point(change, first, last)
-        clock[AIM] = where(crossing, first_aim, where(aimed, where(short, 0.998 * left, left), clock[AIM]))
+        allowed = maximum(criteria.LANDING_MISS * clock[TOLERANCE], criteria.LEAST_LANDING_MISS)
+        short = aimed & ((landing == 2.0) | (left > allowed * clock[STEP])) & (last < 0.0)
+        first_aim = tuning.FIRST_AIM * h * turning_point(change, first, last)
+        later_aim = where(short, tuning.LATER_AIM * left, left)
+        clock[AIM] = where(crossing, first_aim, where(aimed, later_aim, clock[AIM]))
         clock[LANDING] = where(moving, where(crossing, 2.0, where(short & (left > 0.0), 1.0, 0.0)), landing)
         clock[RETURNED] = where(aimed & ~short, 1.0, 0.0)
     return accepted & ~crossing
+
+
+@compiled
+def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
+    """Note the return, and start the next turn.
+
+    Gives the lanes in which each state is back where it was a turn ago, or drifts by a steady amount.
+    """
+    n, clock, amplitude = len(rules.signed), pack.clock, splat(0.0)
+    for i in range(n):
+        point = pack.point[i] + clock[AIM] * pack.after[i]
+        top, bottom, size = pack.turn_top[i], pack.turn_bottom[i], splat(1.0)
+        if rules.signed[i]:
+            size = maximum(maximum(top, -bottom), criteria.LEAST_SIGNED_SIZE * pack.peak[i] + 1e-300)
+        pack.spare[i], pack.spare[n + i] = point - pack.last_return[i], size
+        pack.last_return[i] = where(returned, point, pack.last_return[i])
+        amplitude = maximum(amplitude, (top - bottom - abs(pack.spare[i])) / size)
+    amplitude, recurrent = minimum(amplitude, 1.0), returned
+    for i in range(n):
+        drift, swing = pack.spare[i], pack.turn_top[i] - pack.turn_bottom[i]
+        scale = maximum(swing, criteria.LEAST_SWING * amplitude * pack.spare[n + i])
+        steady = abs(drift - pack.drift[i]) < clock[RECURRENCE] * abs(drift)
+        recurrent &= (abs(drift) < clock[RECURRENCE] * scale) | steady | (pack.point[i] == ABSENT)
+        pack.drift[i] = where(returned, drift, pack.drift[i])
+        pack.top[i] = maximum(pack.top[i], pack.turn_top[i])
+        pack.bottom[i] = minimum(pack.bottom[i], pack.turn_bottom[i])
+        pack.turn_top[i] = where(returned, pack.point[i], pack.turn_top[i])
+        pack.turn_bottom[i] = where(returned, pack.point[i], pack.turn_bottom[i])
+        pack.minima[i] = where(returned, 0.0, pack.minima[i])
+    # The first turn of a run has no return to start from, and so no amplitude.
+    clock[AMPLITUDE] = where(returned & (amplitude > 0.0), amplitude, clock[AMPLITUDE])
+    clock[CREST] = where(returned, ABSENT, clock[CREST])
+    return recurrent

@@ -1,20 +1,25 @@
-"""What the drivers of both passes share: a table of runs, their outcomes, and the call to the proof."""
+"""What the drivers of both passes share: a table of runs, and the calls to the proof and the last check."""
 
 import numpy as np
 
-from ...models.arrays import Floats, Indices
+from ...models.arrays import Flags, Floats, Indices
 from .. import tuning
 from ..attractors.equilibrium import Proofs, prove
+from ..attractors.last_check import confirm_rest
 from ..codegen.compiled_model import CompiledModel
 from ..criteria import LEAST_TRIGGER, WIDEST_BOX
 from ..layout import Runs
-from ..outcomes import Outcomes
-from ..settings import Regime, Settings
-from .recording import Answers, Findings, begin, record
+from ..settings import Settings
+from .recording import begin
 
 
 class Stopped(Exception):
     """The caller raised its stop flag."""
+
+
+def check_stop(stop: Indices) -> None:
+    if stop[0]:
+        raise Stopped
 
 
 def new_runs(model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings) -> Runs:
@@ -32,57 +37,26 @@ def subset(runs: Runs, rows: Indices) -> Runs:
     return Runs._make(column[rows] for column in runs)
 
 
-def _whole_rows(table: Floats) -> np.ndarray:
-    """Each row as one item, which NumPy moves several times faster."""
-    return table.view(f"V{8 * table.shape[1]}")[:, 0]
+def try_proof(model: CompiledModel, runs: Runs, rows: Indices, extinction: float) -> Proofs:
+    proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
+    prove(model.linear, model.bounds, runs, rows, proofs, model.arena())
+    if extinction:
+        # The proof's box must not reach down to the level at which a survivor would be culled.
+        at_risk = (proofs.equilibrium > 0.0) & ((1 - WIDEST_BOX) * proofs.equilibrium < extinction)
+        proofs.shortfall[(at_risk & ~model.signed).any(axis=1)] = np.nan
+    return proofs
 
 
-class Batch:
-    logarithmic = False
+def nearer(distance: Floats, shortfall: Floats) -> Floats:
+    """The trigger that puts off the next proof until the run has closed the gap. Rounding ends the tries."""
+    gap = np.clip(np.nan_to_num(shortfall, nan=tuning.USUAL_SHORTFALL), 1.0, tuning.MOST_SHORTFALL)
+    trigger = distance / (tuning.NEARER * gap)
+    return np.where(trigger > LEAST_TRIGGER, trigger, 0.0)
 
-    def __init__(self, model: CompiledModel, runs: Runs, settings: Settings, stop: Indices) -> None:
-        self.model, self.runs, self.settings, self.stop = model, runs, settings, stop
-        self.outcomes = Outcomes.unresolved(runs, ranges=settings.ranges)
 
-    def check_stop(self) -> None:
-        if self.stop[0]:
-            raise Stopped
-
-    def prove(self, runs: Runs, rows: Indices) -> Proofs:
-        proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
-        prove(self.model.linear, self.model.bounds, runs, rows, proofs, self.model.arena())
-        if level := self.settings.extinction:
-            # The proof's box must not reach down to the level at which a survivor would be culled.
-            at_risk = (proofs.equilibrium > 0.0) & ((1 - WIDEST_BOX) * proofs.equilibrium < level)
-            proofs.shortfall[(at_risk & ~self.model.signed).any(axis=1)] = np.nan
-        return proofs
-
-    def settle(self, regime: Regime, found: Findings) -> None:
-        """Record answers. For a run at rest, the mean is where."""
-        outcomes = self.outcomes
-        answers = Answers(
-            outcomes.regime, outcomes.survivors, outcomes.mean, outcomes.exponent, outcomes.trough
-        )
-        record(found, int(regime), self.model.signed, self.runs.low, self.logarithmic, answers)
-        for array in outcomes.ranges.values():
-            array[found.rows[found.wanted]] = found.mean[found.wanted]
-
-    def wait_for_nearer(self, rows: Indices, shortfall: Floats) -> None:
-        """Put off the next proof until the run has closed the gap. Rounding ends the tries."""
-        gap = np.clip(np.nan_to_num(shortfall, nan=tuning.USUAL_SHORTFALL), 1.0, tuning.MOST_SHORTFALL)
-        trigger = self.runs.trigger[rows] / (tuning.NEARER * gap)
-        self.runs.trigger[rows] = np.where(trigger > LEAST_TRIGGER, trigger, 0.0)
-
-    def finish(self, last_points: Floats) -> Outcomes:
-        """A run at rest reports its equilibrium, unless it was to stop at a given time."""
-        outcomes = self.outcomes
-        outcomes.state = last_points
-        if self.logarithmic:
-            outcomes.trough[:] = np.where(outcomes.trough < -1e200, -np.inf, outcomes.trough / np.log(10))
-        else:
-            with np.errstate(divide="ignore"):
-                np.log10(outcomes.trough, out=outcomes.trough)
-        if self.settings.until == np.inf:
-            resting = outcomes.regime == Regime.equilibrium
-            np.copyto(_whole_rows(outcomes.state), _whole_rows(outcomes.mean), where=resting)
-        return outcomes
+def at_rest(
+    model: CompiledModel, parameters: Floats, sizes: Floats, rows: Indices, points: Floats, wanted: Flags
+) -> None:
+    """Clear `wanted` where the last check disagrees."""
+    sizes, points = (np.ascontiguousarray(table, float) for table in (sizes, points))
+    confirm_rest(model.linear, parameters, sizes, rows, points, wanted, model.arena())

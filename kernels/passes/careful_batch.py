@@ -1,185 +1,178 @@
-"""The driver of the careful pass: it sends runs to the kernel and weighs what comes back."""
+"""The driver of the careful pass: which runs go on which leg next, and who looks at what comes back.
 
-import math
+A run is followed through windows of returns, each as long as all before it. When its returns are alike,
+it goes to shooting, and comes back if that finds no cycle. Cheap work is done first, so that the long
+windows are entered by many runs together, and fill their packs.
+"""
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import layout
-from ..attractors.logbook import MOST_RIGOUR
+from ...models.arrays import Floats, Indices
+from .. import criteria, layout, tuning
 from ..codegen.compiled_model import CompiledModel
-from ..criteria import MARGINAL
-from ..integrators.log_steps import ABSENT
-from ..layout import Attractors, Runs
+from ..integrators import pack
+from ..layout import Runs
 from ..outcomes import Outcomes
-from ..settings import Regime, Settings
-from .batch import Batch, subset
-from .careful_pass import Brief, follow
-from .recording import Findings
-from .waiting import new_bench
-
-_MOVING = {
-    layout.CYCLE: Regime.cycle,
-    layout.CHAOS: Regime.chaos,
-    layout.NEUTRAL: Regime.neutral,
-    layout.HETEROCLINIC: Regime.heteroclinic,
-}
-_FAILED = {layout.DIVERGED: Regime.diverged, layout.INVALID: Regime.invalid}
-_DEEPEST_FOR_THE_PROOF = 200.0
-_CLOSEST_CALL = (1e-4, 1e-6, 1e-8)
-"""By rigour, the distance from a watershed within which the side that a run is on is in doubt."""
+from ..settings import Reason, Regime, Settings
+from .batch import subset
+from .careful_pass import Legs
+from .history import History
+from .invaders import measure_invasion
+from .orbits import Orbits
+from .shooting import Shooting
+from .stillness import Stillness
+from .verdicts import Verdicts
+from .windows import Window, generic_direction, weigh_chaos, weigh_tori, window_turns
 
 
-class CarefulBatch(Batch):
+class CarefulBatch:
     """`runs` are taken up where they are; `fresh` holds the same runs at their start, for a second try."""
-
-    logarithmic = True
 
     def __init__(
         self, model: CompiledModel, runs: Runs, fresh: Runs, settings: Settings, stop: Indices
     ) -> None:
-        super().__init__(model, runs, settings, stop)
-        count, n = runs.state.shape
-        self.runs, self.fresh = self._in_logs(runs), self._in_logs(fresh)
-        self.fresh.step[:], self.fresh.status[:] = 0.0, layout.RUNNING
-        self.rigour, self.ceiling = np.zeros(count, np.int64), np.full(count, 1e200)
-        self.found = Attractors(
-            np.zeros((count, n), bool), *np.zeros((3, count, n)), *np.full((2, count), np.nan)
+        self.orbits, self.fresh = Orbits(model, runs, settings, stop), fresh
+        self.verdicts = Verdicts(self.orbits)
+        self.shooting, self.history = (
+            Shooting(self.orbits, self.verdicts),
+            History(self.orbits, self.verdicts),
         )
-        self.bench = new_bench(n)
+        self.tight = self.shooting.tight
+        self.stillness = Stillness(self.orbits, self.verdicts, self.tight)
+        self.level, self.attempts = np.zeros((2, len(self.tight)), int)
+        self.tried_torus = np.zeros(len(self.tight), bool)
+        self.orbits.status[runs.status == layout.DOUBTFUL] = layout.DOUBTFUL
 
     def solve(self) -> Outcomes:
-        status = self.runs.status
+        orbits, status = self.orbits, self.orbits.status
         self._start_over(np.flatnonzero(status == layout.DOUBTFUL))
-        status[status == layout.HANDED_ON] = layout.RUNNING
-        while len(queue := np.flatnonzero(status == layout.RUNNING)):
-            self.follow(queue, self.settings.until)
-            self._try_proof(queue[(status[queue] == layout.NEAR) | (status[queue] == layout.ARRIVED)])
-            self._weigh_rest(queue[status[queue] == layout.STILL])
-            self._start_over(queue[status[queue] == layout.DOUBTFUL])
-        for code, regime in _MOVING.items():
-            self._settle_moving(np.flatnonzero(status == code), regime)
-        for code, regime in _FAILED.items():
-            self.outcomes.regime[status == code] = regime
-        return self.finish(self.plain(self.runs.state))
+        if orbits.settings.until < np.inf:
+            self._to_a_time(np.arange(len(status)))
+        while (status != layout.DONE).any():
+            if len(rows := np.flatnonzero(status == layout.SHOOTING)):
+                self._shoot(rows)
+            else:
+                waiting = status == layout.RUNNING
+                level = int(self.level[waiting].min())
+                rows = np.flatnonzero(waiting & (self.level == level))
+                for part in np.array_split(
+                    rows, -(-len(rows) * window_turns(level) // tuning.RETURNS_AT_ONCE)
+                ):
+                    self._follow_window(part, level)
+            self._start_over(np.flatnonzero(status == layout.DOUBTFUL))
+        self.verdicts.check_moving()
+        outcomes = self.verdicts.finish()
+        if "invasion" in outcomes.requested:
+            measure_invasion(orbits, self.verdicts)
+        return outcomes
 
-    def follow(self, queue: Indices, until: float) -> None:
-        settings, model = self.settings, self.model
-        log_extinction = math.log(settings.extinction) if settings.extinction else -math.inf
-        brief = Brief(
-            model.half_rates,
-            until,
-            settings.rtol,
-            log_extinction,
-            float(settings.max_steps),
-            settings.ranges | np.isin(np.arange(len(model.signed)), settings.means),
-            self.rigour,
-            self.ceiling,
+    def _to_a_time(self, rows: Indices) -> None:
+        self.orbits.follow(rows, self.orbits.start_leg(rows, np.inf))
+        arrived = rows[self.orbits.status[rows] == layout.ARRIVED]
+        self._end_failures(rows)
+        self.verdicts.give_up(arrived, Reason.until)
+        self.stillness.prove(arrived)
+
+    def _end_failures(self, rows: Indices) -> None:
+        status = self.orbits.status[rows]
+        self.verdicts.decide(rows[status == layout.DIVERGED], Regime.diverged)
+        self.verdicts.decide(rows[status == layout.INVALID], Regime.invalid)
+        spent = rows[status == layout.SPENT]
+        self.verdicts.give_up(spent, Reason.budget)
+        self.history.weigh_growth(spent, 1.0)
+
+    def _start_over(self, rows: Indices, rtol: float = criteria.TIGHT) -> None:
+        """Run again at a tight tolerance; a run that has had that stays unresolved."""
+        if not len(rows):
+            return
+        self.verdicts.give_up(rows[self.tight[rows]], Reason.separatrix)
+        rows = rows[~self.tight[rows]]
+        fresh = subset(self.fresh, rows)._replace(
+            steps=self.orbits.clock[pack.STEPS, rows], step=np.zeros(len(rows))
         )
-        arena = model.arena(model.logarithmic)
-        follow(
-            model.logarithmic, model.linear, brief, self.runs, queue, self.found, self.bench, arena, self.stop
+        self.orbits.take_up(rows, fresh, min(rtol, self.orbits.settings.rtol))
+        self.tight[rows], self.level[rows], self.attempts[rows], self.shooting.strayed[rows] = True, 0, 0, 0.0
+        self.stillness.mark[rows] = np.nan
+        self.history.forget(rows)
+
+    def _recurrence(self, rows: Indices) -> Floats:
+        """The gap between returns at which to try shooting."""
+        gap = np.where(self.tight[rows], criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
+        return np.where(self.shooting.all_rounds[rows] < tuning.MOST_ROUNDS_IN_ALL, gap, 0.0)
+
+    def _follow_window(self, rows: Indices, level: int) -> None:
+        orbits, clock, status, turns = self.orbits, self.orbits.clock, self.orbits.status, window_turns(level)
+        with_tangent = level >= len(criteria.WINDOWS) - 1
+        tangents = np.tile(generic_direction(len(orbits.signed)), (len(rows), int(with_tangent), 1))
+        legs = orbits.start_leg(rows, turns, recorded=turns, tangents=tangents)
+        clock[pack.RECURRENCE, rows] = (
+            self._recurrence(rows) * tuning.WARIER ** self.attempts[rows] * (level < tuning.EARLY_WINDOWS)
         )
-        self.check_stop()
+        going = rows
+        while len(going):
+            orbits.follow(going, legs, watching=True)
+            going = self._weigh_interruptions(going)
+        recurrent = rows[status[rows] == layout.RECURRENT]
+        self.shooting.begin(
+            recurrent, 1.0, orbits.drift[recurrent], self.level[recurrent] < tuning.EARLY_WINDOWS
+        )
+        self.attempts[recurrent] += 1
+        self.level[recurrent] += self.attempts[recurrent] > tuning.ATTEMPTS_A_WINDOW
+        ended = rows[status[rows] == layout.TURNED]
+        if len(ended):
+            self._weigh_window(ended, legs, level, with_tangent)
 
-    def plain(self, coordinates: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.where(self.model.signed, coordinates, np.exp(coordinates))
+    def _weigh_interruptions(self, rows: Indices) -> Indices:
+        """Returns the runs that go on with the same window."""
+        orbits, status = self.orbits, self.orbits.status
+        self._end_failures(rows)
+        near, slow, deep = (rows[status[rows] == code] for code in (layout.NEAR, layout.SLOW, layout.DEEP))
+        status[near] = status[slow] = status[deep] = layout.RUNNING
+        # After many turns it is the orbit's own sensitivity that decides, and no tolerance would help.
+        doubtful = self.stillness.prove(near) & (self.level[near] < tuning.EARLY_WINDOWS)
+        status[near[doubtful]] = layout.DOUBTFUL
+        if len(deep):
+            self.history.note_comebacks(deep)
+        if len(slow):
+            self.history.note_sizes(slow, orbits.point[slow], orbits.point[slow], criteria.PLAIN_GROWTH)
+            self.stillness.look(slow[status[slow] == layout.RUNNING])
+        return rows[status[rows] == layout.RUNNING]
 
-    def _in_logs(self, runs: Runs) -> Runs:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            state, low, peak = (
-                np.where(self.model.signed, values, np.maximum(np.log(values), ABSENT))
-                for values in (runs.state, runs.low, np.maximum(runs.peak, runs.state))
+    def _weigh_window(self, rows: Indices, legs: Legs, level: int, with_tangent: bool) -> None:
+        orbits, clock = self.orbits, self.orbits.clock
+        window = Window(orbits, rows, legs.returns[clock[pack.PLACE, rows].astype(int)])
+        orbits.status[rows], self.level[rows] = layout.RUNNING, level + 1
+        self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
+        lag, gap = window.nearest_return()
+        torus = np.zeros(len(rows), bool)
+        if with_tangent:
+            torus = (
+                weigh_chaos(window, self.verdicts, level)[1]
+                & (gap > criteria.SAME_PERIOD)
+                & ~self.tried_torus[rows]
             )
-        return runs._replace(state=state, low=low, peak=peak)
-
-    def _start_over(self, rows: Indices) -> None:
-        """Run again at the tightest tolerance; a run that has had that stays unresolved."""
-        again = rows[self.rigour[rows] < MOST_RIGOUR]
-        self.runs.status[rows], self.rigour[again] = layout.SPENT, MOST_RIGOUR
-        for name in ("state", "low", "peak", "time", "step", "trigger", "status"):
-            getattr(self.runs, name)[again] = getattr(self.fresh, name)[again]
-
-    def _try_proof(self, rows: Indices) -> None:
-        if not len(rows):
-            return
-        runs = subset(self.runs, rows)
-        # The proof's box reaches down to zero for a population this deep, so raising it loses nothing.
-        deep = ~self.model.signed & (runs.state > ABSENT)
-        raised = np.where(deep, np.maximum(runs.state, runs.peak - _DEEPEST_FOR_THE_PROOF), runs.state)
-        linear = runs._replace(state=self.plain(raised), low=np.where(runs.low == ABSENT, 0.0, 1.0))
-        proofs = self.prove(linear, np.arange(len(rows)))
-        moved = (raised != runs.state) & (proofs.equilibrium != 0.0)
-        proved = (proofs.shortfall < 1.0) & ~moved.any(axis=1)
-        near = (runs.status == layout.NEAR) & ~proved
-        self.wait_for_nearer(rows[near], proofs.shortfall[near])
-        doubtful = proofs.separation < np.take(_CLOSEST_CALL, self.rigour[rows])
-        self.runs.status[rows] = np.where(
-            near, np.where(doubtful, layout.DOUBTFUL, layout.RUNNING), layout.SPENT
+        shoot = (
+            (orbits.status[rows] == layout.RUNNING) & (gap < self._recurrence(rows)) & window.moving & ~torus
         )
-        self._settle_still(
-            rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved]
+        drift = window.returns[shoot, -1] - window.returns[shoot, -1 - lag[shoot]]
+        self.shooting.begin(
+            rows[shoot], lag[shoot], drift, np.full(shoot.sum(), level < tuning.EARLY_WINDOWS)
         )
+        torus &= orbits.status[rows] == layout.RUNNING
+        if torus.any():
+            rows, section = rows[torus], clock[pack.SECTION, rows[torus]]
+            self.tight[rows], self.tried_torus[rows] = False, True
+            self._start_over(rows, criteria.TORUS_RTOL)
+            weigh_tori(orbits, self.verdicts, rows, window.durations[torus].mean(axis=1), section)
 
-    def _weigh_rest(self, rows: Indices) -> None:
-        """Runs that stopped moving where the proof does not apply: judge by the survivors' eigenvalues."""
-        if not len(rows):
-            return
-        runs, alive = self.runs, self.found.alive[rows]
-        point = np.where(alive, self.plain(runs.state[rows]), 0.0)
-        jacobian = self.model.evaluate(runs.parameters[rows], point)[1]
-        jacobian[~(np.abs(jacobian) < 1e99)] = 0.0
-        leading, size = _leading_eigenvalue(jacobian, alive)
-        absent = (runs.state[rows] == ABSENT) & (runs.low[rows] == np.inf)
-        exponent = np.max(
-            [leading.real, self.found.exponent[rows], _leading_eigenvalue(jacobian, absent)[0].real], 0
-        )
-
-        stable, unstable = leading.real < -MARGINAL * size, leading.real > 1e3 * MARGINAL * size
-        # The implicit method can sit on a focus that has turned unstable. A nudge and short steps leave it.
-        focus = unstable & (leading.imag != 0.0) & (self.ceiling[rows] == 1e200)
-        self.ceiling[rows[focus]] = 0.5 / np.abs(leading[focus])
-        nudge = (
-            1e-6 * np.where(self.model.signed, runs.peak[rows], 1.0) * np.sin(1.0 + np.arange(alive.shape[1]))
-        )
-        runs.state[rows[focus]] += nudge[focus]
-        runs.status[rows] = np.where(focus, layout.RUNNING, layout.DOUBTFUL)
-
-        # Along a line of equilibria errors never die away, so the place is only right at a tight tolerance.
-        neutral = ~stable & ~unstable & (self.rigour[rows] == MOST_RIGOUR)
-        self._settle_still(rows[stable], Regime.equilibrium, point[stable], exponent[stable])
-        self._settle_still(rows[neutral], Regime.neutral, point[neutral], exponent[neutral])
-        runs.state[rows[neutral]] = np.where(alive, runs.state[rows], ABSENT)[neutral]
-
-    def _settle_still(self, rows: Indices, regime: Regime, point: Floats, exponent: Floats) -> None:
-        self.settle(regime, Findings(rows, np.ones(len(rows), bool), point, point, exponent))
-        self.runs.status[rows] = layout.EQUILIBRIUM
-
-    def _settle_moving(self, rows: Indices, regime: Regime) -> None:
-        if not len(rows):
-            return
-        runs, found = self.runs, self.found
-        # A population that is still fed is on its way to some tiny level, not to zero.
-        rates = self.model.evaluate(runs.parameters[rows], found.high[rows])[0]
-        rows = rows[~((rates > 0.0) & ~found.alive[rows] & (runs.low[rows] > ABSENT)).any(axis=1)]
-        wanted, presence = np.ones(len(rows), bool), found.alive[rows].astype(float)
-        self.settle(regime, Findings(rows, wanted, presence, found.mean[rows], found.exponent[rows]))
-        self.outcomes.period[rows] = found.period[rows]
-        for name, array in self.outcomes.ranges.items():
-            array[rows] = getattr(found, name)[rows]
-
-
-def _leading_eigenvalue(jacobians: Floats, among: Flags) -> tuple[np.ndarray, Floats]:
-    """Of each Jacobian's block over the states `among`: the rightmost eigenvalue, and the largest modulus."""
-    leading, size = np.full(len(among), -np.inf, complex), np.zeros(len(among))
-    patterns, group = np.unique(among, axis=0, return_inverse=True)
-    for index, pattern in enumerate(patterns):
-        if pattern.any():
-            rows = np.flatnonzero(group == index)
-            values = np.linalg.eigvals(jacobians[np.ix_(rows, pattern, pattern)])
-            leading[rows], size[rows] = (
-                values[np.arange(len(rows)), values.real.argmax(1)],
-                np.abs(values).max(1),
-            )
-    return leading, size
+    def _shoot(self, rows: Indices) -> None:
+        clock, status, shooting = self.orbits.clock, self.orbits.status, self.shooting
+        made, returns, stood = shooting.advance(rows)
+        laps, open_ = returns.laps, stood & (status[made] != layout.DONE) & ~shooting.probing[made]
+        self.history.note_sizes(made[open_], laps.bottom[open_], laps.top[open_], criteria.OSCILLATING_GROWTH)
+        small = open_ & (returns.amplitude < criteria.SMALL_SPIRAL) & (status[made] != layout.DONE)
+        if small.any():
+            self.stillness.end_spirals(made[small], laps, small, returns.noise[small])
+        left = rows[status[rows] == layout.RUNNING]
+        again = left[shooting.was_worth_it(left)]
+        self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = 0, 0, 1.0

@@ -1,160 +1,96 @@
-"""The careful pass: follow runs in log coordinates, for as long as it takes to know their attractors."""
+"""The careful pass's kernel: follow runs in log coordinates, each to the end of its leg."""
 
-import math
 from typing import NamedTuple
 
 from ...models.arrays import Flags, Floats, Indices
-from ..attractors.logbook import Logbook, logbook, open_logbook
-from ..attractors.returns import on_return, restart_turn, tolerance
-from ..attractors.review import (
-    check_extremes,
-    choose_method,
-    choose_section,
-    choose_tolerance,
-    hold_at_zero,
-    judge_rest,
-    survey,
-)
+from .. import tuning
 from ..compiler import compiled, kernel, merged
-from ..integrators.attempt import attempt, is_fed, seed
+from ..integrators.attempt import attempt
 from ..integrators.log_steps import Stepper, log_rates, new_stepper
-from ..integrators.track import (
-    CEILING,
-    CLOCK_ROWS,
-    DISTANCE,
+from ..integrators.pack import (
+    AIM,
+    LAST_STEP,
+    LAST_TURN,
+    PLACE,
     QUIET,
-    RADIUS,
     RETURNED,
     STATUS,
-    STEP,
     STEPS,
+    STIFF,
+    TANGENTS,
     TIME,
-    TOLERANCE,
+    TURNS,
     UNTIL,
+    Pack,
     Rules,
-    Track,
-    new_track,
+    new_pack,
 )
-from ..layout import ARRIVED, INVALID, NEAR, RUNNING, SPENT, Attractors, Functions, Runs
+from ..integrators.section import close_turn
+from ..integrators.tangent import bank_stretches
+from ..layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED, Functions
 from ..simd.arena import load, save, take
-from ..simd.lanes import HALF, QUARTER, WIDTH, anywhere, call, first_quarters, maximum, splat, where
+from ..simd.lanes import WIDTH, anywhere, call, where
 from ..simd.underflow import flush_underflow, restore_underflow
-from .waiting import EMPTY, IMPLICIT, WITH_TWINS, Bench, busiest_group, clear_lanes, enlist, regroup, seat
-
-_EXPLICIT_BURST, _IMPLICIT_BURST = 16, 8
+from .looks import check_extremes, choose_method, choose_section, choose_tolerance, launch, survey, watch
 
 
 class Brief(NamedTuple):
-    half_rates: int
-    """The address of the rates in logs for the lower half of the lanes, which take half the time."""
-    until: float
-    rtol: float
     log_extinction: float
-    budget: float
     means: Flags
-    rigour: Indices
-    ceiling: Floats
-    """These two have a value for each run."""
+    watching: bool
+    """Whether the section may change, and a leg end early for an equilibrium, a rest or a deep trough."""
+
+
+class Legs(NamedTuple):
+    """What the runs' legs take and leave besides their rows, by each run's PLACE."""
+
+    returns: Floats
+    """By turn: the return, the turn's duration, and the log of the first tangent's stretch so far."""
+    tangents: Floats
+    """The rows of `Pack.tangents`."""
 
 
 @compiled
-def _admit(track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, run: int, lane: int) -> None:
-    notes, clock = book.notes[0], track.clock
-    for row in range(CLOCK_ROWS):
-        clock[row, lane] = 0.0
-    clock[TIME, lane], clock[STEP, lane] = runs.time[run], min(runs.step[run], brief.ceiling[run])
-    clock[STEPS, lane], clock[CEILING, lane], clock[UNTIL, lane] = (
-        runs.steps[run],
-        brief.ceiling[run],
-        brief.until,
-    )
-    load(track.point, lane, runs.state, run)
-    load(track.low, lane, runs.low, run)
-    load(track.peak, lane, runs.peak, run)
-    for i in range(len(rules.signed)):
-        recent = max(abs(runs.state[run, i]), 1e-3 * runs.peak[run, i] + 1e-300)
-        track.unit[i, lane] = recent if rules.signed[i] else 1.0
-        track.section[i, lane] = track.tangent[i, lane] = 0.0
-        book.origin[i] = runs.state[run, i]
-    open_logbook(book, run, brief.rigour[run])
-    notes["tolerance"] = clock[TOLERANCE, lane] = tolerance(book, brief.rtol, 1.0)
-    restart_turn(track, book, lane)
-
-
-@compiled
-def _release(track: Track, runs: Runs, run: int, lane: int) -> None:
-    save(track.point, lane, runs.state, run)
-    save(track.low, lane, runs.low, run)
-    save(track.peak, lane, runs.peak, run)
-    runs.time[run], runs.step[run] = track.clock[TIME, lane], track.clock[STEP, lane]
-    runs.steps[run], runs.status[run] = track.clock[STEPS, lane], int(track.clock[STATUS, lane])
-
-
-@compiled
-def _launch(track: Track, stepper: Stepper, rules: Rules) -> None:
-    """Give lanes that have not yet moved a first step, and traces of the populations that are fed."""
-    clock = track.clock
-    fresh = (clock[STATUS] == RUNNING) & (clock[QUIET] == 0.0)
-    if anywhere(fresh & (clock[STEP] == 0.0)):
-        survey(track, stepper, rules)
-        speed = where(clock[RADIUS] < 1e99, clock[RADIUS], 0.0)
-        for i in range(stepper.n):
-            if not rules.signed[i]:
-                speed = maximum(speed, abs(track.slope[i]))
-        clock[STEP] = where(clock[STEP] == 0.0, where(speed > 0.0, 0.01 / speed, 1e-30), clock[STEP])
-    for _ in range(stepper.n):
-        if anywhere(is_fed(track, rules, track.point) & fresh):
-            seed(track, stepper, fresh)
-    total = splat(0.0)
-    for i in range(stepper.n):
-        total += 0.0 * track.slope[i]
-    clock[STATUS] = where(fresh & (total != 0.0), INVALID, clock[STATUS])
+def _note_returns(pack: Pack, rules: Rules, legs: Legs) -> None:
+    n, clock = len(rules.signed), pack.clock
+    returned = clock[RETURNED] > 0.0
+    recurrent = close_turn(pack, rules, returned)
+    for lane in range(WIDTH):
+        if clock[RETURNED, lane] > 0.0:
+            place, turn = int(clock[PLACE, lane]), int(clock[TURNS, lane])
+            bank_stretches(pack, n, lane)
+            if turn < legs.returns.shape[1]:
+                for i in range(n):
+                    legs.returns[place, turn, i] = pack.last_return[i, lane]
+                legs.returns[place, turn, n] = clock[QUIET, lane] + clock[AIM, lane]
+                legs.returns[place, turn, n + 1] = pack.tangents[n + 1, lane]
+    clock[QUIET], clock[RETURNED] = where(returned, -clock[AIM], clock[QUIET]), 0.0
+    clock[TURNS] += where(returned, 1.0, 0.0)
+    status = where(recurrent, RECURRENT, clock[STATUS])
+    clock[STATUS] = where(returned & (clock[TURNS] >= clock[LAST_TURN]), TURNED, status)
 
 
 @merged
-def _burst(
-    track: Track,
-    stepper: Stepper,
-    rules: Rules,
-    bench: Bench,
-    stiff: bool,
-    paired: bool,
-    rtol: float,
-    found: Attractors,
-) -> None:
+def _burst(pack: Pack, stepper: Stepper, rules: Rules, brief: Brief, legs: Legs, stiff: bool) -> None:
     """A run takes the same number of steps whoever shares its pack, so its bits are its own."""
-    for _ in range(_IMPLICIT_BURST if stiff else _EXPLICIT_BURST):
-        if attempt(track, stepper, rules, stiff, paired) and anywhere(track.clock[RETURNED] > 0.0):
-            skipped = False
-            for lane in range(WIDTH):
-                if track.clock[RETURNED, lane] > 0.0:
-                    book = logbook(bench.books, bench.seats[lane])
-                    track.clock[STATUS, lane] = on_return(track, book, rules, lane, rtol, found)
-                    skipped |= book.notes[0]["unbroken"] == 0
-            track.clock[RETURNED] = 0.0
-            if skipped:
-                log_rates(stepper, track.point, track.slope)
-
-
-@merged
-def _review(
-    track: Track, book: Logbook, rules: Rules, brief: Brief, runs: Runs, lane: int, found: Attractors
-) -> int:
-    clock, run = track.clock, book.notes[0]["run"]
-    if clock[TIME, lane] >= brief.until:
-        return ARRIVED
-    if hold_at_zero(track, rules, lane):
-        return RUNNING
-    status = check_extremes(track, rules, lane)
-    if status == RUNNING and brief.until == math.inf:
-        if clock[DISTANCE, lane] < runs.trigger[run]:
-            runs.trigger[run] = clock[DISTANCE, lane]
-            return NEAR
-        choose_section(track, book, rules, lane)
-        status = judge_rest(track, book, rules, lane, brief.rtol, found)
-        choose_tolerance(track, book, lane)
-    choose_method(track, book, lane)
-    return SPENT if status == RUNNING and clock[STEPS, lane] >= brief.budget else status
+    clock, tangents = pack.clock, 0
+    log_rates(stepper, pack.point, pack.slope)
+    launch(pack, stepper, rules)
+    for lane in range(WIDTH):
+        tangents = max(tangents, int(clock[TANGENTS, lane]))
+    for _ in range(tuning.IMPLICIT_BURST if stiff else tuning.EXPLICIT_BURST):
+        if attempt(pack, stepper, rules, stiff, tangents) and anywhere(clock[RETURNED] > 0.0):
+            _note_returns(pack, rules, legs)
+    survey(pack, stepper, rules, clock[STATUS] == clock[STATUS])
+    clock[STATUS] = where((clock[STATUS] == RUNNING) & (clock[TIME] >= clock[UNTIL]), ARRIVED, clock[STATUS])
+    check_extremes(pack, rules)
+    if brief.watching:
+        choose_section(pack, rules)
+        watch(pack, rules)
+    choose_tolerance(pack, brief.watching)
+    choose_method(pack)
+    spent = (clock[STATUS] == RUNNING) & (clock[STEPS] >= clock[LAST_STEP])
+    clock[STATUS] = where(spent, SPENT, clock[STATUS])
 
 
 @kernel
@@ -162,55 +98,56 @@ def follow(
     logarithmic: Functions,
     linear: Functions,
     brief: Brief,
-    runs: Runs,
+    parameters: Floats,
+    table: Floats,
     queue: Indices,
-    found: Attractors,
-    bench: Bench,
+    legs: Legs,
     arena: Indices,
     stop: Indices,
 ) -> None:
-    """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
+    """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work.
+
+    An implicit step costs a whole pack its price. So the two methods take turns with the queue, and the
+    runs that wait for the other one are moved to its front.
+    """
     n = len(linear.signed)
     constants, linear_constants = take(arena, logarithmic.constant_count), take(arena, linear.constant_count)
-    full_stepper = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants)
-    half_stepper = new_stepper(arena, n, brief.half_rates, logarithmic.jacobian, constants)
-    track = new_track(arena, n)
+    stepper = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants)
+    pack, occupant = new_pack(arena, n), take(arena, 1)
     rules = Rules(linear.signed, brief.log_extinction, brief.means, linear.rates, linear_constants)
-    clock, taken, mode = track.clock, 0, flush_underflow()
-    clock[STATUS] = SPENT
+    clock, mode = pack.clock, flush_underflow()
+    occupant[0], clock[STATUS] = -1.0, SPENT
+    stiff, queued, taken, waiting, busy = False, len(queue), 0, 0, 0
 
-    while stop[0] == 0:
-        taken += enlist(bench, queue[taken:])
-        group, size = busiest_group(bench)
-        if group == EMPTY:
-            break
-        clear_lanes(bench, track, group, size)
-        for lane in range(size):
-            if bench.seats[lane] == EMPTY:
-                slot = seat(bench, track, lane, group)
-                run = bench.runs[slot]
-                load(constants, lane, runs.parameters, run)
-                load(linear_constants, lane, runs.parameters, run)
-                if bench.fresh[slot]:
-                    bench.fresh[slot] = False
-                    _admit(track, logbook(bench.books, slot), rules, brief, runs, run, lane)
-        paired = group & WITH_TWINS != 0 and size <= QUARTER
-        for row in range(runs.parameters.shape[1] if paired else 0):
-            constants[row] = first_quarters(constants[row], constants[row])
-        stepper = half_stepper if size <= HALF else full_stepper
-        call(logarithmic.prepare, constants)
-        call(linear.prepare, linear_constants)
-        log_rates(stepper, track.point, track.slope)
-        if anywhere((clock[STATUS] == RUNNING) & (clock[QUIET] == 0.0)):
-            _launch(track, stepper, rules)
-
-        _burst(track, stepper, rules, bench, group >= IMPLICIT, paired, brief.rtol, found)
-        survey(track, stepper, rules)
-        for lane in range(size):
-            slot = bench.seats[lane]
-            if clock[STATUS, lane] == RUNNING:
-                book = logbook(bench.books, slot)
-                clock[STATUS, lane] = _review(track, book, rules, brief, runs, lane, found)
-            if regroup(bench, track, lane) == EMPTY:
-                _release(track, runs, bench.runs[slot], lane)
+    while stop[0] == 0 and queued > 0:
+        admitted = False
+        for lane in range(WIDTH):
+            run = int(occupant[0, lane])
+            if run >= 0:
+                if clock[STATUS, lane] == RUNNING:
+                    if (clock[STIFF, lane] > 0.0) == stiff:
+                        continue
+                    queue[waiting], waiting = run, waiting + 1
+                save(clock, lane, table, run)
+                if clock[TANGENTS, lane] > 0.0:
+                    save(pack.tangents, lane, legs.tangents, int(clock[PLACE, lane]))
+                occupant[0, lane], clock[STATUS, lane], clock[TANGENTS, lane] = -1.0, SPENT, 0.0
+                busy -= 1
+            while taken < queued and (table[queue[taken], STIFF] > 0.0) != stiff:
+                queue[waiting], waiting, taken = queue[taken], waiting + 1, taken + 1
+            if taken < queued:
+                run, taken, busy, admitted = queue[taken], taken + 1, busy + 1, True
+                occupant[0, lane] = run
+                load(clock, lane, table, run)
+                load(constants, lane, parameters, run)
+                load(linear_constants, lane, parameters, run)
+                if clock[TANGENTS, lane] > 0.0:
+                    load(pack.tangents, lane, legs.tangents, int(clock[PLACE, lane]))
+        if busy == 0:
+            stiff, queued, taken, waiting = not stiff, waiting, 0, 0
+            continue
+        if admitted:
+            call(logarithmic.prepare, constants)
+            call(linear.prepare, linear_constants)
+        _burst(pack, stepper, rules, brief, legs, stiff)
     restore_underflow(mode)

@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 
 from ...models.arrays import Flags, Floats, Indices
 from ..compiler import kernel
-from ..layout import HANDED_ON, INVALID, RUNNING, Runs
+from ..layout import DONE, HANDED_ON, INVALID, RUNNING, Runs
+from ..settings import Regime
 from ..tuning import FIRST_TRIGGER, SMALLEST
+
+_EQUILIBRIUM = Regime.equilibrium.value
 
 
 class Answers(NamedTuple):
@@ -20,17 +23,7 @@ class Answers(NamedTuple):
     mean: Floats
     exponent: Floats
     lowest: Floats
-    """The least value of any survivor, in the coordinates of the runs."""
-
-
-class Findings(NamedTuple):
-    """A row for each of `rows`. A state survives if its `presence` is positive."""
-
-    rows: Indices
-    wanted: Flags
-    presence: Floats
-    mean: Floats
-    exponent: Floats
+    """The least value of any survivor."""
 
 
 @kernel
@@ -55,18 +48,23 @@ def begin(runs: Runs, signed: Flags, extinction: float, step: float) -> None:
 
 @kernel
 def record(
-    found: Findings, regime: int, signed: Flags, low: Floats, logarithmic: bool, answers: Answers
+    rows: Indices,
+    wanted: Flags,
+    points: Floats,
+    exponents: Floats,
+    signed: Flags,
+    runs: Runs,
+    answers: Answers,
 ) -> None:
-    for k in range(len(found.rows)):
-        if not found.wanted[k]:
+    """Write down the `wanted` equilibria. They, the points and the exponents have a row for each of `rows`."""
+    for k in range(len(rows)):
+        if not wanted[k]:
             continue
-        run, mask, final, lowest = found.rows[k], np.uint64(0), math.inf, math.inf
+        run, mask, lowest = rows[k], np.uint64(0), math.inf
         for i in range(len(signed)):
-            mean, alive = found.mean[k, i], (found.presence[k, i] > 0.0) & ~signed[i]
+            alive = (points[k, i] > 0.0) & ~signed[i]
             mask |= np.uint64(alive | signed[i]) << np.uint64(i)
-            final = min(final, mean if alive & (mean > 0.0) else math.inf)
-            lowest = min(lowest, low[run, i] if alive else math.inf)
-            answers.mean[run, i] = mean
-        lowest = min(lowest, math.log(final) if logarithmic else final)
-        answers.regime[run], answers.survivors[run], answers.exponent[run] = regime, mask, found.exponent[k]
-        answers.lowest[run] = lowest if lowest < math.inf else math.nan
+            lowest = min(lowest, min(points[k, i], runs.low[run, i]) if alive else math.inf)
+            answers.mean[run, i] = points[k, i]
+        answers.regime[run], answers.survivors[run], answers.exponent[run] = _EQUILIBRIUM, mask, exponents[k]
+        answers.lowest[run], runs.status[run] = lowest if lowest < math.inf else math.nan, DONE

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ...models.arrays import Flags, Indices
+from ...models.arrays import Flags, Floats, Indices
 from .. import criteria, tuning
 from ..compiler import compiled, kernel
 from ..layout import (
@@ -61,9 +61,12 @@ def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, w
 
 @kernel
 def advance(
-    functions: Functions, plan: Plan, runs: Runs, queue: Indices, arena: Indices, stop: Indices
+    functions: Functions, plan: Plan, runs: Runs, ends: Floats, queue: Indices, arena: Indices, stop: Indices
 ) -> None:
-    """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work."""
+    """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work.
+
+    If there are any `ends`, each run stops at its own, in the place of the plan's.
+    """
     n, signed = len(functions.signed), functions.signed
     constants, clock, watch = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 4)
     point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
@@ -98,7 +101,7 @@ def advance(
                     weight[i, lane] = 1.0 / plan.rtol
                 clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
                 clock[STEPS, lane], watch[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
-                clock[UNTIL, lane], clock[ROUGHNESS, lane] = plan.until, 0.0
+                clock[UNTIL, lane], clock[ROUGHNESS, lane] = ends[run] if len(ends) else plan.until, 0.0
                 occupant[0, lane], watch[_STIFF_CHECK, lane] = run, plan.stiff_after
         if busy == 0:
             break
@@ -134,7 +137,7 @@ def advance(
             watch[_TRIGGER] = where(near, distance, watch[_TRIGGER])
             verdict = where(near, NEAR, where(stiff | astray, HANDED_ON, verdict))
         # A run to a given time goes on to it, however rough, for as long as it has values.
-        arrived, roughness = clock[TIME] >= plan.until, clock[ROUGHNESS]
+        arrived, roughness = clock[TIME] >= clock[UNTIL], clock[ROUGHNESS]
         last = arrived | beyond | (roughness == math.inf) | (splat(plan.until) == math.inf)
         watch[_VERDICT] = where(last & (roughness > 0.0), ROUGH, where(arrived, ARRIVED, verdict))
     restore_underflow(mode)

@@ -12,7 +12,7 @@ from .lanes import ROW_BYTES, Rows, rows_at
 
 def new_arena(states: int, constants: int) -> Indices:
     """Working memory for one kernel call. Its first two words are its free address and its end."""
-    arena = np.empty((20 * states * states + 70 * states + constants + 200) * ROW_BYTES // 8, np.int64)
+    arena = np.empty((20 * states * states + 80 * states + constants + 200) * ROW_BYTES // 8, np.int64)
     arena[1] = arena.ctypes.data + arena.nbytes
     return reset(arena)
 

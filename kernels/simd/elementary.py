@@ -133,6 +133,12 @@ def quotient(value: Lanes, argument: Lanes) -> Lanes:
 
 
 @inlined
+def vanishing(coefficient: Lanes) -> Lanes:
+    """What a coefficient adds to the log of its term's size: nothing, unless it switches the term off."""
+    return where(coefficient == 0.0, -1e250, 0.0)
+
+
+@inlined
 def heaviside(x: Lanes) -> Lanes:
     return where(x > 0.0, 1.0, 0.0)
 

@@ -24,7 +24,6 @@ from ..compiler import REGISTER_DOUBLES
 
 # Two registers a value hide the latency of one stage waiting for the last.
 WIDTH = 2 * REGISTER_DOUBLES
-HALF, QUARTER = WIDTH // 2, WIDTH // 4
 ROW_BYTES = 8 * WIDTH
 
 Lanes = Any
@@ -192,11 +191,6 @@ def _on_bits(operation: str, count: int | None = None) -> Any:
     return _primitive(_lanes, (_lanes, _lanes) if count is None else (_lanes,), emit)
 
 
-def _shuffle(formal: tuple[Any, ...], order: list[int]) -> Any:
-    places = ir.VectorType(ir.IntType(32), WIDTH)(order)
-    return _primitive(_lanes, formal, lambda b, *args: b.shuffle_vector(args[0], args[-1], places))
-
-
 def _unchanging_load(builder: Any, rows: Any, row: Any) -> Any:
     value = builder.load(builder.gep(rows, [row]))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -213,9 +207,6 @@ anywhere = _primitive(types.boolean, (_mask,), _any_flag)
 # These two give their first argument where either is NaN.
 minimum = _primitive(_lanes, (_lanes, _lanes), lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x))
 maximum = _primitive(_lanes, (_lanes, _lanes), lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x))
-lower_half = _shuffle((_lanes,), [*range(HALF)] * 2)
-first_quarters = _shuffle((_lanes, _lanes), [*range(QUARTER), *range(WIDTH, WIDTH + QUARTER)] * 2)
-second_quarter = _shuffle((_lanes,), [*range(QUARTER, HALF)] * 4)
 sqrt = _primitive(_lanes, (_lanes,), _llvm("sqrt"))
 sin = _primitive(_lanes, (_lanes,), _llvm("sin"))
 cos = _primitive(_lanes, (_lanes,), _llvm("cos"))

@@ -1,0 +1,82 @@
+"""Orbits that do not close: what a long window of returns says about chaos and tori.
+
+Returns come by run, turn and state, in the coordinates of the careful pass.
+"""
+
+import numpy as np
+
+from ...models.arrays import Flags, Floats, Indices
+from .. import criteria
+from .cycle import largest, times
+
+
+def nearest_return(returns: Floats, scale: Floats, present: Flags) -> tuple[Indices, Floats]:
+    """The number of turns after which the last returns repeat best, and the gap that is left.
+
+    They must repeat at several places over a whole lap, which chaos seldom does. A state that drifts by
+    the same amount at each of those places counts as repeating.
+    """
+    last, lags = returns.shape[1] - 1, np.arange(1, returns.shape[1] // 2 + 1)
+    least, most = np.full((2, len(returns), len(lags), returns.shape[2]), [[[[np.inf]]], [[[-np.inf]]]])
+    for back in (0, 1, np.maximum(lags // 2, 2), lags - 1):
+        place = np.maximum(last - back + 0 * lags, lags)
+        change = returns[:, place] - returns[:, place - lags]
+        least, most = np.minimum(least, change), np.maximum(most, change)
+    size = np.maximum(most, -least)
+    gaps = largest(np.fmin(size / scale[:, None], (most - least) / size), present[:, None])
+    best = (gaps <= criteria.AS_NEAR * gaps.min(axis=1, keepdims=True) + criteria.SAME_RETURN).argmax(axis=1)
+    return lags[best], gaps[np.arange(len(gaps)), best]
+
+
+def _blocks(series: Floats) -> Floats:
+    """The change of a running total over each block, by run and block."""
+    ends = np.linspace(0, series.shape[1] - 1, criteria.BLOCKS + 1).astype(int)
+    return np.diff(series[:, ends], axis=1)
+
+
+def mean_rate(total: Floats, durations: Floats) -> tuple[Floats, Floats]:
+    """The rate at which a running total grows, and its standard error by batch means.
+
+    For the log of a tangent's stretch, this is the largest Lyapunov exponent (Benettin et al.).
+    """
+    changes, spans = _blocks(total), _blocks(np.cumsum(durations, axis=1))
+    spans = spans.reshape(spans.shape + (1,) * (total.ndim - 2))
+    rate = changes.sum(axis=1) / spans.sum(axis=1)
+    scatter = ((changes - rate[:, None] * spans) ** 2).sum(axis=1) * criteria.BLOCKS / (criteria.BLOCKS - 1)
+    return rate, np.sqrt(scatter) / spans.sum(axis=1)
+
+
+def is_steady(returns: Floats, scale: Floats, present: Flags) -> Flags:
+    """Whether the survivors' returns have no trend, and wander no further as time goes on.
+
+    Von Neumann's ratio is about 2 for block means that are independent, and near 0 for a trend or a
+    random walk. A regression of time on the returns finds a drift that no single state shows, such as
+    that of the ratio of two competitors.
+    """
+    count, turns, n = returns.shape
+    points = np.where(present[:, None], returns / scale[:, None], 0.0)
+    points -= points.mean(axis=1, keepdims=True)
+    floor, steady = criteria.STEADY_NOISE**2, np.ones(count, bool)
+    for series in (points, np.abs(points)):
+        means = series.reshape(count, criteria.STEADY_BLOCKS, -1, n).mean(axis=2)
+        ratio = ((np.diff(means, axis=1) ** 2).mean(axis=1) + 2.0 * floor) / (means.var(axis=1) + floor)
+        steady &= (ratio > criteria.LEAST_VON_NEUMANN).all(axis=1)
+    time, across = np.linspace(-1.0, 1.0, turns), points.transpose(0, 2, 1)
+    trend = times(across, np.tile(time, (count, 1)))
+    weights = np.linalg.solve(np.matmul(across, points) + turns * floor * np.eye(n), trend[..., None])[..., 0]
+    return steady & ((weights * trend).sum(axis=1) < criteria.MOST_TREND * (time * time).sum())
+
+
+def birkhoff_gap(samples: Floats, scale: Floats, present: Flags) -> Floats:
+    """How far the weighted Birkhoff averages of the two halves differ, for the states and their squares.
+
+    On a torus they agree to many digits, as the weights end smoothly (Das, Saiki, Sander and Yorke). Chaos
+    leaves a gap like that of random samples, and a slow drift leaves its own size.
+    """
+    count, half, n = len(samples), samples.shape[1] // 2, samples.shape[2]
+    place = (np.arange(half) + 0.5) / half
+    weights = np.exp(-1.0 / (place * (1.0 - place)))[:, None]
+    points = np.where(present[:, None], (samples - samples[:, :1]) / scale[:, None], 0.0)
+    halves = np.concatenate([points, points * points], axis=2).reshape(count, 2, half, 2 * n)
+    averages = (halves * weights).sum(axis=2) / weights.sum()
+    return np.abs(averages[:, 1] - averages[:, 0]).max(axis=1)

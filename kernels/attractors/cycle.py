@@ -1,0 +1,135 @@
+"""The return map, linearised along one lap of an orbit: its residual and its Floquet multipliers.
+
+A lap goes from the Poincaré section back to it, over as many turns as the cycle is thought to have. Its
+monodromy matrix, with the flow's own direction taken out, is the derivative of the return map (Parker
+and Chua; Kuznetsov). Everything here is in units of each state's own swing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.arrays import Flags, Floats, Indices
+from .. import criteria
+from ..integrators.log_steps import ABSENT
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    return (first * second).sum(axis=-1)
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    return np.matmul(matrices, vectors[..., None])[..., 0]
+
+
+def largest(vectors: Floats, among: Flags) -> Floats:
+    return np.where(among, np.abs(vectors), 0.0).max(axis=-1)
+
+
+def swings(bottom: Floats, top: Floats, drift: Floats) -> Floats:
+    """Each state's range, less its drift. One that was held at zero on the way counts as swinging by 1."""
+    return np.where((bottom == ABSENT) & (top > ABSENT), 1.0, np.maximum(top - bottom - np.abs(drift), 0.0))
+
+
+def scales(swing: Floats, size: Floats, signed: Flags, present: Flags) -> tuple[Floats, Floats]:
+    """The orbit's amplitude, from 0 to 1, and the unit in which each state's errors are measured."""
+    amplitude = np.minimum(largest(swing / size, present), 1.0)
+    in_logs = np.maximum(np.minimum(swing, 1.0), swing / criteria.DEPTH_OF_FULL_ACCURACY)
+    least = criteria.LEAST_SWING * np.maximum(amplitude, criteria.LEAST_AMPLITUDE)[:, None] * size
+    return amplitude, np.maximum(np.where(signed, swing, in_logs), least)
+
+
+@dataclass(frozen=True)
+class Laps:
+    """A row for each run, in the coordinates of the careful pass."""
+
+    start: Floats
+    end: Floats
+    duration: Floats
+    returns: Floats
+    """Those on the way, by turn."""
+    monodromy: Floats
+    """Columns that had no tangent are those of the identity."""
+    first_flow: Floats
+    flow: Floats
+    normal: Floats
+    """To the section, at the end; zero where that is too stiff to use."""
+    bottom: Floats
+    top: Floats
+    size: Floats
+    absent: Flags
+    faded: Flags
+    """Far below its own peak, and still rising or falling from lap to lap."""
+    tolerance: Floats
+    steps: Floats
+
+
+@dataclass(frozen=True)
+class Floquet:
+    multiplier: Floats
+    """The modulus of the largest non-trivial one."""
+    error: Floats
+    distance: Floats
+    """From the cycle, by a Newton step."""
+    amplification: Floats
+    """Of an error in the residual, on its way into that distance."""
+
+
+class ReturnMap:
+    def __init__(self, laps: Laps, signed: Flags) -> None:
+        self.laps, self.present = laps, ~laps.absent & ~laps.faded
+        self.change = np.where(laps.absent, 0.0, laps.end - laps.start)
+        self.swing = swings(laps.bottom, laps.top, self.change)
+        self.amplitude, self.scale = scales(self.swing, laps.size, signed, self.present)
+        scale = self.scale
+        rounding = criteria.ROUNDING_A_STEP * np.sqrt(laps.steps) * largest(laps.end / scale, self.present)
+        self.noise = laps.tolerance / np.maximum(self.amplitude, criteria.LEAST_AMPLITUDE) + rounding
+        """The tolerance, as a share of the scales."""
+        self._monodromy = laps.monodromy * scale[:, None, :] / scale[:, :, None]
+        self._flow = laps.flow / scale
+        along = np.where(self.present, self._flow, 0.0)
+        self._across = along / dot(along, along)[:, None]
+        normal = laps.normal * scale
+        crossing = dot(normal, self._flow)[:, None]
+        self._normal = np.where(crossing > 0.0, normal / crossing, self._across)
+        self.residual = self.on_section(self.change)
+        self.derivative = self._without_flow(self._normal)
+        self.gap = largest(self.across_flow(self.change), self.present)
+
+    def on_section(self, change: Floats) -> Floats:
+        """A change of the coordinates, slid along the flow onto the section."""
+        scaled = change / self.scale
+        return scaled - self._flow * dot(self._normal, scaled)[:, None]
+
+    def across_flow(self, change: Floats) -> Floats:
+        scaled = np.where(self.present, change / self.scale, 0.0)
+        return np.where(self.present, scaled - self._flow * dot(self._across, scaled)[:, None], 0.0)
+
+    def _without_flow(self, normal: Floats) -> Floats:
+        return self._monodromy - self._flow[:, :, None] * np.matmul(normal[:, None, :], self._monodromy)
+
+    def _among_survivors(self, rows: Indices) -> Floats:
+        present = self.present[rows]
+        return np.where(
+            present[:, :, None] & present[:, None, :], self._without_flow(self._across)[rows], 0.0
+        )
+
+    def floquet(self, rows: Indices) -> Floquet:
+        """The error comes from the trivial multiplier: the monodromy must carry the flow into itself."""
+        matrices, present = self._among_survivors(rows), self.present[rows]
+        carried = times(self._monodromy, self.laps.first_flow / self.scale)[rows]
+        defect = largest(carried - self._flow[rows], present) / largest(self._flow[rows], present)
+        # The margin keeps a multiplier of exactly 1 from making the matrix singular.
+        inverse = np.linalg.inv((1.0 + criteria.MARGINAL) * np.eye(present.shape[1]) - matrices)
+        return Floquet(
+            multiplier=np.abs(np.linalg.eigvals(matrices)).max(axis=1),
+            error=defect + self.noise[rows] + criteria.TANGENT_LENGTH,
+            distance=np.abs(times(inverse, self.across_flow(self.change)[rows])).max(axis=1),
+            amplification=np.abs(inverse).sum(axis=2).max(axis=1),
+        )
+
+    def weakest_direction(self, rows: Indices) -> Floats:
+        """The eigenvector of the largest multiplier, in the coordinates, one scale long."""
+        values, vectors = np.linalg.eig(self._among_survivors(rows))
+        direction = vectors[np.arange(len(rows)), :, np.abs(values).argmax(axis=1)].real
+        return direction / np.abs(direction).max(axis=1, keepdims=True) * self.scale[rows]

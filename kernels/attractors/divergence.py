@@ -1,0 +1,103 @@
+"""Growth without bound, seen long before it leaves the range of a double.
+
+Growth alone shows nothing: a logistic population grows for as long as it is rare. So the equations are
+asked as well. If no term that is small is gaining on a larger one, the dominant balance (Bender and
+Orszag) is final, and nothing is left that could stop the growth.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.expression import Expression
+from ...models.model import Model
+from .. import criteria
+
+
+class Milestone(NamedTuple):
+    """Taken each time some state is several times larger than at the last one, and than ever before."""
+
+    time: float
+    size: Floats
+    """The log of each state's recent largest magnitude."""
+
+
+def keeps_growing(model: Model, parameters: Floats, milestones: Sequence[Milestone], growth: float) -> bool:
+    """Whether a state has grown by the factor `growth`, in a way that nothing in the equations will end."""
+    if len(milestones) <= criteria.GROWTH_STAGES:
+        return False
+    latest = milestones[-criteria.GROWTH_STAGES - 1 :]
+    sizes = np.array([milestone.size for milestone in latest])
+    changes = np.where(np.isfinite(sizes[1:] + sizes[:-1]), np.diff(sizes, axis=0), 0.0)
+    lead = int(changes.min(axis=0).argmax())
+    rise, spans = changes[:, lead], np.diff(np.log([milestone.time for milestone in latest]))
+    first = next(milestone.size[lead] for milestone in milestones if milestone.size[lead] > -math.inf)
+    if rise.min() < math.log(criteria.LEAST_STAGE) or sizes[-1, lead] - first < math.log(growth):
+        return False
+    if rise[-1] * spans[-2] < criteria.SUSTAINED * rise[-2] * spans[-1]:
+        return False
+    # Every other state must follow the lead as a power of it, fall still faster, or be settling down.
+    powers = changes / rise[:, None]
+    follows = np.abs(powers[-1] - powers[-2]) < criteria.SAME_POWER * np.abs(powers[-1])
+    follows &= np.abs(powers[-1]) > criteria.LEAST_POWER
+    vanishes = (powers < -criteria.VANISHING_POWER).all(axis=0)
+    settles = np.abs(changes[-1]) <= criteria.SUSTAINED * np.abs(changes[-2]) + criteria.UNCHANGED
+    if not (follows | vanishes | settles).all():
+        return False
+    magnitudes = {
+        name: np.log(abs(np.full(2, x))) for name, x in zip(model.parameters, parameters, strict=True)
+    }
+    magnitudes |= dict(zip(model.states, sizes[[0, -1]].T, strict=True))
+    values = dict(zip(model.parameters, parameters, strict=True))
+    values |= dict(zip(model.states, np.exp(sizes[[0, -1]].T), strict=True))
+    balance = _Balance(magnitudes, values)
+    for equation in model.equations.values():
+        balance.magnitude(equation)
+    return bool(balance.gain < criteria.MOST_GAIN * rise.sum())
+
+
+class _Balance:
+    """The logs of the terms' magnitudes at two times, and the most that a smaller one gained on a larger."""
+
+    def __init__(self, magnitudes: Mapping[str, Floats], values: Mapping[str, Floats]) -> None:
+        self._magnitudes, self._values, self.gain = magnitudes, values, 0.0
+
+    def magnitude(self, expression: Expression) -> Floats:
+        if expression.kind == "name":
+            return self._magnitudes[expression.name]
+        if expression.names.isdisjoint(self._varying()):
+            return np.log(np.abs(expression.evaluate(self._values))) + np.zeros(2)
+        parts = [self.magnitude(operand) for operand in expression.operands]
+        match expression.kind:
+            case "add" | "max" | "min":
+                self._compare(parts)
+                return np.min(parts, axis=0) if expression.kind == "min" else np.max(parts, axis=0)
+            case "multiply":
+                return np.sum(parts, axis=0)
+            case "negate" | "abs":
+                return parts[0]
+            case "invert":
+                return -parts[0]
+            case "sqrt":
+                return 0.5 * parts[0]
+            case "power":
+                return parts[0] * expression.operands[1].evaluate(self._values)
+        # Any other function changes its ways where its argument passes 1.
+        self._compare([parts[0], np.zeros(2)])
+        if expression.kind in ("sin", "tanh"):
+            return np.minimum(parts[0], 0.0)
+        if expression.kind == "exp":
+            return expression.operands[0].evaluate(self._values) + np.zeros(2)
+        return np.zeros(2) if expression.kind == "cos" else np.log(np.abs(parts[0]))
+
+    def _varying(self) -> set[str]:
+        return {name for name, value in self._values.items() if np.ndim(value)}
+
+    def _compare(self, terms: Sequence[Floats]) -> None:
+        for first, second in combinations([term for term in terms if np.isfinite(term).all()], 2):
+            lead = (first - second) * np.sign(first[-1] - second[-1])
+            self.gain = max(self.gain, float(lead[0] - lead[-1]))

@@ -1,0 +1,24 @@
+"""The growth rates of populations that are lost or absent at a point of rest."""
+
+import numpy as np
+
+from ...models.arrays import Flags, Floats
+from .rest import leading_eigenvalue
+
+
+def invasion_rates(jacobians: Floats, missing: Flags) -> Floats:
+    """By run and state; NaN for a survivor.
+
+    A population grows at the leading eigenvalue of the block of all the missing ones that feed it, itself
+    included. So the stages of one infection share a rate.
+    """
+    n = missing.shape[1]
+    feeds = missing[:, :, None] & missing[:, None, :] & ((jacobians != 0.0) | np.eye(n, dtype=bool))
+    for _ in range(int(np.ceil(np.log2(n)))):
+        feeds = np.matmul(feeds, feeds)
+    rates = np.full(missing.shape, np.nan)
+    for state in range(n):
+        rows = np.flatnonzero(missing[:, state])
+        if len(rows):
+            rates[rows, state] = leading_eigenvalue(jacobians[rows], feeds[rows, state])[0].real
+    return rates

@@ -1,0 +1,126 @@
+"""A pack of runs in log coordinates, and all that is noted about them at each step.
+
+What lasts between bursts is one stretch of rows: the clock's, and then `LASTING` for each state. A run
+that leaves its lane keeps the same stretch as one row of a table.
+"""
+
+from typing import NamedTuple
+
+from ...models.arrays import Flags, Indices
+from ..compiler import compiled
+from ..simd.arena import take
+from ..simd.lanes import Rows
+
+# The rows of `Pack.clock`, one number a lane.
+(
+    STATUS,
+    TIME,
+    STEP,
+    STEPS,
+    UNTIL,
+    CEILING,  # the longest step allowed
+    RTOL,
+    TOLERANCE,  # the same, scaled down for a small oscillation or close to an equilibrium
+    # The choice of method.
+    STIFF,  # 1 while the implicit method is in use
+    WAIT,  # looks before it may be tried again
+    BACKOFF,
+    RADIUS,  # the fastest rate
+    DISTANCE,  # from an equilibrium, by a Newton step
+    # The Poincaré section.
+    SECTION,  # the state whose minima it is made of, or -1
+    STROBE,  # if positive, the time between returns, in the place of a section
+    PATIENCE,  # the minima that another state needs to take over
+    CREST,  # the section state's highest value since it last rose from a return
+    LANDING,  # 2 before the first aimed step, 1 before a later one
+    AIM,  # the length of the next aimed step; after the last, the time left to the section
+    RETURNED,  # 1 just after a return
+    QUIET,  # time since the last return
+    AMPLITUDE,  # of the last turn, relative to the states' sizes, and at most 1
+    # The leg: the stretch of the run that was asked for, and what ends it.
+    ELAPSED,
+    TURNS,
+    LAST_TURN,
+    LAST_STEP,
+    TANGENTS,  # how many are carried along
+    PLACE,  # the run's place in the tables of returns and tangents
+    TRIGGER,  # the distance at which to try the proof
+    RECURRENCE,  # the gap between returns at which to try shooting
+    NEXT_LOOK,  # the time at which to ask whether the run has come to rest
+    NEXT_DEPTH,  # the depth of trough that counts as a record
+) = range(32)
+CLOCK_ROWS = 32
+
+
+class Pack(NamedTuple):
+    clock: Rows
+    point: Rows
+    low: Rows
+    peak: Rows
+    unit: Rows
+    """What the tolerance is a share of."""
+    top: Rows
+    bottom: Rows
+    area: Rows
+    """These three cover the leg."""
+    turn_top: Rows
+    turn_bottom: Rows
+    minima: Rows
+    """These three cover the time since the last return."""
+    last_return: Rows
+    drift: Rows
+    """The last return less the one before."""
+    since: Rows
+    """The highest value since the last record trough."""
+    slope: Rows
+    new: Rows
+    new_slope: Rows
+    before: Rows
+    after: Rows
+    """The slopes at the ends of a step; the chord for a stiff state, whose own are mostly error."""
+    feeding: Rows
+    spare: Rows
+    tangents: Rows
+    """For each, its direction, its stretch since the last return, and the log of its stretch before."""
+
+
+LASTING = Pack._fields[1 : Pack._fields.index("slope")]
+
+
+class Rules(NamedTuple):
+    signed: Flags
+    log_extinction: float
+    means: Flags
+    """The states whose means are wanted."""
+    linear_rates: int
+    linear_constants: Rows
+
+
+@compiled
+def new_pack(arena: Indices, n: int) -> Pack:
+    clock = take(arena, CLOCK_ROWS + 23 * n + n * (n + 2))
+    rows = clock + CLOCK_ROWS
+    return Pack(
+        clock,
+        rows,
+        rows + n,
+        rows + 2 * n,
+        rows + 3 * n,
+        rows + 4 * n,
+        rows + 5 * n,
+        rows + 6 * n,
+        rows + 7 * n,
+        rows + 8 * n,
+        rows + 9 * n,
+        rows + 10 * n,
+        rows + 11 * n,
+        rows + 12 * n,
+        rows + 13 * n,
+        rows + 14 * n,
+        rows + 15 * n,
+        rows + 16 * n,
+        rows + 17 * n,
+        rows + 18 * n,
+        rows + 19 * n,
+        rows + 23 * n,
+    )

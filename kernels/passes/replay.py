@@ -1,0 +1,66 @@
+"""Following a stretch of an orbit once more, in plain coordinates and with the vector pass's stepper."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.arrays import Flags, Floats, Indices
+from .. import criteria, layout, tuning
+from ..attractors.cycle import dot, largest
+from ..integrators.log_steps import ABSENT
+from .batch import check_stop, new_runs
+from .orbits import Orbits
+from .vector_pass import Plan, advance
+
+
+def replay(
+    orbits: Orbits,
+    rows: Indices,
+    alive: Flags,
+    start: Floats,
+    end: Floats,
+    duration: Floats,
+    scale: Floats,
+    rtol: float,
+    budget: Floats,
+) -> Floats:
+    """By how many of its `scale`s each run misses its end. NaN where it is too deep or stiff to follow so."""
+    if not len(rows):
+        return np.zeros(0)
+    model, lost = orbits.model, ~alive & (start > ABSENT)
+    first = np.where(lost, _traces(np.where(lost, start, ABSENT)), start)
+    runs = new_runs(
+        model,
+        orbits.parameters[rows],
+        orbits.plain(first),
+        replace(orbits.settings, step=0.0, extinction=0.0),
+    )
+    runs.steps[:] = -np.ceil(budget)
+    runs.peak[:] = np.where(model.signed, np.maximum(runs.peak, scale), runs.peak)
+    plan = Plan(model.address("adaptive"), 1.0, rtol, 0.0, 0.0, np.inf, np.inf)
+    queue = np.flatnonzero(runs.status == layout.RUNNING)
+    advance(model.linear, plan, runs, duration, queue, model.arena(), orbits.stop)
+    check_stop(orbits.stop)
+
+    counted = (start > ABSENT) & (end > ABSENT)
+    unit = np.where(lost, np.maximum(scale, np.abs(end - start)), scale)
+    miss = np.where(counted, ((orbits.in_logs(runs.state) - first) - (end - start)) / unit, 0.0)
+    # Being a little early or late is no miss.
+    flow = model.evaluate(runs.parameters, runs.state)[0] / np.where(model.signed, 1.0, runs.state)
+    flow = np.where(counted, flow / unit, 0.0)
+    slack = criteria.REPLAY_LATENESS * duration
+    miss -= flow * np.clip(np.nan_to_num(dot(flow, miss) / dot(flow, flow)), -slack, slack)[:, None]
+    followed = (runs.status == layout.ARRIVED) & ((runs.low > tuning.SMALLEST) | model.signed | ~counted).all(
+        axis=1
+    )
+    return np.where(
+        followed & ((start > ABSENT) == (end > ABSENT)).all(axis=1), largest(miss, counted), np.nan
+    )
+
+
+def _traces(logs: Floats) -> Floats:
+    """Lost populations, moved into the range of a double. Those near one another keep their ratios."""
+    order = np.argsort(-logs, axis=1)
+    gaps = np.maximum(np.diff(np.take_along_axis(logs, order, axis=1), axis=1), -criteria.FADED)
+    levels = np.log(criteria.TRACE) + np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
+    return np.take_along_axis(levels, np.argsort(order, axis=1), axis=1)

@@ -1,0 +1,269 @@
+"""Shooting: take runs whose returns are alike round lap after lap, leap ahead, and weigh what closes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.arrays import Flags, Floats, Indices
+from .. import criteria, layout, tuning
+from ..attractors.cycle import ReturnMap, largest
+from ..attractors.envelope import leap_error, plan_leap, sharpened
+from ..integrators import pack
+from ..integrators.log_steps import ABSENT
+from ..settings import Reason, Regime
+from .laps import run_laps
+from .orbits import Orbits
+from .verdicts import Verdicts
+
+
+@dataclass
+class _Round:
+    """One lap of each of `rows`. A run leaves `going` when something has been decided for it."""
+
+    rows: Indices
+    map: ReturnMap
+    going: Flags
+
+
+class Shooting:
+    """A run's attempt ends with the status DONE, DOUBTFUL, or else RUNNING to be followed as before."""
+
+    def __init__(self, orbits: Orbits, verdicts: Verdicts) -> None:
+        self.orbits, self.verdicts = orbits, verdicts
+        count, n = orbits.point.shape
+        # By run: of the attempt, of its last leap, and of the whole run.
+        self.turns, self.rtol, self.radius, self.rounds, self.lap_steps = np.zeros((5, count))
+        self.skipped, self.first_step, self.leapt, self.strayed, self.all_rounds = np.zeros((5, count))
+        self.confirmed, self.converging, self.probing, self.tight, self.early = np.zeros((5, count), bool)
+        self.start, self.change, self.step, self.expected, self.stride, self.origin = np.zeros((6, count, n))
+        self.faded, self.saved = np.zeros((count, n), bool), np.empty(orbits.table.shape)
+
+    def begin(self, rows: Indices, turns: Floats | float, drift: Floats, early: Flags) -> None:
+        """The runs have just returned, `drift` away from where they were so many `turns` before."""
+        orbits, clock = self.orbits, self.orbits.clock
+        self.turns[rows], self.early[rows], self.radius[rows] = turns, early, 1.0
+        self.rtol[rows] = np.where(self.tight[rows], criteria.TIGHTEST, tuning.FIRST_SHOOTING_RTOL)
+        self.rtol[rows] = np.minimum(self.rtol[rows], clock[pack.RTOL, rows])
+        self.rounds[rows] = self.skipped[rows] = self.leapt[rows] = self.stride[rows] = 0.0
+        self.confirmed[rows] = self.converging[rows] = self.probing[rows] = False
+        self.first_step[rows], self.lap_steps[rows], self.start[rows] = (
+            clock[pack.STEPS, rows],
+            np.inf,
+            np.nan,
+        )
+        depth = orbits.depth(rows, orbits.point[rows])
+        self.faded[rows] = (depth > criteria.FADED) & (np.abs(drift) > tuning.RECURRENCE * depth)
+        orbits.move(rows, orbits.last_return[rows])
+        orbits.status[rows] = layout.SHOOTING
+
+    def was_worth_it(self, rows: Indices) -> Flags:
+        spent = self.orbits.clock[pack.STEPS, rows] - self.first_step[rows]
+        return self.skipped[rows] * self.lap_steps[rows] > tuning.WORTH_SHOOTING * spent
+
+    def advance(self, rows: Indices) -> tuple[Indices, ReturnMap, Flags]:
+        """One more lap for each. Returns the runs that made it, their laps, and which of those stood."""
+        orbits, clock = self.orbits, self.orbits.clock
+        self.rounds[rows] += 1
+        self.all_rounds[rows] += 1
+        scaling = np.maximum(clock[pack.AMPLITUDE, rows], criteria.LEAST_SCALING)
+        clock[pack.TOLERANCE, rows] = np.maximum(self.rtol[rows] * scaling, criteria.LEAST_TOLERANCE)
+        made, laps = run_laps(
+            orbits, rows, self.turns[rows], self.leapt[rows] > 0, self.faded[rows], self.lap_steps[rows]
+        )
+        self._go_back(np.setdiff1d(rows, made, assume_unique=True))
+        now = _Round(made, ReturnMap(laps, orbits.signed), np.ones(len(made), bool))
+        orbits.status[made], self.lap_steps[made] = layout.SHOOTING, laps.steps
+        self._leave(now, ~np.isfinite(now.map.derivative + now.map.residual[:, None]).all(axis=(1, 2)))
+        self._test_leap(now)
+        self._leave(now, now.map.amplitude < criteria.LEAST_AMPLITUDE)
+        # A lap without a survivor's tangent is only good for finding that out.
+        now.going &= ~(self.faded[made] & now.map.present).any(axis=1)
+        self.faded[made] = laps.faded
+        stood = now.going.copy()
+        self._weigh_closed(now)
+        self._leap(now)
+        self._end_long_attempts(rows)
+        return made, now.map, stood
+
+    def _leave(self, now: _Round, leaving: Flags) -> None:
+        rows = now.rows[now.going & leaving]
+        now.going &= ~leaving
+        self.orbits.status[rows] = layout.RUNNING
+
+    def _go_back(self, rows: Indices) -> None:
+        """Undo a leap that has failed. Where none was made, it is the run itself that has left the lap."""
+        orbits = self.orbits
+        orbits.status[rows] = layout.RUNNING
+        rows = rows[self.leapt[rows] > 0]
+        steps = orbits.clock[pack.STEPS, rows]
+        orbits.table[rows] = self.saved[rows]
+        orbits.clock[pack.STEPS, rows] = steps
+        again = (self.leapt[rows] >= tuning.LEAST_LAPS_TO_RETRY) & ~self.probing[rows]
+        orbits.status[rows] = np.where(again, layout.SHOOTING, layout.RUNNING)
+        self.skipped[rows] -= self.leapt[rows]
+        self.radius[rows] *= tuning.SHORTER_LEAP
+        self.stride[rows] *= tuning.SHORTER_LEAP**2
+        self.leapt[rows] = 0.0
+
+    def _test_leap(self, now: _Round) -> None:
+        """A leap stands if the returns after it are those that the multipliers predicted."""
+        rows, returns, laps = now.rows, now.map, now.map.laps
+        before, step = returns.on_section(self.change[rows]), self.step[rows] / returns.scale
+        moved = returns.on_section(np.where(laps.absent, 0.0, laps.start - self.start[rows]))
+        returns.derivative = sharpened(returns.derivative, moved, returns.residual - before, returns.noise)
+        self.start[rows], self.change[rows] = laps.start, returns.change
+        tested = np.where(now.going & ~(self.probing[rows] & (self.leapt[rows] == 1)), self.leapt[rows], 0.0)
+        surprise = returns.residual - returns.on_section(self.expected[rows])
+        error = np.abs(leap_error(returns.derivative, surprise, tested))
+        swinging = np.abs(step) <= self._reach(now)
+        lead = largest(step, swinging) + criteria.BYSTANDER * (~swinging).any(axis=1)
+        allowed = criteria.LEAP_ERROR * np.maximum(np.abs(step), lead[:, None])
+        allowed += (criteria.LAP_ERROR * returns.noise * tested)[:, None]
+        miss = np.where(tested > 0, largest(error / allowed, returns.present | (returns.change > 0.0)), 0.0)
+        failed = now.going & ~(miss <= 1.0)
+        now.going &= ~failed
+        self._go_back(rows[failed])
+
+        stood = now.going & (tested > 0)
+        good = rows[stood & (miss < tuning.GOOD_LEAP)]
+        self.radius[good] = np.minimum(tuning.LONGER_LEAP * self.radius[good], 1.0)
+        steady = np.abs(returns.residual - before) < criteria.STEADY_DRIFT * np.abs(before)
+        self.stride[rows[stood]] = (tuning.LONGER_LEAP * np.abs(self.step[rows]) * steady)[stood]
+        was, gap = largest(before, returns.present), largest(returns.residual, returns.present)
+        closer = (was > criteria.DOUBT * returns.noise) & (gap < criteria.LEAP_ERROR * was)
+        self.confirmed[rows] |= stood & self.converging[rows] & closer
+        self.leapt[rows] = 0.0
+
+    def _weigh_closed(self, now: _Round) -> None:
+        returns, verdicts = now.map, self.verdicts
+        rising = (returns.laps.faded & (returns.change > 0.0)).any(axis=1)
+        closed = np.flatnonzero(now.going & (returns.gap < criteria.CYCLE_ACCURACY) & ~rising)
+        if not len(closed):
+            return
+        rows, floquet, noise = now.rows[closed], returns.floquet(closed), returns.noise[closed]
+        margin, blur = 1.0 - floquet.multiplier, criteria.MULTIPLIER_ERRORS * floquet.error
+        least = np.where(self.confirmed[rows], criteria.WEAKEST_CONFIRMED, criteria.WEAKEST_UNCONFIRMED)
+        distance = floquet.distance + criteria.LAP_ERROR * noise * floquet.amplification
+        attracts = margin > np.maximum(blur, least)
+        cycle = attracts & (distance < criteria.CYCLE_ACCURACY)
+        exact = returns.gap[closed] < criteria.DOUBT * noise
+        repels = exact & (-margin > np.maximum(blur, criteria.WEAKEST_UNCONFIRMED))
+        marginal = exact & ~attracts & ~repels
+        tightest = marginal & (self.rtol[rows] <= criteria.TIGHTEST)
+        needed = criteria.CYCLE_ACCURACY / (
+            tuning.ACCURACY_IN_HAND * criteria.LAP_ERROR * floquet.amplification
+        )
+        needed = np.where(marginal, 0.0, np.where(attracts, needed, np.inf))
+        restart = ~self.tight[rows] & (
+            (repels & self.early[rows]) | (marginal & (self.rtol[rows] <= criteria.TIGHT_RESTART))
+        )
+        self._tighten(rows, needed)
+
+        shorter = self._has_shorter_period(now, closed, cycle | tightest)
+        first = (cycle | tightest) & ~shorter & ~restart & ~self.probing[rows]
+        self._propose(now, closed[first], floquet.multiplier[first])
+        verdicts.decide(rows[first & cycle], Regime.cycle)
+        probed = (cycle | tightest) & ~shorter & self.probing[rows]
+        self._weigh_probe(now, closed[probed])
+        self._probe(now, closed[first & ~cycle])
+        self.orbits.status[rows[repels]] = layout.RUNNING
+        verdicts.give_up(rows[repels & self.tight[rows] & self.early[rows]], Reason.separatrix)
+        self.orbits.status[rows[restart]] = layout.DOUBTFUL
+        now.going[closed[cycle | repels | marginal]] = False
+
+    def _tighten(self, rows: Indices, needed: Floats) -> None:
+        least = np.maximum(tuning.MOST_TIGHTENING * self.rtol[rows], criteria.TIGHTEST)
+        self.rtol[rows] = np.minimum(self.rtol[rows], np.maximum(needed, least))
+
+    def _has_shorter_period(self, now: _Round, closed: Indices, wanted: Flags) -> Flags:
+        """An orbit that spirals in on a cycle closes over several of its periods before it does over one."""
+        returns, shorter = now.map, np.zeros(len(closed), bool)
+        for k in np.flatnonzero(wanted & (self.turns[now.rows[closed]] > 1)):
+            place, turns = closed[k], int(self.turns[now.rows[closed[k]]])
+            parts = np.flatnonzero(turns % np.arange(1, turns) == 0)
+            change = returns.laps.returns[place, parts] - returns.laps.start[place]
+            closes = largest(change / returns.scale[place], returns.present[place]) < criteria.SAME_PERIOD
+            if closes.any():
+                self.turns[now.rows[place]], shorter[k] = parts[closes.argmax()] + 1, True
+                self.start[now.rows[place]] = np.nan
+        return shorter
+
+    def _propose(self, now: _Round, chosen: Indices, multiplier: Floats) -> None:
+        rows, returns, laps = now.rows[chosen], now.map, now.map.laps
+        self.verdicts.propose(rows, returns.present[chosen], self.turns[rows])
+        self.verdicts.keep_stretch(rows, laps.start[chosen], laps.duration[chosen], returns.scale[chosen])
+        self.verdicts.outcomes.period[rows] = laps.duration[chosen]
+        self.verdicts.outcomes.multiplier[rows] = np.minimum(multiplier, 1.0)
+
+    def _probe(self, now: _Round, chosen: Indices) -> None:
+        """The multiplier is 1 within its error. Whether a neighbouring orbit closes too is the finer test."""
+        rows, orbits = now.rows[chosen], self.orbits
+        if len(rows):
+            self.saved[rows], self.origin[rows] = orbits.table[rows], now.map.laps.end[chosen]
+            self.probing[rows], self.leapt[rows], self.start[rows] = True, 1.0, np.nan
+            orbits.move(rows, self.origin[rows] + criteria.PROBE * now.map.weakest_direction(chosen))
+
+    def _weigh_probe(self, now: _Round, chosen: Indices) -> None:
+        rows, returns = now.rows[chosen], now.map
+        if len(rows):
+            offset = returns.across_flow(returns.laps.end - self.origin[now.rows])
+            left = np.abs(offset[chosen]).max(axis=1) / criteria.PROBE
+            stayed = (np.abs(left - 1.0) < criteria.PROBE_SLACK) & (
+                self.strayed[rows] < criteria.MOST_STRAYING
+            )
+            self.verdicts.give_up(rows, Reason.threshold)
+            self.verdicts.decide(rows[left < criteria.PROBE_SLACK], Regime.cycle)
+            self.verdicts.decide(rows[stayed], Regime.neutral)
+
+    def _reach(self, now: _Round) -> Floats:
+        """How far a leap may take a state that oscillates, in its scale."""
+        returns = now.map
+        widest = np.maximum(returns.swing, returns.amplitude[:, None] * returns.laps.size)
+        return criteria.REACH * widest / returns.scale
+
+    def _leap(self, now: _Round) -> None:
+        rows, returns, laps, orbits = now.rows, now.map, now.map.laps, self.orbits
+        depth, falling = orbits.depth(rows, laps.top), returns.change < 0.0
+        # A population that is rare changes nothing else, so it may go much further.
+        down = np.where(laps.faded, np.inf, (depth > criteria.RARE) * criteria.RARE_REACH * depth)
+        free = np.where(falling, down, depth - criteria.FADED + criteria.RARE)
+        reach = self.radius[rows, None] * np.maximum(
+            self._reach(now), np.where(laps.absent, 0.0, free) / returns.scale
+        )
+        reach = np.maximum(reach, self.stride[rows] / returns.scale)
+        watched, noise = returns.present | (laps.faded & ~falling), criteria.LAP_ERROR * returns.noise
+        most = np.where(now.going, criteria.LEAP_NOISE / noise, 0.0)
+        leap = plan_leap(returns.derivative, returns.residual, reach, watched, most)
+        residual, length = largest(returns.residual, watched), largest(leap.step, watched)
+        in_doubt = now.going & ~leap.converged & (residual < criteria.DOUBT * returns.noise)
+        self._leave(now, in_doubt & (self.rtol[rows] <= criteria.TIGHTEST))
+        self._leave(now, ~in_doubt & ~leap.converged & (leap.laps < tuning.LEAST_LAPS))
+        accuracy = np.where(leap.converged, criteria.CYCLE_ACCURACY, criteria.LEAP_NOISE)
+        needed = accuracy * residual / (tuning.ACCURACY_IN_HAND * criteria.LAP_ERROR * length)
+        self._tighten(rows[now.going], np.where(in_doubt, 0.0, np.nan_to_num(needed, nan=1.0))[now.going])
+
+        ahead = largest(leap.step - returns.residual, watched)
+        going = now.going & ~in_doubt & (ahead > tuning.NEGLIGIBLE_LEAP * criteria.CYCLE_ACCURACY)
+        rows, scale = rows[going], returns.scale[going]
+        fresh = rows[~self.probing[rows]]
+        self.saved[fresh] = orbits.table[fresh]
+        self.strayed[fresh] += (largest(leap.step, returns.present)[going] ** 2)[~self.probing[rows]]
+        self.leapt[rows], self.converging[rows] = leap.laps[going], leap.converged[going]
+        self.step[rows], self.expected[rows] = leap.step[going] * scale, leap.expected[going] * scale
+        self.skipped[rows] += leap.laps[going]
+        orbits.clock[pack.TIME, rows] += (leap.laps[going] - 1.0) * laps.duration[going]
+        orbits.move(rows, np.where(laps.end == ABSENT, ABSENT, laps.start)[going] + self.step[rows])
+
+    def _end_long_attempts(self, rows: Indices) -> None:
+        orbits, status = self.orbits, self.orbits.status
+        deep = (
+            np.where(self.faded[rows], 0.0, orbits.trough_depths(rows)).max(axis=1)
+            > orbits.clock[pack.NEXT_DEPTH, rows]
+        )
+        tired = (self.rounds[rows] >= tuning.MOST_ROUNDS) | (
+            deep & ~self.converging[rows] & (self.leapt[rows] > 0)
+        )
+        ending = rows[(status[rows] == layout.SHOOTING) & tired]
+        self._go_back(ending)
+        status[ending] = layout.RUNNING
+        self.verdicts.give_up(rows[self.probing[rows] & (status[rows] == layout.RUNNING)], Reason.threshold)

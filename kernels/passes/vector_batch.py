@@ -1,0 +1,96 @@
+"""The driver of the vector pass: it steps runs, tries the proof, and hands on what is left."""
+
+import math
+
+import numpy as np
+
+from ...models.arrays import Floats, Indices
+from .. import criteria, layout, tuning
+from ..codegen.compiled_model import CompiledModel
+from ..layout import Runs
+from ..outcomes import Outcomes
+from ..settings import Reason, Regime, Settings
+from .batch import at_rest, check_stop, nearer, try_proof
+from .recording import Answers, record
+from .vector_pass import Plan, advance
+
+
+class VectorBatch:
+    def __init__(self, model: CompiledModel, runs: Runs, settings: Settings, stop: Indices) -> None:
+        self.model, self.runs, self.settings, self.stop = model, runs, settings, stop
+        self.outcomes = Outcomes.unresolved(runs.state, runs.time, runs.steps, settings)
+
+    def solve(self) -> Indices:
+        """Settle what the vector pass can. Returns the rows that are left for the careful one."""
+        runs, status, plan = self.runs, self.runs.status, self._plan()
+        queue = np.flatnonzero(status == layout.RUNNING)
+        while len(queue):
+            advance(self.model.linear, plan, runs, np.empty(0), queue, self.model.arena(), self.stop)
+            check_stop(self.stop)
+            verdicts = status[queue]
+            queue = self._try_proof(queue[(verdicts == layout.NEAR) | (verdicts == layout.ARRIVED)])
+
+        rest = np.flatnonzero(status != layout.DONE)
+        unmoved = rest[(runs.time[rest] == 0.0) & (status[rest] != layout.INVALID)]
+        if len(unmoved):
+            rates = self.model.evaluate(runs.parameters[unmoved], runs.state[unmoved])[0]
+            invalid = unmoved[~np.isfinite(rates).all(axis=1)]
+            status[invalid], runs.step[unmoved] = layout.INVALID, 0.0
+        status[rest[(status[rest] == layout.HANDED_ON) & (runs.steps[rest] >= self.settings.max_steps)]] = (
+            layout.SPENT
+        )
+        self.outcomes.regime[rest[status[rest] == layout.INVALID]] = Regime.invalid
+        reasons = {layout.SPENT: Reason.budget, layout.ROUGH: Reason.step, layout.ARRIVED: Reason.until}
+        for code, reason in reasons.items():
+            self.outcomes.reason[rest[status[rest] == code]] = reason
+        return rest[(status[rest] == layout.HANDED_ON) | (status[rest] == layout.DOUBTFUL)]
+
+    def finish(self) -> Outcomes:
+        """A run at rest reports its equilibrium, unless it was to stop at a given time."""
+        outcomes = self.outcomes
+        np.log10(outcomes.trough, out=outcomes.trough)
+        resting = outcomes.regime == Regime.equilibrium
+        if self.settings.until == np.inf:
+            np.copyto(_whole_rows(outcomes.state), _whole_rows(outcomes.mean), where=resting)
+        for name in outcomes.requested.keys() & {"low", "high"}:
+            outcomes.requested[name][:] = outcomes.mean
+        return outcomes
+
+    def _plan(self) -> Plan:
+        settings, endless = self.settings, self.settings.until == math.inf
+        if settings.step:
+            name, budget = "rk4", tuning.RK4_BUDGET if endless else math.inf
+            patience = math.inf, math.inf
+        else:
+            name, budget = "adaptive", tuning.BUDGET if endless else tuning.BUDGET_TO_A_TIME
+            patience = tuning.STIFF_AFTER, tuning.ASTRAY_AFTER
+        stepper = self.model.address(name + "_culling" * bool(settings.extinction))
+        budget = float(min(budget, settings.max_steps))
+        return Plan(stepper, settings.until, settings.rtol, settings.extinction, budget, *patience)
+
+    def _try_proof(self, rows: Indices) -> Indices:
+        """Returns the rows to integrate further."""
+        model, runs, outcomes = self.model, self.runs, self.outcomes
+        proofs = try_proof(model, runs, rows, self.settings.extinction)
+        proved = proofs.shortfall < 1.0
+        left, confirmed = np.flatnonzero(~proved), proved.copy()
+        sizes = np.where(model.signed, runs.peak, runs.state) if model.signed.any() else runs.state
+        at_rest(model, runs.parameters, sizes, rows, proofs.equilibrium, confirmed)
+        answers = Answers(
+            outcomes.regime, outcomes.survivors, outcomes.mean, outcomes.exponent, outcomes.trough
+        )
+        record(rows, confirmed, proofs.equilibrium, proofs.exponent, model.signed, runs, answers)
+        refuted = rows[proved & ~confirmed]
+        runs.status[refuted], outcomes.reason[refuted] = layout.DONE, Reason.failed_check
+
+        left = left[runs.status[rows[left]] == layout.NEAR]
+        doubtful = proofs.separation[left] < criteria.CLOSE_CALL * self.settings.rtol
+        runs.status[rows[left[doubtful]]] = layout.DOUBTFUL
+        again = left[~doubtful]
+        runs.trigger[rows[again]] = nearer(runs.trigger[rows[again]], proofs.shortfall[again])
+        return rows[again]
+
+
+def _whole_rows(table: Floats) -> np.ndarray:
+    """Each row as one item, which NumPy moves several times faster."""
+    return table.view(f"V{8 * table.shape[1]}")[:, 0]

@@ -1,0 +1,112 @@
+"""The look at the end of each window of returns: for a long cycle, for chaos, or for a torus."""
+
+import numpy as np
+
+from ...models.arrays import Flags, Floats, Indices
+from .. import criteria, layout, tuning
+from ..attractors.chaos import birkhoff_gap, is_steady, mean_rate, nearest_return
+from ..attractors.cycle import scales, swings
+from ..integrators import pack
+from ..integrators.log_steps import ABSENT
+from ..settings import Regime
+from .careful_pass import Legs
+from .orbits import Orbits
+from .verdicts import Verdicts
+
+
+def window_turns(level: int) -> int:
+    listed = criteria.WINDOWS
+    return listed[level] if level < len(listed) else listed[-1] << (level - len(listed) + 1)
+
+
+def generic_direction(n: int) -> Floats:
+    """One that no symmetry of a model is likely to share: the golden ratio's multiples, in turn."""
+    states = np.arange(1, n + 1)
+    return (0.4 + (states * (5**0.5 - 1) / 2) % 1.0) * (-1.0) ** states
+
+
+class Window:
+    """The returns of runs that have each just ended a leg of the same number of turns."""
+
+    def __init__(self, orbits: Orbits, rows: Indices, record: Floats) -> None:
+        self.rows, n = rows, len(orbits.signed)
+        self.returns, self.durations, self.stretch = record[..., :n], record[..., n], record[..., n + 1]
+        self.bottom, self.top = orbits.extremes(rows)
+        self.absent = orbits.absent(rows, self.top)
+        self.deep = ~self.absent & (orbits.depth(rows, self.top) > criteria.FADED)
+        # One that is at zero at some returns says nothing there.
+        self.held = (self.returns == ABSENT).any(axis=1)
+        self.present = ~self.absent & ~self.deep & ~self.held
+        self.swing = swings(self.bottom, self.top, self.returns[:, -1] - self.returns[:, 0])
+        size = orbits.sizes(rows, self.bottom, self.top)
+        self.amplitude, self.scale = scales(self.swing, size, orbits.signed, self.present)
+        self.moving = self.amplitude > criteria.LEAST_AMPLITUDE
+
+    def nearest_return(self) -> tuple[Indices, Floats]:
+        return nearest_return(self.returns, np.maximum(self.swing, self.scale), self.present)
+
+    def survivors(self) -> tuple[Flags, Flags]:
+        """Who is not lost, and whether they are all steady."""
+        rate, error = mean_rate(self.returns, self.durations)
+        lost = self.deep & (rate < -criteria.STANDARD_ERRORS * error)
+        alive = ~self.absent & ~lost
+        return alive, self.moving & is_steady(self.returns, self.scale, alive & ~self.held)
+
+    def propose(self, verdicts: Verdicts, chosen: Flags, alive: Flags) -> None:
+        rows = self.rows[chosen]
+        verdicts.propose(rows, alive[chosen], 0.0)
+        verdicts.keep_stretch(rows, self.returns[chosen, -2], self.durations[chosen, -1], self.scale[chosen])
+
+
+def weigh_chaos(window: Window, verdicts: Verdicts, level: int) -> tuple[Flags, Flags]:
+    """Decides the runs that are chaotic. Returns them, and those that may be on a torus."""
+    alive, steady = window.survivors()
+    exponent, error = mean_rate(window.stretch, window.durations)
+    growth = window.stretch[:, -1] - window.stretch[:, 0]
+    precise = error < criteria.EXPONENT_PRECISION * exponent
+    positive = (exponent > criteria.STANDARD_ERRORS * error) & (growth > criteria.CHAOTIC_GROWTH)
+    chaos = steady & positive & (precise | (window_turns(level) >= criteria.ENOUGH_FOR_AN_EXPONENT))
+    window.propose(verdicts, chaos, alive)
+    verdicts.outcomes.exponent[window.rows[chaos]] = exponent[chaos]
+    verdicts.decide(window.rows[chaos], Regime.chaos)
+    calm = np.abs(growth) < np.log(criteria.CALM_GROWTH * window.returns.shape[1])
+    spread = np.where(window.present, np.ptp(window.returns, axis=1) / window.scale, 0.0).max(axis=1)
+    lost_or_present = (alive == (window.present | window.held) & ~window.absent).all(axis=1)
+    return chaos, calm & window.moving & lost_or_present & (spread > criteria.LEAST_TORUS)
+
+
+def weigh_tori(orbits: Orbits, verdicts: Verdicts, rows: Indices, turn_time: Floats, section: Floats) -> None:
+    """For runs that are back at their start: sample them at even times until their averages agree.
+
+    A turn's minima can come and go along a torus, which would spoil the averages. Even times cannot.
+    """
+    clock = orbits.clock
+    clock[pack.AIM, rows], clock[pack.STROBE, rows] = 0.0, tuning.SAMPLES_APART * turn_time
+    clock[pack.SECTION, rows], sections = -1.0, dict(zip(rows.tolist(), section.tolist(), strict=True))
+    left = rows
+    for samples in criteria.TORUS_SAMPLES:
+        window = _leg(orbits, left, samples)
+        left = window.rows
+        clock[pack.TOLERANCE, left] = clock[pack.RTOL, left] * np.maximum(
+            window.amplitude, criteria.LEAST_SCALING
+        )
+        rate, error = mean_rate(window.returns, window.durations)
+        falling = (~window.deep | (rate < -criteria.STANDARD_ERRORS * error)).all(axis=1)
+        gap = birkhoff_gap(window.returns, np.maximum(window.swing, window.scale), window.present)
+        agreed = (gap < criteria.BIRKHOFF_GAP) & falling & window.moving
+        window.propose(verdicts, agreed, ~window.absent & ~window.deep)
+        done, left = left[agreed], left[~agreed]
+        # A cycle's averages agree too, so the orbit must also fail to close.
+        clock[pack.STROBE, done], clock[pack.SECTION, done] = 0.0, [sections[row] for row in done.tolist()]
+        window = _leg(orbits, done, criteria.TURNS_NOT_TO_CLOSE)
+        verdicts.decide(window.rows[window.nearest_return()[1] > criteria.SAME_RETURN], Regime.neutral)
+    rest = rows[orbits.status[rows] != layout.DONE]
+    clock[pack.STROBE, rest], orbits.status[rest] = 0.0, layout.RUNNING
+
+
+def _leg(orbits: Orbits, rows: Indices, turns: int) -> Window:
+    legs: Legs = orbits.start_leg(rows, turns, recorded=turns)
+    orbits.limit_steps(rows, tuning.LONGEST_TORUS_TURN * turns)
+    orbits.follow(rows, legs)
+    came = orbits.status[rows] == layout.TURNED
+    return Window(orbits, rows[came], legs.returns[came])

@@ -1,0 +1,129 @@
+"""Planes that the equations preserve without conserving anything, such as shares that add to 1.
+
+A run that starts on one stays on it. But such a plane may repel, and then rounding alone would carry the
+run off to somewhere that it never goes. The held model reads its states as if they were on the plane,
+which makes their total a conserved one, to be anchored like any other.
+"""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from .arrays import Flags, Floats
+from .conservation import echelon
+from .expression import Expression
+from .model import Model
+
+_ON_THE_PLANE = 1e-11
+"""The rate across a plane, as a share of its terms, that is rounding. A start off by 1e-9 is not on it."""
+_POINTS = 4
+_MOST_STATES_IN_EVERY_GROUPING = 10
+
+
+def candidate_planes(model: Model) -> Floats:
+    """A row of weights for each plane, over separate groups of populations. Its level is each run's own.
+
+    They are looked for at the model's own values: through its start, and where a group adds up to 1.
+    """
+    values = np.array(list(model.defaults.values()))
+    parameters, start = values[None, : len(model.parameters)], values[len(model.parameters) :]
+    weights = np.vstack([_groups(model), _normals(model, parameters, start)])
+    adding_to_1 = np.where(weights > 0, 1 / weights.sum(axis=1, keepdims=True), start)
+    kept: list[Floats] = []
+    for starts in (np.broadcast_to(start, weights.shape), adding_to_1):
+        for row in np.flatnonzero(preserves(model, weights, parameters, starts)):
+            apart = not any((weights[row] * other).any() for other in kept)
+            if apart and _may_repel(model, weights[row], parameters, starts[row]):
+                kept.append(weights[row])
+    return np.reshape(kept, (len(kept), len(model.states)))
+
+
+def preserves(model: Model, weights: Floats, parameters: Floats, starts: Floats) -> Flags:
+    """By row: whether the plane through the start is invariant, tried at points that are far apart on it."""
+    level = (weights * starts).sum(axis=1, keepdims=True)
+    holds = level[:, 0] > 0
+    for factors in np.random.default_rng(0).uniform(0.2, 2, (_POINTS, starts.shape[1])):
+        shares = factors * (weights > 0)
+        with np.errstate(all="ignore"):
+            members = level * shares / (shares.sum(axis=1, keepdims=True) * weights)
+        points = np.where(weights > 0, members, factors * np.where(starts == 0, level, starts))
+        terms = weights * _rates(model, parameters, points)
+        holds &= np.abs(terms.sum(axis=1)) < _ON_THE_PLANE * np.abs(terms).sum(axis=1)
+    return holds
+
+
+def held(model: Model, planes: Floats) -> Model:
+    """The level of plane k is the parameter that `conservation.anchored` gives its total k."""
+    definitions = {}
+    for k, weights in enumerate(planes):
+        members = {x: Expression("name", name=x) for x, w in zip(model.states, weights, strict=True) if w}
+        terms = (
+            Expression("multiply", (Expression("number", number=float(weight)), member))
+            for weight, member in zip(weights[weights > 0], members.values(), strict=True)
+        )
+        onto = (
+            Expression("name", name=f"__total{k}"),
+            Expression("invert", (Expression("add", tuple(terms)),)),
+        )
+        definitions |= {x: Expression("multiply", (member, *onto)) for x, member in members.items()}
+    return replace(model, equations={x: rate.substitute(definitions) for x, rate in model.equations.items()})
+
+
+def _rates(model: Model, parameters: Floats, points: Floats) -> Floats:
+    values = dict(zip(model.defaults, [*parameters.T, *points.T], strict=True))
+    return np.column_stack(
+        [rate.evaluate(values) + np.zeros(len(points)) for rate in model.equations.values()]
+    )
+
+
+def _groups(model: Model) -> Floats:
+    """Every group of populations; in a large model, those that are declared side by side."""
+    populations = [k for k, state in enumerate(model.states.values()) if not state.signed]
+    sizes = range(2, len(populations) + 1)
+    if len(populations) <= _MOST_STATES_IN_EVERY_GROUPING:
+        groups = [list(group) for size in sizes for group in combinations(populations, size)]
+    else:
+        groups = [
+            populations[first : first + size]
+            for size in sizes
+            for first in range(len(populations) - size + 1)
+        ]
+    weights = np.zeros((len(groups), len(model.states)))
+    for row, group in zip(weights, groups, strict=True):
+        row[group] = 1.0
+    return weights
+
+
+def _normals(model: Model, parameters: Floats, start: Floats) -> Floats:
+    """Planes with other weights: across the directions in which the rates point, on a walk from the start."""
+    n, size = len(start), np.where(start == 0, np.abs(start).max() or 1.0, np.abs(start))
+    random, basis = np.random.default_rng(0), np.zeros((0, n))
+    for _ in range(2 * n):
+        point = start + size * (random.uniform(0, 0.3 / n, len(basis)) @ basis)
+        rate = _rates(model, parameters, point[None])[0] / size
+        if not np.isfinite(rate).all():
+            return np.zeros((0, n))
+        new = rate - basis.T @ (basis @ rate)
+        if np.linalg.norm(new) > 1e-7 * np.linalg.norm(rate):
+            new -= basis.T @ (basis @ new)
+            basis = np.vstack([basis, new / np.linalg.norm(new)])
+    across = np.linalg.svd(np.vstack([basis, np.zeros((1, n))]))[2][len(basis) :]
+    normals = echelon(across, digits=14) / size
+    normals[np.abs(normals * size) < 1e-9] = 0.0
+    signed = np.array([state.signed for state in model.states.values()])
+    return normals[
+        (normals >= 0).all(axis=1) & ((normals > 0).sum(axis=1) > 1) & ~(normals * signed).any(axis=1)
+    ]
+
+
+def _may_repel(model: Model, weights: Floats, parameters: Floats, start: Floats) -> bool:
+    """Not if the total is conserved, or relaxes at one rate everywhere, as under births and deaths."""
+    level = float(weights @ start)
+    points = np.random.default_rng(1).uniform(0.1, 3, (_POINTS, len(start))) * np.where(
+        start == 0, level, start
+    )
+    terms = weights * _rates(model, parameters, points)
+    growth = terms.sum(axis=1) / (points @ weights - level)
+    conserved = (np.abs(terms.sum(axis=1)) < _ON_THE_PLANE * np.abs(terms).sum(axis=1)).all()
+    return not (conserved or (growth.max() < 0 and np.allclose(growth, growth[0], rtol=1e-6, atol=0)))
