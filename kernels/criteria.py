@@ -68,6 +68,10 @@ DEEPEST_FOR_THE_PROOF = 200.0
 """Deeper populations are raised to this for the proof, whose plain coordinates could not hold them."""
 CLOSEST_CALLS = (1e-8, 1e-4)
 """At a tight and at the usual tolerance, the distance from a separatrix within which the side is in doubt."""
+LEAST_SEPARATION, SAME_SEPARATION = 1e-13, 0.01
+"""A tight run that is beyond rounding, the first, stands if the tightest tolerance agrees to the second share."""
+WINDOWS_IN_DOUBT = 3
+"""Close calls count in so many windows. Later ones are a chaotic orbit's, which no tolerance would settle."""
 
 # The Poincaré section
 
@@ -98,6 +102,8 @@ MULTIPLIER_ERRORS = 30.0
 """A multiplier is off the unit circle only by this many of its errors, whose estimate is one sample."""
 WEAKEST_UNCONFIRMED, WEAKEST_CONFIRMED = 0.05, 1e-4
 """The least 1 - |multiplier| taken from the tangents alone, and once returns have closed in as they predict."""
+SAME_MULTIPLIER, MOST_BEND = 0.02, 0.25
+"""Two laps' multipliers must agree to the first, and to the second times (1 - multiplier)²: half of Kantorovich's."""
 SAME_PERIOD = 5 * CYCLE_ACCURACY
 """A lap that closes this well after a part of its turns is tried with that part."""
 TIGHT_RESTART = 1e-9

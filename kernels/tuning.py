@@ -9,6 +9,8 @@ BURST, RK4_BURST = 24, 64
 """The steps between looks at a run. A look costs about as much as four steps."""
 SMALLEST, LARGEST = 1e-240, 1e100
 """Past these, a run goes on in log coordinates."""
+SMALLEST_UNDER_A_ROOT = 1e-90
+"""The first, where a root could bring back a product that has underflowed."""
 LEAST_ROOT = 1e-14
 """One burst may not take a population from SMALLEST to where it would underflow."""
 STIFF_AFTER, STIFF_STEP, STEPS_BETWEEN_STIFF_CHECKS = 768.0, 2.0, 72.0
@@ -69,6 +71,8 @@ WORTH_SHOOTING = 4.0
 """A run whose leaps saved this many times their steps starts its windows afresh."""
 USUAL_TURN, LONGEST_LAP, SPARE_STEPS = 200.0, 8.0, 200.0
 """A turn's steps before any is known. A lap is given up after so many times its usual steps, and some more."""
+SAME_SPREAD = 0.05
+"""Returns whose spread changes by more than this share within a window are a spiral, and not tried as a torus."""
 SAMPLES_APART, LONGEST_TORUS_TURN = 0.382, 2000.0
 """A torus is sampled at this share of a turn, by the golden ratio; and the steps that a turn may take."""
 REPLAY_RTOLS, LONGEST_REPLAY = (1e-6, 1e-10), 40.0

@@ -49,8 +49,9 @@ class Laps:
     returns: Floats
     """Those on the way, by turn."""
     monodromy: Floats
-    """Columns that had no tangent are those of the identity."""
-    first_flow: Floats
+    """But for a part along the flow. Columns that had no tangent are those of the identity."""
+    leads: Floats
+    """That part: the time that a change in each state of the start gains."""
     flow: Floats
     normal: Floats
     """To the section, at the end; zero where that is too stiff to use."""
@@ -70,7 +71,7 @@ class Floquet:
     """The modulus of the largest non-trivial one."""
     error: Floats
     distance: Floats
-    """From the cycle, by a Newton step."""
+    """From the cycle, by a Newton step; or the share by which that changes the period, if it is more."""
     amplification: Floats
     """Of an error in the residual, on its way into that distance."""
 
@@ -115,17 +116,18 @@ class ReturnMap:
         )
 
     def floquet(self, rows: Indices) -> Floquet:
-        """The error comes from the trivial multiplier: the monodromy must carry the flow into itself."""
         matrices, present = self._among_survivors(rows), self.present[rows]
-        carried = times(self._monodromy, self.laps.first_flow / self.scale)[rows]
-        defect = largest(carried - self._flow[rows], present) / largest(self._flow[rows], present)
         # The margin keeps a multiplier of exactly 1 from making the matrix singular.
         inverse = np.linalg.inv((1.0 + criteria.MARGINAL) * np.eye(present.shape[1]) - matrices)
+        leads = largest(self.laps.leads[rows] * self.scale[rows], present)
+        timing = np.maximum(leads / self.laps.duration[rows], 1.0)
+        # Errors are a share of the matrix's entries, which may be far larger than its eigenvalues.
+        entries = np.maximum(np.abs(matrices).max(axis=(1, 2)), 1.0)
         return Floquet(
             multiplier=np.abs(np.linalg.eigvals(matrices)).max(axis=1),
-            error=defect + self.noise[rows] + criteria.TANGENT_LENGTH,
-            distance=np.abs(times(inverse, self.across_flow(self.change)[rows])).max(axis=1),
-            amplification=np.abs(inverse).sum(axis=2).max(axis=1),
+            error=(criteria.LAP_ERROR * self.noise[rows] + criteria.TANGENT_LENGTH) * entries,
+            distance=timing * np.abs(times(inverse, self.across_flow(self.change)[rows])).max(axis=1),
+            amplification=timing * np.abs(inverse).sum(axis=2).max(axis=1),
         )
 
     def weakest_direction(self, rows: Indices) -> Floats:

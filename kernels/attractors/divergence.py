@@ -55,9 +55,11 @@ def keeps_growing(model: Model, parameters: Floats, milestones: Sequence[Milesto
     values = dict(zip(model.parameters, parameters, strict=True))
     values |= dict(zip(model.states, np.exp(sizes[[0, -1]].T), strict=True))
     balance = _Balance(magnitudes, values)
-    for equation in model.equations.values():
-        balance.magnitude(equation)
-    return bool(balance.gain < criteria.MOST_GAIN * rise.sum())
+    # A state that has not moved yet will do so, if its rate times the run's age is gaining on its size.
+    ages = np.log([latest[0].time, latest[-1].time])
+    moves = np.array([balance.magnitude(rate) + ages - magnitudes[x] for x, rate in model.equations.items()])
+    stirring = np.where(settles & (moves[:, -1] < 0.0), np.nan_to_num(moves[:, -1] - moves[:, 0]), 0.0)
+    return bool(max(balance.gain, stirring.max()) < criteria.MOST_GAIN * rise.sum())
 
 
 class _Balance:

@@ -53,7 +53,7 @@ def _holds(functions: Functions, constants: Rows, point: Rows, size: Rows, work:
             rare = (splat(0.0) > 0.0) if signed[i] else lost & (point[i] == 0.0) & (size[i] > 0.0)
             matrix[i * n + j] = where(rare, change * (1.0 / criteria.TRACE), 0.0)
             together[i] += matrix[i * n + j]
-    fastest = splat(1e-300)
+    fastest = splat(1e-280)
     for i in range(n):
         holds &= (abs(rates[i]) <= gross[i]) | (size[i] == 0.0)
         unit = size[i] if signed[i] else point[i]

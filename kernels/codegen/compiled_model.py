@@ -8,8 +8,10 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from ...models.conservation import anchor_values, anchored, conserved_totals
+from ...models.expression import Expression
 from ...models.model import Model
 from ...models.planes import candidate_planes, held, preserves
+from .. import tuning
 from ..compiler import callback, generated_module
 from ..layout import Bounds, Functions
 from ..simd.arena import new_arena
@@ -43,6 +45,12 @@ class CompiledModel:
     @cached_property
     def bounds(self) -> Bounds:
         return Bounds(self.address("jacobian_bounds"), 0.5 if self.module.QUADRATIC else 1.0)
+
+    @cached_property
+    def smallest(self) -> float:
+        """The least population that plain coordinates are good for."""
+        rooted = any(map(_has_root, self.model.equations.values()))
+        return tuning.SMALLEST_UNDER_A_ROOT if rooted else tuning.SMALLEST
 
     @cached_property
     def totals(self) -> Floats:
@@ -114,6 +122,12 @@ class CompiledModel:
             _callback(f).address for f in (module.prepare, module.rates, module.jacobian)
         )
         return Functions(prepare, rates, jacobian, module.CONSTANT_COUNT, self.signed)
+
+
+def _has_root(expression: Expression) -> bool:
+    kind, operands = expression.kind, expression.operands
+    whole = kind == "power" and operands[1].kind == "number" and operands[1].number >= 1
+    return (kind in ("sqrt", "power") and not whole) or any(map(_has_root, operands))
 
 
 _callbacks: dict[Any, Any] = {}

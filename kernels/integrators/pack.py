@@ -51,6 +51,15 @@ from ..simd.lanes import Rows
 ) = range(32)
 CLOCK_ROWS = 32
 
+# The rows of each tangent that come before its direction.
+(
+    GAIN,  # its stretch over the leg, which may overflow in a long one
+    STRETCH,  # the same since the last return
+    BANKED,  # the log of the same before that return
+    LEAD,  # the time by which its twin is ahead
+) = range(4)
+TANGENT_ROWS = 4
+
 
 class Pack(NamedTuple):
     clock: Rows
@@ -81,7 +90,6 @@ class Pack(NamedTuple):
     feeding: Rows
     spare: Rows
     tangents: Rows
-    """For each, its direction, its stretch since the last return, and the log of its stretch before."""
 
 
 LASTING = Pack._fields[1 : Pack._fields.index("slope")]
@@ -98,7 +106,7 @@ class Rules(NamedTuple):
 
 @compiled
 def new_pack(arena: Indices, n: int) -> Pack:
-    clock = take(arena, CLOCK_ROWS + 23 * n + n * (n + 2))
+    clock = take(arena, CLOCK_ROWS + 23 * n + n * (TANGENT_ROWS + n))
     rows = clock + CLOCK_ROWS
     return Pack(
         clock,

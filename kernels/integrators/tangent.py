@@ -2,7 +2,8 @@
 
 This is Bock's internal numerical differentiation. It solves the variational equations with either
 method and no second derivatives, and each twin is pulled back after every step, so that it stays in the
-linear range.
+linear range. Its part along the flow is taken out too, and kept as a lead in time. Left in, it would
+swamp the rest wherever a slow stretch of the orbit gives way to a fast one.
 """
 
 import math
@@ -12,27 +13,34 @@ from ..criteria import TANGENT_LENGTH
 from ..simd.elementary import rough_reciprocal
 from ..simd.lanes import Lanes, Mask, splat, sqrt, where
 from .log_steps import Stepper, log_rates, take_step
-from .pack import TANGENTS, Pack
+from .pack import BANKED, GAIN, LEAD, STRETCH, TANGENT_ROWS, TANGENTS, Pack
 
 
 @compiled
 def carry_tangent(pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask, stiff: bool) -> None:
     """Take tangent `k` through the step that has just been tried, in the lanes that have one."""
     n, lanes = stepper.n, accepted & (pack.clock[TANGENTS] > k)
-    tangent, twin, slope, new = pack.tangents + k * (n + 2), pack.spare, pack.spare + n, pack.spare + 2 * n
+    notes = pack.tangents + k * (TANGENT_ROWS + n)
+    tangent, twin, slope, new = notes + TANGENT_ROWS, pack.spare, pack.spare + n, pack.spare + 2 * n
     for i in range(n):
         twin[i] = pack.point[i] + tangent[i]
     log_rates(stepper, twin, slope)
     take_step(stepper, twin, slope, h, new, stepper.system.vector, stiff)
-    square = splat(1e-100)
+    along, speed, square = splat(0.0), splat(1e-280), splat(1e-100)
     for i in range(n):
         new[i] -= pack.new[i]
+        weight = rough_reciprocal(pack.unit[i])
+        flow = pack.after[i] * weight
+        along, speed = along + flow * (new[i] * weight), speed + flow * flow
+    lead = along / speed
+    for i in range(n):
+        new[i] -= lead * pack.after[i]
         share = new[i] * rough_reciprocal(pack.unit[i])
         square += share * share
     # Only the product of the stretches counts, so a rough length will do.
-    stretch = sqrt(square) * (1.0 / TANGENT_LENGTH)
-    shrink = 1.0 / stretch
-    tangent[n] = where(lanes, tangent[n] * stretch, tangent[n])
+    stretch = where(lanes, sqrt(square) * (1.0 / TANGENT_LENGTH), 1.0)
+    notes[LEAD] += where(lanes, lead * notes[GAIN], 0.0)
+    notes[GAIN], notes[STRETCH], shrink = notes[GAIN] * stretch, notes[STRETCH] * stretch, 1.0 / stretch
     for i in range(n):
         tangent[i] = where(lanes, new[i] * shrink, tangent[i])
 
@@ -41,6 +49,6 @@ def carry_tangent(pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask
 def bank_stretches(pack: Pack, n: int, lane: int) -> None:
     """Move each of a lane's stretches into its log, before it can overflow."""
     for k in range(int(pack.clock[TANGENTS, lane])):
-        tangent = pack.tangents + k * (n + 2)
-        tangent[n + 1, lane] = tangent[n + 1, lane] + math.log(tangent[n, lane] + 1e-300)
-        tangent[n, lane] = 1.0
+        notes = pack.tangents + k * (TANGENT_ROWS + n)
+        notes[BANKED, lane] = notes[BANKED, lane] + math.log(notes[STRETCH, lane] + 1e-300)
+        notes[STRETCH, lane] = 1.0

@@ -5,6 +5,8 @@ it goes to shooting, and comes back if that finds no cycle. Cheap work is done f
 windows are entered by many runs together, and fill their packs.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...models.arrays import Floats, Indices
@@ -40,7 +42,7 @@ class CarefulBatch:
         self.tight = self.shooting.tight
         self.stillness = Stillness(self.orbits, self.verdicts, self.tight)
         self.level, self.attempts = np.zeros((2, len(self.tight)), int)
-        self.tried_torus = np.zeros(len(self.tight), bool)
+        self.tried_torus, self.cleared = np.zeros(len(self.tight), bool), np.full(len(self.tight), np.inf)
         self.orbits.status[runs.status == layout.DOUBTFUL] = layout.DOUBTFUL
 
     def solve(self) -> Outcomes:
@@ -128,15 +130,32 @@ class CarefulBatch:
         self._end_failures(rows)
         near, slow, deep = (rows[status[rows] == code] for code in (layout.NEAR, layout.SLOW, layout.DEEP))
         status[near] = status[slow] = status[deep] = layout.RUNNING
-        # After many turns it is the orbit's own sensitivity that decides, and no tolerance would help.
-        doubtful = self.stillness.prove(near) & (self.level[near] < tuning.EARLY_WINDOWS)
-        status[near[doubtful]] = layout.DOUBTFUL
+        self._weigh_close_calls(near, self.stillness.prove(near))
         if len(deep):
             self.history.note_comebacks(deep)
         if len(slow):
             self.history.note_sizes(slow, orbits.point[slow], orbits.point[slow], criteria.PLAIN_GROWTH)
             self.stillness.look(slow[status[slow] == layout.RUNNING])
         return rows[status[rows] == layout.RUNNING]
+
+    def _weigh_close_calls(self, rows: Indices, separation: Floats) -> None:
+        """A run's side of a separatrix stands if it is far beyond the tolerance, or a tighter one agrees.
+
+        After many turns it is the orbit's own sensitivity that decides, and no tolerance would help.
+        """
+        orbits, tight = self.orbits, self.tight[rows]
+        close = separation < np.minimum(np.where(tight, *criteria.CLOSEST_CALLS), self.cleared[rows])
+        close &= self.level[rows] < criteria.WINDOWS_IN_DOUBT
+        again = close & tight & (separation > criteria.LEAST_SEPARATION)
+        if again.any():
+            settings, fresh = replace(orbits.settings, rtol=criteria.TIGHTEST), subset(self.fresh, rows[again])
+            twins, all_rows = Orbits(orbits.model, fresh, settings, orbits.stop), np.arange(again.sum())
+            twins.clock[pack.UNTIL] = orbits.clock[pack.TIME, rows[again]]
+            twins.follow(all_rows, twins.start_leg(all_rows, np.inf))
+            second = Stillness(twins, Verdicts(twins), tight[again]).prove(all_rows)
+            close[again] = ~(np.abs(second / separation[again] - 1.0) < criteria.SAME_SEPARATION)
+            self.cleared[rows[again]] = separation[again]
+        orbits.status[rows[close]] = layout.DOUBTFUL
 
     def _weigh_window(self, rows: Indices, legs: Legs, level: int, with_tangent: bool) -> None:
         orbits, clock = self.orbits, self.orbits.clock

@@ -9,6 +9,7 @@ from ..integrators.attempt import attempt
 from ..integrators.log_steps import Stepper, log_rates, new_stepper
 from ..integrators.pack import (
     AIM,
+    BANKED,
     LAST_STEP,
     LAST_TURN,
     PLACE,
@@ -63,7 +64,7 @@ def _note_returns(pack: Pack, rules: Rules, legs: Legs) -> None:
                 for i in range(n):
                     legs.returns[place, turn, i] = pack.last_return[i, lane]
                 legs.returns[place, turn, n] = clock[QUIET, lane] + clock[AIM, lane]
-                legs.returns[place, turn, n + 1] = pack.tangents[n + 1, lane]
+                legs.returns[place, turn, n + 1] = pack.tangents[BANKED, lane]
     clock[QUIET], clock[RETURNED] = where(returned, -clock[AIM], clock[QUIET]), 0.0
     clock[TURNS] += where(returned, 1.0, 0.0)
     status = where(recurrent, RECURRENT, clock[STATUS])

@@ -38,17 +38,17 @@ def run_laps(
     legs = orbits.start_leg(rows, turns, recorded=int(turns.max(initial=1)) - 1, tangents=directions)
     orbits.limit_steps(rows, most_steps[came])
     orbits.follow(rows, legs)
-    tangents = legs.tangents.reshape(len(rows), order.shape[1], n + 2)
-    ends = tangents[..., :n] * (np.exp(tangents[..., n + 1 :]) / criteria.TANGENT_LENGTH)
-    monodromy = np.matmul(ends.transpose(0, 2, 1), directions / first_unit[:, None]) + faded[
-        :, None
-    ] * np.eye(n)
+    tangents = legs.tangents.reshape(len(rows), order.shape[1], pack.TANGENT_ROWS + n)
+    per_state = directions / (criteria.TANGENT_LENGTH * first_unit[:, None])
+    ends = tangents[..., pack.TANGENT_ROWS :] * tangents[..., pack.GAIN, None]
+    across = np.matmul(ends.transpose(0, 2, 1), per_state) + faded[:, None] * np.eye(n)
+    leads = np.matmul(tangents[:, None, :, pack.LEAD], per_state)[:, 0]
 
     came = orbits.status[rows] == layout.TURNED
     rows, start, end = rows[came], start[came], orbits.last_return[rows[came]]
     (bottom, top), duration = orbits.extremes(rows), clock[pack.ELAPSED, rows] + clock[pack.AIM, rows]
     absent = orbits.absent(rows, top) | ((start == ABSENT) & (end == ABSENT) & (top == ABSENT))
-    first_flow, (flow, jacobian) = orbits.rates(rows, start)[0], orbits.rates(rows, end)
+    flow, jacobian = orbits.rates(rows, end)
     section = clock[pack.SECTION, rows].astype(int)
     normal = jacobian[np.arange(len(rows)), section]
     stiffness = np.abs(normal[np.arange(len(rows)), section]) * duration
@@ -59,8 +59,8 @@ def run_laps(
         end=end,
         duration=duration,
         returns=legs.returns[came, :, :n],
-        monodromy=monodromy[came],
-        first_flow=first_flow,
+        monodromy=across[came],
+        leads=leads[came],
         flow=flow,
         normal=np.where(stiffness[:, None] < criteria.STIFFEST_SECTION, normal, 0.0),
         bottom=bottom,

@@ -44,7 +44,8 @@ def survey(pack: Pack, stepper: Stepper, rules: Rules, lanes: Mask) -> None:
     n, system, clock = stepper.n, stepper.system, pack.clock
     log_jacobian(stepper, pack.point)
     for i in range(n):
-        system.scale[i] = pack.peak[i] if rules.signed[i] else where(pack.point[i] == ABSENT, 0.0, 1.0)
+        size = where(pack.peak[i] > 0.0, pack.peak[i], abs(pack.slope[i]))
+        system.scale[i] = size if rules.signed[i] else where(pack.point[i] == ABSENT, 0.0, 1.0)
         pack.spare[i] = system.matrix[i * n + i]
     clock[RADIUS] = where(lanes, spectral_radius(system.matrix, system.scale, n), clock[RADIUS])
     for i in range(n):
@@ -66,6 +67,7 @@ def launch(pack: Pack, stepper: Stepper, rules: Rules) -> None:
     for i in range(stepper.n):
         if not rules.signed[i]:
             speed = maximum(speed, abs(pack.slope[i]))
+    clock[NEXT_LOOK] = where(fresh & (speed > 0.0), criteria.TIMELESS / speed, clock[NEXT_LOOK])
     first_step = where(speed > 0.0, tuning.FIRST_STEP / speed, 1e-30)
     clock[STEP] = where(fresh & (clock[STEP] == 0.0), first_step, clock[STEP])
     for _ in range(stepper.n):
@@ -98,7 +100,8 @@ def choose_tolerance(pack: Pack, watching: bool) -> None:
     clock = pack.clock
     if watching:
         allowed = maximum(criteria.JITTER * clock[DISTANCE], criteria.LEAST_JITTER)
-        tolerance = clock[RTOL] * maximum(clock[AMPLITUDE], criteria.LEAST_SCALING)
+        turning = clock[QUIET] < criteria.QUIET_SHARE * clock[TIME]
+        tolerance = clock[RTOL] * where(turning, maximum(clock[AMPLITUDE], criteria.LEAST_SCALING), 1.0)
         clock[TOLERANCE] = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
 
 

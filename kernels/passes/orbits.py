@@ -84,9 +84,10 @@ class Orbits:
         clock[pack.TURNS, rows] = clock[pack.ELAPSED, rows] = clock[pack.RECURRENCE, rows] = 0.0
         self.top[rows] = self.bottom[rows] = self.point[rows]
         self.area[rows] = 0.0
-        carried = np.zeros((*tangents.shape[:2], n + 2))
-        carried[..., :n], carried[..., n] = criteria.TANGENT_LENGTH * tangents * self.unit[rows, None], 1.0
-        flat = carried.reshape(len(rows), carried.shape[1] * (n + 2))
+        carried = np.zeros((*tangents.shape[:2], pack.TANGENT_ROWS + n))
+        carried[..., pack.TANGENT_ROWS :] = criteria.TANGENT_LENGTH * tangents * self.unit[rows, None]
+        carried[..., pack.GAIN] = carried[..., pack.STRETCH] = 1.0
+        flat = carried.reshape(len(rows), math.prod(carried.shape[1:]))
         return Legs(np.empty((len(rows), recorded, n + 2)), flat)
 
     def limit_steps(self, rows: Indices, steps: Floats | float) -> None:

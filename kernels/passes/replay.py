@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout, tuning
+from .. import criteria, layout
 from ..attractors.cycle import dot, largest
 from ..integrators.log_steps import ABSENT
 from .batch import check_stop, new_runs
@@ -37,7 +37,7 @@ def replay(
     )
     runs.steps[:] = -np.ceil(budget)
     runs.peak[:] = np.where(model.signed, np.maximum(runs.peak, scale), runs.peak)
-    plan = Plan(model.address("adaptive"), 1.0, rtol, 0.0, 0.0, np.inf, np.inf)
+    plan = Plan(model.address("adaptive"), 1.0, rtol, 0.0, model.smallest, 0.0, np.inf, np.inf)
     queue = np.flatnonzero(runs.status == layout.RUNNING)
     advance(model.linear, plan, runs, duration, queue, model.arena(), orbits.stop)
     check_stop(orbits.stop)
@@ -50,7 +50,7 @@ def replay(
     flow = np.where(counted, flow / unit, 0.0)
     slack = criteria.REPLAY_LATENESS * duration
     miss -= flow * np.clip(np.nan_to_num(dot(flow, miss) / dot(flow, flow)), -slack, slack)[:, None]
-    followed = (runs.status == layout.ARRIVED) & ((runs.low > tuning.SMALLEST) | model.signed | ~counted).all(
+    followed = (runs.status == layout.ARRIVED) & ((runs.low > model.smallest) | model.signed | ~counted).all(
         axis=1
     )
     return np.where(

@@ -32,7 +32,7 @@ class Shooting:
         self.orbits, self.verdicts = orbits, verdicts
         count, n = orbits.point.shape
         # By run: of the attempt, of its last leap, and of the whole run.
-        self.turns, self.rtol, self.radius, self.rounds, self.lap_steps = np.zeros((5, count))
+        self.turns, self.rtol, self.radius, self.rounds, self.lap_steps, self.multiplier = np.zeros((6, count))
         self.skipped, self.first_step, self.leapt, self.strayed, self.all_rounds = np.zeros((5, count))
         self.confirmed, self.converging, self.probing, self.tight, self.early = np.zeros((5, count), bool)
         self.start, self.change, self.step, self.expected, self.stride, self.origin = np.zeros((6, count, n))
@@ -46,11 +46,8 @@ class Shooting:
         self.rtol[rows] = np.minimum(self.rtol[rows], clock[pack.RTOL, rows])
         self.rounds[rows] = self.skipped[rows] = self.leapt[rows] = self.stride[rows] = 0.0
         self.confirmed[rows] = self.converging[rows] = self.probing[rows] = False
-        self.first_step[rows], self.lap_steps[rows], self.start[rows] = (
-            clock[pack.STEPS, rows],
-            np.inf,
-            np.nan,
-        )
+        self.first_step[rows], self.lap_steps[rows] = clock[pack.STEPS, rows], np.inf
+        self.start[rows] = self.multiplier[rows] = np.nan
         depth = orbits.depth(rows, orbits.point[rows])
         self.faded[rows] = (depth > criteria.FADED) & (np.abs(drift) > tuning.RECURRENCE * depth)
         orbits.move(rows, orbits.last_return[rows])
@@ -145,7 +142,7 @@ class Shooting:
         least = np.where(self.confirmed[rows], criteria.WEAKEST_CONFIRMED, criteria.WEAKEST_UNCONFIRMED)
         distance = floquet.distance + criteria.LAP_ERROR * noise * floquet.amplification
         attracts = margin > np.maximum(blur, least)
-        cycle = attracts & (distance < criteria.CYCLE_ACCURACY)
+        cycle = attracts & (distance < criteria.CYCLE_ACCURACY) & self._is_flat(rows, floquet.multiplier)
         exact = returns.gap[closed] < criteria.DOUBT * noise
         repels = exact & (-margin > np.maximum(blur, criteria.WEAKEST_UNCONFIRMED))
         marginal = exact & ~attracts & ~repels
@@ -170,6 +167,16 @@ class Shooting:
         verdicts.give_up(rows[repels & self.tight[rows] & self.early[rows]], Reason.separatrix)
         self.orbits.status[rows[restart]] = layout.DOUBTFUL
         now.going[closed[cycle | repels | marginal]] = False
+
+    def _is_flat(self, rows: Indices, multiplier: Floats) -> Flags:
+        """Newton's step only shows a cycle where the return map is nearly straight (Kantorovich).
+
+        One of several turns, or one met late, can be sharply folded, so two laps must agree on its slope.
+        """
+        change, self.multiplier[rows] = np.abs(multiplier - self.multiplier[rows]), multiplier
+        allowed = np.where(self.confirmed[rows], np.inf, criteria.MOST_BEND * (1.0 - multiplier) ** 2)
+        simple = (self.turns[rows] == 1) & self.early[rows]
+        return simple | (change < np.minimum(allowed, criteria.SAME_MULTIPLIER))
 
     def _tighten(self, rows: Indices, needed: Floats) -> None:
         least = np.maximum(tuning.MOST_TIGHTENING * self.rtol[rows], criteria.TIGHTEST)

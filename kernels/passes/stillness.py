@@ -20,10 +20,10 @@ class Stillness:
         self.orbits, self.verdicts, self.tight = orbits, verdicts, tight
         self.mark, self.mark_time = np.full(orbits.point.shape, np.nan), np.zeros(len(tight))
 
-    def prove(self, rows: Indices) -> Flags:
-        """Settles the runs that the proof holds for. Returns which of the others passed too near a separatrix."""
+    def prove(self, rows: Indices) -> Floats:
+        """Settles the runs that the proof holds for. Returns how far the others are from a separatrix."""
         if not len(rows):
-            return np.zeros(0, bool)
+            return np.zeros(0)
         orbits, point, peak = self.orbits, self.orbits.point[rows], self.orbits.peak[rows]
         # The proof's box reaches down to zero for a population this deep, so raising it loses nothing.
         deep = ~orbits.signed & (point > ABSENT)
@@ -40,7 +40,7 @@ class Stillness:
         self.verdicts.settle(
             rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved]
         )
-        return ~proved & (proofs.separation < np.where(self.tight[rows], *criteria.CLOSEST_CALLS))
+        return np.where(proved, np.inf, proofs.separation)
 
     def end_spirals(self, rows: Indices, laps: Laps, chosen: Flags, noise: Floats) -> None:
         """`rows` are the `chosen` among the laps, which are small ones."""

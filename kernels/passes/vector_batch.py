@@ -66,7 +66,8 @@ class VectorBatch:
             patience = tuning.STIFF_AFTER, tuning.ASTRAY_AFTER
         stepper = self.model.address(name + "_culling" * bool(settings.extinction))
         budget = float(min(budget, settings.max_steps))
-        return Plan(stepper, settings.until, settings.rtol, settings.extinction, budget, *patience)
+        limits = settings.extinction, self.model.smallest, budget
+        return Plan(stepper, settings.until, settings.rtol, *limits, *patience)
 
     def _try_proof(self, rows: Indices) -> Indices:
         """Returns the rows to integrate further."""

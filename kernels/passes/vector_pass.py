@@ -35,6 +35,7 @@ class Plan(NamedTuple):
     until: float
     rtol: float
     extinction: float
+    smallest: float
     budget: float
     stiff_after: float
     astray_after: float
@@ -116,7 +117,7 @@ def advance(
             smallest = minimum(smallest, where(point[i] != 0.0, abs(system.scale[i]), 1.0))
         steps = clock[STEPS]
         beyond = (
-            (smallest < tuning.SMALLEST)
+            (smallest < plan.smallest)
             | (largest > tuning.LARGEST)
             | (steps >= plan.budget)
             | ~(clock[TIME] > 0.0)

@@ -5,7 +5,7 @@ import numpy as np
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria, layout, tuning
 from ..attractors.chaos import birkhoff_gap, is_steady, mean_rate, nearest_return
-from ..attractors.cycle import scales, swings
+from ..attractors.cycle import largest, scales, swings
 from ..integrators import pack
 from ..integrators.log_steps import ABSENT
 from ..settings import Regime
@@ -70,7 +70,9 @@ def weigh_chaos(window: Window, verdicts: Verdicts, level: int) -> tuple[Flags, 
     verdicts.outcomes.exponent[window.rows[chaos]] = exponent[chaos]
     verdicts.decide(window.rows[chaos], Regime.chaos)
     calm = np.abs(growth) < np.log(criteria.CALM_GROWTH * window.returns.shape[1])
-    spread = np.where(window.present, np.ptp(window.returns, axis=1) / window.scale, 0.0).max(axis=1)
+    halves = np.split(window.returns, 2, axis=1)
+    earlier, spread = (largest(np.ptp(half, axis=1) / window.scale, window.present) for half in halves)
+    calm &= np.abs(spread - earlier) < tuning.SAME_SPREAD * spread
     lost_or_present = (alive == (window.present | window.held) & ~window.absent).all(axis=1)
     return chaos, calm & window.moving & lost_or_present & (spread > criteria.LEAST_TORUS)
 

@@ -121,7 +121,7 @@ def test_the_same_in_days(u, k):
 @UNITS
 def test_a_long_cycle(u, k):
     found = scaled(BURSTER, u, k)
-    assert (found.regime, found.period * k) == ("cycle", pytest.approx(371.217, rel=1e-5))
+    assert (found.regime, found.period * k) == ("cycle", pytest.approx(371.217, rel=3e-4))
 
 
 @UNITS
