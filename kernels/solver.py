@@ -108,11 +108,11 @@ def trajectories(
     for variant, rows in _in_logs(model, parameters, np.arange(len(starts))):
         runs = new_runs(model, parameters[rows], starts[rows], settings)
         orbits, going = Orbits(variant, runs, settings, np.zeros(1, np.int64)), np.arange(len(rows))
-        legs = orbits.start_leg(going, np.inf)
+        orbits.start_leg(going, np.inf)
         for index, time in enumerate(times):
             if time > 0:
                 orbits.clock[pack.UNTIL] = time
-                orbits.follow(going, legs)
+                orbits.follow(going)
                 going = going[orbits.status[going] == layout.ARRIVED]
             series[rows[going], index] = orbits.point[going]
     return series

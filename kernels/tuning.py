@@ -38,6 +38,8 @@ PROOF_QUEUES = 31
 
 EXPLICIT_BURST, IMPLICIT_BURST = 16, 8
 """The steps between looks at a pack."""
+PATIENCE = 64.0
+"""The bursts for which a pack goes on with idle lanes. A round of verdicts takes about as long."""
 FIRST_STEP = 0.01
 """In units of the fastest timescale."""
 GO_IMPLICIT, STAY_IMPLICIT = 1.5, 4.0
@@ -53,10 +55,13 @@ CAREFUL_DOUBLES, RETURNS_AT_ONCE = 2**22, 2**19
 
 # Shooting
 
-RECURRENCE, WARIER = 0.02, 0.3
-"""The gap between returns, in swings, at which it is tried, and the factor on that after each failure."""
-EARLY_WINDOWS, ATTEMPTS_A_WINDOW = 3, 2
-"""In the first windows it is tried at any return; after so many failures, each moves on to the next."""
+RECURRENCE, CLOSED, PLAIN_WINDOWS = 0.02, 1e-4, 2
+"""The gap between returns, in swings, at which it is tried after a window; at any return and in the first windows.
+
+Weighing a lap costs as much as some twenty plain turns, so a cycle that attracts well is best left to close.
+"""
+WARIER, MOST_ATTEMPTS = 0.3, 3
+"""The factor on the second gap after each failure, and the failures after which only windows lead to it."""
 FIRST_SHOOTING_RTOL, MOST_TIGHTENING, ACCURACY_IN_HAND = 1e-6, 1e-3, 3.0
 """Its first tolerance, the most that one lap tightens it by, and how much better than needed it aims."""
 LEAST_LAPS, LEAST_LAPS_TO_RETRY = 8.0, 32.0

@@ -95,7 +95,7 @@ class LogModel:
                     self._switch(sympy.Add(*alike)) if formula.is_Add else self._switch(alike[0])
                 )
         for scale in scales:
-            if switches[scale] == 0 and all(self._is_monomial(other - scale) for other in scales):
+            if switches[scale] == 0 and all(self._is_bounded(other - scale) for other in scales):
                 return scale
         return reduce(Greater, (scale + switches[scale] for scale in scales), _LOWEST_SCALE)
 
@@ -116,6 +116,14 @@ class LogModel:
             for log, power in scale.as_coefficients_dict().items()
         )
 
+    def _is_bounded(self, scale: Formula) -> bool:
+        """Whether it is a polynomial's: then exp of it stays finite, however rare the populations are."""
+        if scale.is_Add or isinstance(scale, Greater):
+            return all(map(self._is_bounded, scale.args))
+        if scale.is_Mul and scale.args[0].is_Integer and scale.args[0] > 0 and len(scale.args) == 2:
+            return self._is_bounded(scale.args[1])
+        return scale == _LOWEST_SCALE or isinstance(scale, Vanishing) or self._is_monomial(scale)
+
     def _exp(self, scale: Formula) -> Formula:
         if scale == 0:
             return sympy.S.One
@@ -127,6 +135,8 @@ class LogModel:
         """The formula divided by exp(scale)."""
         if formula.is_Add or isinstance(formula, Greater | Lesser):
             return formula.func(*(self._value(part, scale) for part in formula.args))
+        if formula.is_Mul and scale == 0 and all(self._is_bounded(self._scale(f)) for f in formula.args):
+            return sympy.Mul(*(self._value(factor, _ZERO) for factor in formula.args))
         if formula.is_Mul:
             sums = [factor for factor in formula.args if factor.is_Add and self._scale(factor).has(Greater)]
             if len(sums) == 1:

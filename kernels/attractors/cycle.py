@@ -15,15 +15,16 @@ from ..integrators.log_steps import ABSENT
 
 
 def dot(first: Floats, second: Floats) -> Floats:
-    return (first * second).sum(axis=-1)
+    return np.einsum("...i,...i->...", first, second)
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.matmul(matrices, vectors[..., None])[..., 0]
+    return np.einsum("...ij,...j->...i", matrices, vectors)
 
 
 def largest(vectors: Floats, among: Flags) -> Floats:
-    return np.where(among, np.abs(vectors), 0.0).max(axis=-1)
+    # NumPy reduces a short last axis several times more slowly than a first one.
+    return np.ascontiguousarray(np.where(among, np.abs(vectors), 0.0).T).max(axis=0).T
 
 
 def swings(bottom: Floats, top: Floats, drift: Floats) -> Floats:
@@ -46,8 +47,6 @@ class Laps:
     start: Floats
     end: Floats
     duration: Floats
-    returns: Floats
-    """Those on the way, by turn."""
     monodromy: Floats
     """But for a part along the flow. Columns that had no tangent are those of the identity."""
     leads: Floats

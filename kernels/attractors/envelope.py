@@ -57,9 +57,9 @@ def leap_error(derivative: Floats, surprise: Floats, laps: Floats) -> Floats:
     return error
 
 
-def sharpened(derivative: Floats, moved: Floats, change: Floats, noise: Floats) -> Floats:
+def sharpened(derivative: Floats, moved: Floats, change: Floats, among: Flags, noise: Floats) -> Floats:
     """Broyden's update, where two residuals give a weak slope more exactly than the tangents can."""
-    miss = change + moved - times(derivative, moved)
+    miss = np.where(among, change + moved - times(derivative, moved), 0.0)
     length = np.abs(moved).max(axis=1)
     within_error = np.abs(miss).max(axis=1) < criteria.TANGENT_ERROR * length
     better = within_error & (criteria.LAP_ERROR * noise < criteria.TANGENT_LENGTH * length)

@@ -53,7 +53,7 @@ def find_root(model: CompiledModel, parameters: Floats, guess: Floats, scale: Fl
     """Newton's method, with the `lost` populations at zero. `scale` is zero for an absent state."""
     absent, identity = scale == 0.0, np.eye(guess.shape[1])
     held, unit = lost | absent, np.where(absent, 1.0, scale)
-    point, step = np.where(held, 0.0, guess), np.zeros(guess.shape)
+    point, settled = np.where(held, 0.0, guess), np.zeros(len(guess), bool)
     for _ in range(criteria.NEWTON_STEPS):
         rates, jacobian = model.evaluate(parameters, point)
         matrix = np.where(
@@ -62,7 +62,10 @@ def find_root(model: CompiledModel, parameters: Floats, guess: Floats, scale: Fl
         solvable = np.isfinite(matrix).all(axis=(1, 2)) & (np.linalg.slogdet(np.nan_to_num(matrix))[0] != 0.0)
         matrix[~solvable] = identity
         step = np.linalg.solve(matrix, np.where(held, 0.0, -rates / unit)[..., None])[..., 0]
-        point = point + step * unit
+        step[settled] = 0.0
+        point, settled = point + step * unit, ~(np.abs(step) > criteria.MARGINAL).any(axis=1)
+        if settled.all():
+            break
     found = solvable & (np.abs(step) < criteria.CONVERGED).all(axis=1) & ~(held & (rates != 0.0)).any(axis=1)
     found &= (held | model.signed | (point > 0.0)).all(axis=1)
     matrix = np.where(absent[:, :, None] | absent[:, None, :], 0.0, jacobian)

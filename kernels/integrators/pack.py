@@ -43,7 +43,7 @@ from ..simd.lanes import Rows
     LAST_TURN,
     LAST_STEP,
     TANGENTS,  # how many are carried along
-    PLACE,  # the run's place in the tables of returns and tangents
+    RECORD,  # where its returns begin in the table of them, or -1 if they are not recorded
     TRIGGER,  # the distance at which to try the proof
     RECURRENCE,  # the gap between returns at which to try shooting
     NEXT_LOOK,  # the time at which to ask whether the run has come to rest

@@ -72,12 +72,14 @@ def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
 
     Gives the lanes in which each state is back where it was a turn ago, or drifts by a steady amount.
     """
-    n, clock, amplitude = len(rules.signed), pack.clock, splat(0.0)
+    n, clock, amplitude, faded = len(rules.signed), pack.clock, splat(0.0), splat(0.0) > 0.0
     for i in range(n):
         point = pack.point[i] + clock[AIM] * pack.after[i]
         top, bottom, size = pack.turn_top[i], pack.turn_bottom[i], splat(1.0)
         if rules.signed[i]:
             size = maximum(maximum(top, -bottom), criteria.LEAST_SIGNED_SIZE * pack.peak[i] + 1e-300)
+        else:
+            faded |= (clock[SECTION] == i) & (top < pack.peak[i] - criteria.FADED)
         pack.spare[i], pack.spare[n + i] = point - pack.last_return[i], size
         pack.last_return[i] = where(returned, point, pack.last_return[i])
         amplitude = maximum(amplitude, (top - bottom - abs(pack.spare[i])) / size)
@@ -92,7 +94,8 @@ def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
         pack.bottom[i] = minimum(pack.bottom[i], pack.turn_bottom[i])
         pack.turn_top[i] = where(returned, pack.point[i], pack.turn_top[i])
         pack.turn_bottom[i] = where(returned, pack.point[i], pack.turn_bottom[i])
-        pack.minima[i] = where(returned, 0.0, pack.minima[i])
+        # While the section's population has faded, the others gather the minima to take over from it.
+        pack.minima[i] = where(returned & ~faded, 0.0, pack.minima[i])
     # The first turn of a run has no return to start from, and so no amplitude.
     clock[AMPLITUDE] = where(returned & (amplitude > 0.0), amplitude, clock[AMPLITUDE])
     clock[CREST] = where(returned, ABSENT, clock[CREST])

@@ -1,15 +1,15 @@
 """The driver of the careful pass: which runs go on which leg next, and who looks at what comes back.
 
 A run is followed through windows of returns, each as long as all before it. When its returns are alike,
-it goes to shooting, and comes back if that finds no cycle. Cheap work is done first, so that the long
-windows are entered by many runs together, and fill their packs.
+it goes to shooting, and comes back if that finds no cycle. No run waits for another: one whose leg is
+long goes on with it in the next round, beside whichever runs are there by then.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from ...models.arrays import Floats, Indices
+from ...models.arrays import Flags, Floats, Indices
 from .. import criteria, layout, tuning
 from ..codegen.compiled_model import CompiledModel
 from ..integrators import pack
@@ -17,7 +17,6 @@ from ..layout import Runs
 from ..outcomes import Outcomes
 from ..settings import Reason, Regime, Settings
 from .batch import subset
-from .careful_pass import Legs
 from .history import History
 from .invaders import measure_invasion
 from .orbits import Orbits
@@ -42,7 +41,8 @@ class CarefulBatch:
         self.tight = self.shooting.tight
         self.stillness = Stillness(self.orbits, self.verdicts, self.tight)
         self.level, self.attempts = np.zeros((2, len(self.tight)), int)
-        self.tried_torus, self.cleared = np.zeros(len(self.tight), bool), np.full(len(self.tight), np.inf)
+        self.tried_torus, self.in_window = np.zeros((2, len(self.tight)), bool)
+        self.cleared = np.full(len(self.tight), np.inf)
         self.orbits.status[runs.status == layout.DOUBTFUL] = layout.DOUBTFUL
 
     def solve(self) -> Outcomes:
@@ -50,18 +50,11 @@ class CarefulBatch:
         self._start_over(np.flatnonzero(status == layout.DOUBTFUL))
         if orbits.settings.until < np.inf:
             self._to_a_time(np.arange(len(status)))
-        while (status != layout.DONE).any():
-            if len(rows := np.flatnonzero(status == layout.SHOOTING)):
-                self._shoot(rows)
-            else:
-                waiting = status == layout.RUNNING
-                level = int(self.level[waiting].min())
-                rows = np.flatnonzero(waiting & (self.level == level))
-                for part in np.array_split(
-                    rows, -(-len(rows) * window_turns(level) // tuning.RETURNS_AT_ONCE)
-                ):
-                    self._follow_window(part, level)
-            self._start_over(np.flatnonzero(status == layout.DOUBTFUL))
+        left = np.arange(len(status))
+        while len(left := left[status[left] != layout.DONE]):
+            self._follow_windows(left[status[left] == layout.RUNNING])
+            self._shoot(left[status[left] == layout.SHOOTING])
+            self._start_over(left[status[left] == layout.DOUBTFUL])
         self.verdicts.check_moving()
         outcomes = self.verdicts.finish()
         if "invasion" in outcomes.requested:
@@ -69,7 +62,8 @@ class CarefulBatch:
         return outcomes
 
     def _to_a_time(self, rows: Indices) -> None:
-        self.orbits.follow(rows, self.orbits.start_leg(rows, np.inf))
+        self.orbits.start_leg(rows, np.inf)
+        self.orbits.follow(rows)
         arrived = rows[self.orbits.status[rows] == layout.ARRIVED]
         self._end_failures(rows)
         self.verdicts.give_up(arrived, Reason.until)
@@ -102,30 +96,43 @@ class CarefulBatch:
         gap = np.where(self.tight[rows], criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
         return np.where(self.shooting.all_rounds[rows] < tuning.MOST_ROUNDS_IN_ALL, gap, 0.0)
 
-    def _follow_window(self, rows: Indices, level: int) -> None:
-        orbits, clock, status, turns = self.orbits, self.orbits.clock, self.orbits.status, window_turns(level)
-        with_tangent = level >= len(criteria.WINDOWS) - 1
-        tangents = np.tile(generic_direction(len(orbits.signed)), (len(rows), int(with_tangent), 1))
-        legs = orbits.start_leg(rows, turns, recorded=turns, tangents=tangents)
-        clock[pack.RECURRENCE, rows] = (
-            self._recurrence(rows) * tuning.WARIER ** self.attempts[rows] * (level < tuning.EARLY_WINDOWS)
-        )
-        going = rows
-        while len(going):
-            orbits.follow(going, legs, watching=True)
-            going = self._weigh_interruptions(going)
-        recurrent = rows[status[rows] == layout.RECURRENT]
-        self.shooting.begin(
-            recurrent, 1.0, orbits.drift[recurrent], self.level[recurrent] < tuning.EARLY_WINDOWS
-        )
-        self.attempts[recurrent] += 1
-        self.level[recurrent] += self.attempts[recurrent] > tuning.ATTEMPTS_A_WINDOW
-        ended = rows[status[rows] == layout.TURNED]
-        if len(ended):
-            self._weigh_window(ended, legs, level, with_tangent)
+    def _begin_windows(self, rows: Indices, room: int) -> Indices:
+        """For as many of the runs as there is room to record, the shortest first. Returns those."""
+        rows = rows[np.argsort(self.level[rows], kind="stable")]
+        turns = window_turns(self.level[rows])
+        rows, orbits = rows[np.cumsum(turns) - turns < room], self.orbits
+        with_tangent = self.level[rows] >= len(criteria.WINDOWS) - 1
+        tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
+        orbits.start_leg(rows, turns[: len(rows)], record=True, tangents=tangents)
+        wariness = tuning.WARIER ** self.attempts[rows] * (self.attempts[rows] < tuning.MOST_ATTEMPTS)
+        orbits.clock[pack.RECURRENCE, rows] = np.minimum(self._recurrence(rows), tuning.CLOSED) * wariness
+        self.in_window[rows] = True
+        return rows
 
-    def _weigh_interruptions(self, rows: Indices) -> Indices:
-        """Returns the runs that go on with the same window."""
+    def _follow_windows(self, rows: Indices) -> None:
+        orbits, status = self.orbits, self.orbits.status
+        rows, new = rows[self.in_window[rows]], rows[~self.in_window[rows]]
+        if len(new):
+            room = tuning.RETURNS_AT_ONCE - window_turns(self.level[rows]).sum()
+            rows = np.concatenate([rows, self._begin_windows(new, room)])
+        orbits.follow(rows, watching=True, patience=tuning.PATIENCE)
+        rows = rows[status[rows] != layout.RUNNING]
+        if not len(rows):
+            return
+        self._weigh_interruptions(rows)
+        self.in_window[rows] = status[rows] == layout.RUNNING
+        recurrent, ended = (rows[status[rows] == code] for code in (layout.RECURRENT, layout.TURNED))
+        self.shooting.begin(recurrent, 1.0, orbits.drift[recurrent], self._early(recurrent))
+        self.attempts[recurrent] += 1
+        levels = self.level[ended]
+        for level in np.unique(levels).tolist():
+            self._weigh_window(ended[levels == level], level)
+
+    def _early(self, rows: Indices) -> Flags:
+        return self.level[rows] < criteria.WINDOWS_IN_DOUBT
+
+    def _weigh_interruptions(self, rows: Indices) -> None:
+        """Those that are to go on with the same window are RUNNING again."""
         orbits, status = self.orbits, self.orbits.status
         self._end_failures(rows)
         near, slow, deep = (rows[status[rows] == code] for code in (layout.NEAR, layout.SLOW, layout.DEEP))
@@ -136,7 +143,6 @@ class CarefulBatch:
         if len(slow):
             self.history.note_sizes(slow, orbits.point[slow], orbits.point[slow], criteria.PLAIN_GROWTH)
             self.stillness.look(slow[status[slow] == layout.RUNNING])
-        return rows[status[rows] == layout.RUNNING]
 
     def _weigh_close_calls(self, rows: Indices, separation: Floats) -> None:
         """A run's side of a separatrix stands if it is far beyond the tolerance, or a tighter one agrees.
@@ -145,39 +151,33 @@ class CarefulBatch:
         """
         orbits, tight = self.orbits, self.tight[rows]
         close = separation < np.minimum(np.where(tight, *criteria.CLOSEST_CALLS), self.cleared[rows])
-        close &= self.level[rows] < criteria.WINDOWS_IN_DOUBT
+        close &= self._early(rows)
         again = close & tight & (separation > criteria.LEAST_SEPARATION)
         if again.any():
             settings, fresh = replace(orbits.settings, rtol=criteria.TIGHTEST), subset(self.fresh, rows[again])
             twins, all_rows = Orbits(orbits.model, fresh, settings, orbits.stop), np.arange(again.sum())
             twins.clock[pack.UNTIL] = orbits.clock[pack.TIME, rows[again]]
-            twins.follow(all_rows, twins.start_leg(all_rows, np.inf))
+            twins.start_leg(all_rows, np.inf)
+            twins.follow(all_rows)
             second = Stillness(twins, Verdicts(twins), tight[again]).prove(all_rows)
             close[again] = ~(np.abs(second / separation[again] - 1.0) < criteria.SAME_SEPARATION)
             self.cleared[rows[again]] = separation[again]
         orbits.status[rows[close]] = layout.DOUBTFUL
 
-    def _weigh_window(self, rows: Indices, legs: Legs, level: int, with_tangent: bool) -> None:
+    def _weigh_window(self, rows: Indices, level: int) -> None:
         orbits, clock = self.orbits, self.orbits.clock
-        window = Window(orbits, rows, legs.returns[clock[pack.PLACE, rows].astype(int)])
-        orbits.status[rows], self.level[rows] = layout.RUNNING, level + 1
+        window = Window(orbits, rows, window_turns(level))
+        orbits.status[rows], self.level[rows], clock[pack.RECORD, rows] = layout.RUNNING, level + 1, -1.0
         self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
         lag, gap = window.nearest_return()
         torus = np.zeros(len(rows), bool)
-        if with_tangent:
-            torus = (
-                weigh_chaos(window, self.verdicts, level)[1]
-                & (gap > criteria.SAME_PERIOD)
-                & ~self.tried_torus[rows]
-            )
-        shoot = (
-            (orbits.status[rows] == layout.RUNNING) & (gap < self._recurrence(rows)) & window.moving & ~torus
-        )
+        if level >= len(criteria.WINDOWS) - 1:
+            torus = weigh_chaos(window, self.verdicts, level) & (gap > criteria.SAME_PERIOD)
+            torus &= ~self.tried_torus[rows] & (orbits.status[rows] == layout.RUNNING)
+        near = np.minimum(self._recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else np.inf)
+        shoot = (orbits.status[rows] == layout.RUNNING) & (gap < near) & window.moving & ~torus
         drift = window.returns[shoot, -1] - window.returns[shoot, -1 - lag[shoot]]
-        self.shooting.begin(
-            rows[shoot], lag[shoot], drift, np.full(shoot.sum(), level < tuning.EARLY_WINDOWS)
-        )
-        torus &= orbits.status[rows] == layout.RUNNING
+        self.shooting.begin(rows[shoot], lag[shoot], drift, np.full(shoot.sum(), level < criteria.WINDOWS_IN_DOUBT))
         if torus.any():
             rows, section = rows[torus], clock[pack.SECTION, rows[torus]]
             self.tight[rows], self.tried_torus[rows] = False, True
@@ -185,13 +185,17 @@ class CarefulBatch:
             weigh_tori(orbits, self.verdicts, rows, window.durations[torus].mean(axis=1), section)
 
     def _shoot(self, rows: Indices) -> None:
+        if not len(rows):
+            return
         clock, status, shooting = self.orbits.clock, self.orbits.status, self.shooting
-        made, returns, stood = shooting.advance(rows)
-        laps, open_ = returns.laps, stood & (status[made] != layout.DONE) & ~shooting.probing[made]
-        self.history.note_sizes(made[open_], laps.bottom[open_], laps.top[open_], criteria.OSCILLATING_GROWTH)
-        small = open_ & (returns.amplitude < criteria.SMALL_SPIRAL) & (status[made] != layout.DONE)
-        if small.any():
-            self.stillness.end_spirals(made[small], laps, small, returns.noise[small])
+        if len(made := shooting.go_round(rows)):
+            returns, stood = shooting.weigh(made)
+            laps, open_ = returns.laps, stood & (status[made] != layout.DONE) & ~shooting.probing[made]
+            extremes = laps.bottom[open_], laps.top[open_]
+            self.history.note_sizes(made[open_], *extremes, criteria.OSCILLATING_GROWTH)
+            small = open_ & (returns.amplitude < criteria.SMALL_SPIRAL) & (status[made] != layout.DONE)
+            if small.any():
+                self.stillness.end_spirals(made[small], laps, small, returns.noise[small])
         left = rows[status[rows] == layout.RUNNING]
         again = left[shooting.was_worth_it(left)]
-        self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = 0, 0, 1.0
+        self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = tuning.PLAIN_WINDOWS - 1, 0, 1.0

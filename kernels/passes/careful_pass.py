@@ -12,7 +12,7 @@ from ..integrators.pack import (
     BANKED,
     LAST_STEP,
     LAST_TURN,
-    PLACE,
+    RECORD,
     QUIET,
     RETURNED,
     STATUS,
@@ -32,7 +32,7 @@ from ..layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED, Functions
 from ..simd.arena import load, save, take
 from ..simd.lanes import WIDTH, anywhere, call, where
 from ..simd.underflow import flush_underflow, restore_underflow
-from .looks import check_extremes, choose_method, choose_section, choose_tolerance, launch, survey, watch
+from ..integrators.looks import check_extremes, choose_method, choose_section, choose_tolerance, launch, survey, watch
 
 
 class Brief(NamedTuple):
@@ -40,15 +40,17 @@ class Brief(NamedTuple):
     means: Flags
     watching: bool
     """Whether the section may change, and a leg end early for an equilibrium, a rest or a deep trough."""
+    patience: float
+    """The bursts of each method in a pack that is not full, after which its runs are left RUNNING."""
 
 
 class Legs(NamedTuple):
-    """What the runs' legs take and leave besides their rows, by each run's PLACE."""
+    """What the runs' legs take and leave besides their rows."""
 
     returns: Floats
-    """By turn: the return, the turn's duration, and the log of the first tangent's stretch so far."""
+    """A row for each turn: the return, the turn's duration, and the log of the first tangent's stretch so far."""
     tangents: Floats
-    """The rows of `Pack.tangents`."""
+    """By run, the rows of `Pack.tangents`."""
 
 
 @compiled
@@ -58,13 +60,13 @@ def _note_returns(pack: Pack, rules: Rules, legs: Legs) -> None:
     recurrent = close_turn(pack, rules, returned)
     for lane in range(WIDTH):
         if clock[RETURNED, lane] > 0.0:
-            place, turn = int(clock[PLACE, lane]), int(clock[TURNS, lane])
             bank_stretches(pack, n, lane)
-            if turn < legs.returns.shape[1]:
+            if clock[RECORD, lane] >= 0.0:
+                place = int(clock[RECORD, lane] + clock[TURNS, lane])
                 for i in range(n):
-                    legs.returns[place, turn, i] = pack.last_return[i, lane]
-                legs.returns[place, turn, n] = clock[QUIET, lane] + clock[AIM, lane]
-                legs.returns[place, turn, n + 1] = pack.tangents[BANKED, lane]
+                    legs.returns[place, i] = pack.last_return[i, lane]
+                legs.returns[place, n] = clock[QUIET, lane] + clock[AIM, lane]
+                legs.returns[place, n + 1] = pack.tangents[BANKED, lane]
     clock[QUIET], clock[RETURNED] = where(returned, -clock[AIM], clock[QUIET]), 0.0
     clock[TURNS] += where(returned, 1.0, 0.0)
     status = where(recurrent, RECURRENT, clock[STATUS])
@@ -119,19 +121,20 @@ def follow(
     clock, mode = pack.clock, flush_underflow()
     occupant[0], clock[STATUS] = -1.0, SPENT
     stiff, queued, taken, waiting, busy = False, len(queue), 0, 0, 0
+    patience = other_patience = brief.patience
 
     while stop[0] == 0 and queued > 0:
         admitted = False
         for lane in range(WIDTH):
             run = int(occupant[0, lane])
             if run >= 0:
-                if clock[STATUS, lane] == RUNNING:
+                if clock[STATUS, lane] == RUNNING and (patience > 0.0 or taken < queued or busy == WIDTH):
                     if (clock[STIFF, lane] > 0.0) == stiff:
                         continue
                     queue[waiting], waiting = run, waiting + 1
                 save(clock, lane, table, run)
                 if clock[TANGENTS, lane] > 0.0:
-                    save(pack.tangents, lane, legs.tangents, int(clock[PLACE, lane]))
+                    save(pack.tangents, lane, legs.tangents, run)
                 occupant[0, lane], clock[STATUS, lane], clock[TANGENTS, lane] = -1.0, SPENT, 0.0
                 busy -= 1
             while taken < queued and (table[queue[taken], STIFF] > 0.0) != stiff:
@@ -143,10 +146,12 @@ def follow(
                 load(constants, lane, parameters, run)
                 load(linear_constants, lane, parameters, run)
                 if clock[TANGENTS, lane] > 0.0:
-                    load(pack.tangents, lane, legs.tangents, int(clock[PLACE, lane]))
+                    load(pack.tangents, lane, legs.tangents, run)
         if busy == 0:
             stiff, queued, taken, waiting = not stiff, waiting, 0, 0
+            patience, other_patience = other_patience, patience
             continue
+        patience -= busy < WIDTH
         if admitted:
             call(logarithmic.prepare, constants)
             call(linear.prepare, linear_constants)

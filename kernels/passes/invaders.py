@@ -28,9 +28,9 @@ def measure_invasion(orbits: Orbits, verdicts: Verdicts) -> None:
     for _ in range(2):
         clock[pack.STEPS, rows] = 0.0
         orbits.move(rows, start)
-        legs = orbits.start_leg(rows, turns)
+        orbits.start_leg(rows, turns)
         orbits.limit_steps(rows, most_steps)
-        orbits.follow(rows, legs)
+        orbits.follow(rows)
         change, start = orbits.last_return[rows] - start, orbits.last_return[rows]
     rates = change / (clock[pack.ELAPSED, rows] + clock[pack.AIM, rows])[:, None]
     measured = (

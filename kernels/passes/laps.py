@@ -6,68 +6,89 @@ from ...models.arrays import Flags, Floats, Indices
 from .. import criteria, layout, tuning
 from ..attractors.cycle import Laps
 from ..integrators import pack
-from ..integrators.log_steps import ABSENT
 from .orbits import Orbits
 
+_WAITING, _APPROACHING, _LAPPING = range(3)
 
-def run_laps(
-    orbits: Orbits, rows: Indices, turns: Floats, off_section: Flags, faded: Flags, usual_steps: Floats
-) -> tuple[Indices, Laps]:
-    """Returns the runs that came round, and their laps. `faded` states get no tangent.
 
-    A run that is `off_section` goes round once before, which also lets its fast modes die down.
-    """
-    clock, n = orbits.clock, len(orbits.signed)
-    most_steps = tuning.LONGEST_LAP * np.where(
-        usual_steps < np.inf, usual_steps, orbits.steps_a_turn(rows) * turns
-    )
-    came = np.ones(len(rows), bool)
-    if off_section.any():
-        first = rows[off_section]
-        legs = orbits.start_leg(first, turns[off_section])
-        orbits.limit_steps(first, most_steps[off_section])
-        orbits.follow(first, legs)
-        came[off_section] = orbits.status[first] == layout.TURNED
-    rows, turns, faded = rows[came], turns[came], faded[came]
+class Lapping:
+    """Laps take different times, so each call ends most of them, and the rest go on at the next."""
 
-    start, first_step = orbits.last_return[rows], clock[pack.STEPS, rows]
-    orbits.move(rows, start)
-    carried, first_unit = ~faded & ~orbits.absent(rows, start), orbits.unit[rows]
-    order = np.argsort(~carried, axis=1, kind="stable")[:, : carried.sum(axis=1).max(initial=0)]
-    directions = np.eye(n)[order] * np.take_along_axis(carried, order, axis=1)[..., None]
-    legs = orbits.start_leg(rows, turns, recorded=int(turns.max(initial=1)) - 1, tangents=directions)
-    orbits.limit_steps(rows, most_steps[came])
-    orbits.follow(rows, legs)
-    tangents = legs.tangents.reshape(len(rows), order.shape[1], pack.TANGENT_ROWS + n)
-    per_state = directions / (criteria.TANGENT_LENGTH * first_unit[:, None])
-    ends = tangents[..., pack.TANGENT_ROWS :] * tangents[..., pack.GAIN, None]
-    across = np.matmul(ends.transpose(0, 2, 1), per_state) + faded[:, None] * np.eye(n)
-    leads = np.matmul(tangents[:, None, :, pack.LEAD], per_state)[:, 0]
+    def __init__(self, orbits: Orbits) -> None:
+        self.orbits, (count, n) = orbits, orbits.point.shape
+        self._stage, self._most_steps = np.full(count, _WAITING), np.zeros(count)
+        self._start, self._unit = np.zeros((2, count, n))
+        self.faded = np.zeros((count, n), bool)
+        """The states that are to get no tangent."""
 
-    came = orbits.status[rows] == layout.TURNED
-    rows, start, end = rows[came], start[came], orbits.last_return[rows[came]]
-    (bottom, top), duration = orbits.extremes(rows), clock[pack.ELAPSED, rows] + clock[pack.AIM, rows]
-    absent = orbits.absent(rows, top) | ((start == ABSENT) & (end == ABSENT) & (top == ABSENT))
-    flow, jacobian = orbits.rates(rows, end)
-    section = clock[pack.SECTION, rows].astype(int)
-    normal = jacobian[np.arange(len(rows)), section]
-    stiffness = np.abs(normal[np.arange(len(rows)), section]) * duration
-    tolerance = clock[pack.TOLERANCE, rows]
-    drifting = np.abs(end - start) > criteria.DOUBT * tolerance[:, None] * orbits.unit[rows]
-    return rows, Laps(
-        start=start,
-        end=end,
-        duration=duration,
-        returns=legs.returns[came, :, :n],
-        monodromy=across[came],
-        leads=leads[came],
-        flow=flow,
-        normal=np.where(stiffness[:, None] < criteria.STIFFEST_SECTION, normal, 0.0),
-        bottom=bottom,
-        top=top,
-        size=orbits.sizes(rows, bottom, top),
-        absent=absent,
-        faded=~absent & (orbits.depth(rows, top) > criteria.FADED) & drifting,
-        tolerance=tolerance,
-        steps=clock[pack.STEPS, rows] - first_step[came],
-    )
+    def waiting(self, rows: Indices) -> Indices:
+        return rows[self._stage[rows] == _WAITING]
+
+    def begin(self, rows: Indices, turns: Floats, off_section: Flags, usual_steps: Floats) -> None:
+        """A run that is `off_section` goes round once before, which also lets its fast modes die down."""
+        orbits, first = self.orbits, rows[off_section]
+        usual_steps = np.where(usual_steps < np.inf, usual_steps, orbits.steps_a_turn(rows) * turns)
+        self._most_steps[rows] = tuning.LONGEST_LAP * usual_steps
+        orbits.start_leg(first, turns[off_section])
+        orbits.limit_steps(first, self._most_steps[first])
+        self._stage[first] = _APPROACHING
+        self._begin_lap(rows[~off_section], turns[~off_section])
+
+    def _begin_lap(self, rows: Indices, turns: Floats) -> None:
+        if len(rows):
+            orbits, start = self.orbits, self.orbits.last_return[rows]
+            orbits.move(rows, start)
+            self._stage[rows], self._start[rows], self._unit[rows] = _LAPPING, start, orbits.unit[rows]
+            orbits.start_leg(rows, turns, record=True, tangents=self._directions(rows))
+            orbits.limit_steps(rows, self._most_steps[rows])
+
+    def _directions(self, rows: Indices) -> Floats:
+        carried = ~self.faded[rows] & ~self.orbits.absent(rows, self._start[rows])
+        order = np.argsort(~carried, axis=1, kind="stable")[:, : carried.sum(axis=1).max(initial=0)]
+        return np.eye(carried.shape[1])[order] * np.take_along_axis(carried, order, axis=1)[..., None]
+
+    def advance(self, rows: Indices) -> tuple[Indices, Indices]:
+        """Returns the runs that have come round, and those that never will. The others stay SHOOTING."""
+        orbits, status = self.orbits, self.orbits.status
+        first = rows[self._stage[rows] == _APPROACHING]
+        orbits.follow(first, patience=tuning.PATIENCE)
+        first = first[status[first] == layout.TURNED]
+        self._begin_lap(first, orbits.clock[pack.LAST_TURN, first])
+        orbits.follow(rows[self._stage[rows] == _LAPPING], patience=tuning.PATIENCE)
+        came, going = status[rows] == layout.TURNED, status[rows] == layout.RUNNING
+        self._stage[rows[~going]], status[rows] = _WAITING, layout.SHOOTING
+        return rows[came], rows[~came & ~going]
+
+    def laps(self, rows: Indices) -> Laps:
+        """Of runs that have just come round."""
+        orbits, clock, n = self.orbits, self.orbits.clock, len(self.orbits.signed)
+        directions = self._directions(rows) / (criteria.TANGENT_LENGTH * self._unit[rows, None])
+        tangents = orbits.tangents[rows, : directions.shape[1]]
+        ends = tangents[..., pack.TANGENT_ROWS :] * tangents[..., pack.GAIN, None]
+        across = np.matmul(ends.transpose(0, 2, 1), directions) + self.faded[rows, None] * np.eye(n)
+        leads = np.matmul(tangents[:, None, :, pack.LEAD], directions)[:, 0]
+        start, end = self._start[rows], orbits.last_return[rows]
+        (bottom, top), duration = orbits.extremes(rows), clock[pack.ELAPSED, rows] + clock[pack.AIM, rows]
+        absent = orbits.absent(rows, top)
+        flow, jacobian = orbits.rates(rows, end)
+        section = clock[pack.SECTION, rows].astype(int)
+        normal = jacobian[np.arange(len(rows)), section]
+        stiffness = np.abs(normal[np.arange(len(rows)), section]) * duration
+        tolerance = clock[pack.TOLERANCE, rows]
+        drifting = np.abs(end - start) > criteria.DOUBT * tolerance[:, None] * orbits.unit[rows]
+        return Laps(
+            start=start,
+            end=end,
+            duration=duration,
+            monodromy=across,
+            leads=leads,
+            flow=flow,
+            normal=np.where(stiffness[:, None] < criteria.STIFFEST_SECTION, normal, 0.0),
+            bottom=bottom,
+            top=top,
+            size=orbits.sizes(rows, bottom, top),
+            absent=absent,
+            faded=~absent & (orbits.depth(rows, top) > criteria.FADED) & drifting,
+            tolerance=tolerance,
+            steps=orbits.leg_steps[rows],
+        )

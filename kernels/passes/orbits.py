@@ -11,6 +11,7 @@ from ..integrators import pack
 from ..integrators.log_steps import ABSENT, TOUCHED_ZERO
 from ..layout import Runs
 from ..settings import Settings
+from ..simd.arena import reset
 from .batch import check_stop
 from .careful_pass import Brief, Legs, follow
 
@@ -43,7 +44,9 @@ class Orbits:
         self._means = settings.ranges | np.isin(np.arange(n), settings.means)
         self.log_extinction = math.log(settings.extinction) if settings.extinction else -math.inf
         rtol = settings.rtol if settings.until < math.inf else min(settings.rtol, criteria.LOOSEST_IN_LOGS)
-        self._steps_a_turn = np.full(count, tuning.USUAL_TURN)
+        self._steps_a_turn, self.leg_steps = np.full(count, tuning.USUAL_TURN), np.zeros(count)
+        self.tangents = np.zeros((count, n, pack.TANGENT_ROWS + n))
+        self._returns, self._recorded, self._arena = np.empty((0, n + 2)), 0, model.arena(model.logarithmic)
         self.take_up(np.arange(count), runs, rtol)
 
     def take_up(self, rows: Indices, runs: Runs, rtol: float) -> None:
@@ -53,7 +56,7 @@ class Orbits:
         clock[pack.TRIGGER], clock[pack.NEXT_DEPTH] = runs.trigger, criteria.FIRST_RECORD
         clock[pack.UNTIL], clock[pack.CEILING] = self.settings.until, criteria.LONGEST_STEP
         clock[pack.RTOL] = clock[pack.TOLERANCE] = rtol
-        clock[pack.RADIUS] = clock[pack.SECTION] = -1.0
+        clock[pack.RADIUS] = clock[pack.SECTION] = clock[pack.RECORD] = -1.0
         clock[pack.PATIENCE] = clock[pack.AMPLITUDE] = 1.0
         self.clock[:, rows] = clock
         point, peak = self.in_logs(runs.state), self.in_logs(np.maximum(runs.peak, runs.state))
@@ -71,44 +74,66 @@ class Orbits:
         self.clock[pack.CREST, rows] = ABSENT
 
     def start_leg(
-        self, rows: Indices, turns: Floats | float, *, recorded: int = 0, tangents: Floats | None = None
-    ) -> Legs:
+        self, rows: Indices, turns: Floats | float, *, record: bool = False, tangents: Floats | None = None
+    ) -> None:
         """A leg of `turns` returns. `tangents` holds directions by run, tangent and state; zeros are none."""
-        n, clock = len(self.signed), self.clock
-        tangents = np.zeros((len(rows), 0, n)) if tangents is None else tangents
-        clock[pack.PLACE, rows], clock[pack.TANGENTS, rows] = (
-            range(len(rows)),
-            tangents.any(axis=2).sum(axis=1),
-        )
+        clock = self.clock
         clock[pack.LAST_TURN, rows], clock[pack.LAST_STEP, rows] = turns, self.settings.max_steps
         clock[pack.TURNS, rows] = clock[pack.ELAPSED, rows] = clock[pack.RECURRENCE, rows] = 0.0
         self.top[rows] = self.bottom[rows] = self.point[rows]
-        self.area[rows] = 0.0
-        carried = np.zeros((*tangents.shape[:2], pack.TANGENT_ROWS + n))
-        carried[..., pack.TANGENT_ROWS :] = criteria.TANGENT_LENGTH * tangents * self.unit[rows, None]
-        carried[..., pack.GAIN] = carried[..., pack.STRETCH] = 1.0
-        flat = carried.reshape(len(rows), math.prod(carried.shape[1:]))
-        return Legs(np.empty((len(rows), recorded, n + 2)), flat)
+        self.leg_steps[rows] = 0.0
+        self.area[rows], clock[pack.TANGENTS, rows], clock[pack.RECORD, rows] = 0.0, 0.0, -1.0
+        if record:
+            self._make_room(rows)
+        if tangents is not None:
+            clock[pack.TANGENTS, rows] = tangents.any(axis=2).sum(axis=1)
+            carried = np.zeros((len(rows), *self.tangents.shape[1:]))
+            offsets = criteria.TANGENT_LENGTH * tangents * self.unit[rows, None]
+            carried[:, : tangents.shape[1], pack.TANGENT_ROWS :] = offsets
+            carried[..., pack.GAIN] = carried[..., pack.STRETCH] = 1.0
+            self.tangents[rows] = carried
+
+    def _make_room(self, rows: Indices) -> None:
+        """For the returns of their legs. A full table is replaced by one with only the legs under way."""
+        clock, turns = self.clock, self.clock[pack.LAST_TURN, rows].astype(int)
+        if self._recorded + turns.sum() > len(self._returns):
+            kept = np.flatnonzero((clock[pack.RECORD] >= 0) & (self.status != layout.DONE))
+            lengths = clock[pack.LAST_TURN, kept].astype(int)
+            firsts, self._recorded = np.cumsum(lengths) - lengths, int(lengths.sum())
+            places = np.repeat(clock[pack.RECORD, kept].astype(int) - firsts, lengths)
+            old = self._returns[places + np.arange(self._recorded)]
+            self._returns = np.empty((2 * (len(old) + turns.sum()), old.shape[1]))
+            self._returns[: len(old)], clock[pack.RECORD], clock[pack.RECORD, kept] = old, -1.0, firsts
+        clock[pack.RECORD, rows] = self._recorded + np.cumsum(turns) - turns
+        self._recorded += int(turns.sum())
+
+    def returns(self, rows: Indices, turns: int) -> Floats:
+        """By run and turn, as `Legs` has them. Those past the end of a run's leg mean nothing."""
+        places = self.clock[pack.RECORD, rows].astype(int)[:, None] + np.arange(turns)
+        return self._returns.take(places, axis=0, mode="clip")
 
     def limit_steps(self, rows: Indices, steps: Floats | float) -> None:
         last = self.clock[pack.STEPS, rows] + steps + tuning.SPARE_STEPS
         self.clock[pack.LAST_STEP, rows] = np.minimum(last, self.settings.max_steps)
 
-    def follow(self, rows: Indices, legs: Legs, *, watching: bool = False) -> None:
+    def follow(self, rows: Indices, *, watching: bool = False, patience: float = math.inf) -> None:
+        """Without endless `patience`, the last few may be left RUNNING, to share a later pack with others."""
         if not len(rows):
             return
-        steps, turns = self.clock[pack.STEPS, rows], self.clock[pack.TURNS, rows]
-        model, brief = self.model, Brief(self.log_extinction, self._means, watching)
+        clock, model = self.clock, self.model
+        steps, turns = clock[pack.STEPS, rows], clock[pack.TURNS, rows]
+        brief = Brief(self.log_extinction, self._means, watching, patience)
+        legs = Legs(self._returns, self.tangents.reshape(len(self.tangents), -1))
         self.status[rows] = layout.RUNNING
-        # A pack takes as many twins through each step as its most demanding run has.
-        queue = rows[np.argsort(-self.clock[pack.TANGENTS, rows], kind="stable")]
-        arena = model.arena(model.logarithmic)
-        follow(
-            model.logarithmic, model.linear, brief, self.parameters, self.table, queue, legs, arena, self.stop
-        )
+        # A pack takes as many twins through each step as its most demanding run has. Long legs go first.
+        length = self._steps_a_turn[rows] * (clock[pack.LAST_TURN, rows] - turns)
+        queue = rows[np.lexsort((-length, -clock[pack.TANGENTS, rows]))]
+        functions, arena = (model.logarithmic, model.linear), reset(self._arena)
+        follow(*functions, brief, self.parameters, self.table, queue, legs, arena, self.stop)
         check_stop(self.stop)
-        steps, turns = self.clock[pack.STEPS, rows] - steps, self.clock[pack.TURNS, rows] - turns
-        self._steps_a_turn[rows] = np.where(turns > 0, steps / turns, self._steps_a_turn[rows])
+        self.leg_steps[rows] += clock[pack.STEPS, rows] - steps
+        turned = rows[(clock[pack.TURNS, rows] > 0) & (self.status[rows] != layout.RUNNING)]
+        self._steps_a_turn[turned] = self.leg_steps[turned] / clock[pack.TURNS, turned]
 
     def steps_a_turn(self, rows: Indices) -> Floats:
         return self._steps_a_turn[rows]

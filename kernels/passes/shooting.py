@@ -11,7 +11,7 @@ from ..attractors.envelope import leap_error, plan_leap, sharpened
 from ..integrators import pack
 from ..integrators.log_steps import ABSENT
 from ..settings import Reason, Regime
-from .laps import run_laps
+from .laps import Lapping
 from .orbits import Orbits
 from .verdicts import Verdicts
 
@@ -36,10 +36,13 @@ class Shooting:
         self.skipped, self.first_step, self.leapt, self.strayed, self.all_rounds = np.zeros((5, count))
         self.confirmed, self.converging, self.probing, self.tight, self.early = np.zeros((5, count), bool)
         self.start, self.change, self.step, self.expected, self.stride, self.origin = np.zeros((6, count, n))
-        self.faded, self.saved = np.zeros((count, n), bool), np.empty(orbits.table.shape)
+        self.lapping, self.saved = Lapping(orbits), np.empty(orbits.table.shape)
+        self.faded = self.lapping.faded
 
     def begin(self, rows: Indices, turns: Floats | float, drift: Floats, early: Flags) -> None:
         """The runs have just returned, `drift` away from where they were so many `turns` before."""
+        if not len(rows):
+            return
         orbits, clock = self.orbits, self.orbits.clock
         self.turns[rows], self.early[rows], self.radius[rows] = turns, early, 1.0
         self.rtol[rows] = np.where(self.tight[rows], criteria.TIGHTEST, tuning.FIRST_SHOOTING_RTOL)
@@ -48,8 +51,8 @@ class Shooting:
         self.confirmed[rows] = self.converging[rows] = self.probing[rows] = False
         self.first_step[rows], self.lap_steps[rows] = clock[pack.STEPS, rows], np.inf
         self.start[rows] = self.multiplier[rows] = np.nan
-        depth = orbits.depth(rows, orbits.point[rows])
-        self.faded[rows] = (depth > criteria.FADED) & (np.abs(drift) > tuning.RECURRENCE * depth)
+        drifting = np.abs(drift) > criteria.DOUBT * self.rtol[rows, None] * orbits.unit[rows]
+        self.faded[rows] = (orbits.depth(rows, orbits.point[rows]) > criteria.FADED) & drifting & (drift < 0.0)
         orbits.move(rows, orbits.last_return[rows])
         orbits.status[rows] = layout.SHOOTING
 
@@ -57,19 +60,26 @@ class Shooting:
         spent = self.orbits.clock[pack.STEPS, rows] - self.first_step[rows]
         return self.skipped[rows] * self.lap_steps[rows] > tuning.WORTH_SHOOTING * spent
 
-    def advance(self, rows: Indices) -> tuple[Indices, ReturnMap, Flags]:
-        """One more lap for each. Returns the runs that made it, their laps, and which of those stood."""
-        orbits, clock = self.orbits, self.orbits.clock
-        self.rounds[rows] += 1
-        self.all_rounds[rows] += 1
-        scaling = np.maximum(clock[pack.AMPLITUDE, rows], criteria.LEAST_SCALING)
-        clock[pack.TOLERANCE, rows] = np.maximum(self.rtol[rows] * scaling, criteria.LEAST_TOLERANCE)
-        made, laps = run_laps(
-            orbits, rows, self.turns[rows], self.leapt[rows] > 0, self.faded[rows], self.lap_steps[rows]
-        )
-        self._go_back(np.setdiff1d(rows, made, assume_unique=True))
-        now = _Round(made, ReturnMap(laps, orbits.signed), np.ones(len(made), bool))
-        orbits.status[made], self.lap_steps[made] = layout.SHOOTING, laps.steps
+    def go_round(self, rows: Indices) -> Indices:
+        """One more lap for each. Returns the runs that have ended theirs."""
+        clock, new = self.orbits.clock, self.lapping.waiting(rows)
+        if len(new):
+            self.rounds[new] += 1
+            self.all_rounds[new] += 1
+            scaling = np.maximum(clock[pack.AMPLITUDE, new], criteria.LEAST_SCALING)
+            clock[pack.TOLERANCE, new] = np.maximum(self.rtol[new] * scaling, criteria.LEAST_TOLERANCE)
+            self.lapping.begin(new, self.turns[new], self.leapt[new] > 0, self.lap_steps[new])
+        made, lost = self.lapping.advance(rows)
+        if len(lost):
+            self._go_back(lost)
+            self._end_long_attempts(lost)
+        return made
+
+    def weigh(self, made: Indices) -> tuple[ReturnMap, Flags]:
+        """Returns their laps, and which of those stood."""
+        laps = self.lapping.laps(made)
+        now = _Round(made, ReturnMap(laps, self.orbits.signed), np.ones(len(made), bool))
+        self.lap_steps[made] = laps.steps
         self._leave(now, ~np.isfinite(now.map.derivative + now.map.residual[:, None]).all(axis=(1, 2)))
         self._test_leap(now)
         self._leave(now, now.map.amplitude < criteria.LEAST_AMPLITUDE)
@@ -78,9 +88,10 @@ class Shooting:
         self.faded[made] = laps.faded
         stood = now.going.copy()
         self._weigh_closed(now)
-        self._leap(now)
-        self._end_long_attempts(rows)
-        return made, now.map, stood
+        if now.going.any():
+            self._leap(now)
+        self._end_long_attempts(made)
+        return now.map, stood
 
     def _leave(self, now: _Round, leaving: Flags) -> None:
         rows = now.rows[now.going & leaving]
@@ -89,12 +100,14 @@ class Shooting:
 
     def _go_back(self, rows: Indices) -> None:
         """Undo a leap that has failed. Where none was made, it is the run itself that has left the lap."""
+        if not len(rows):
+            return
         orbits = self.orbits
         orbits.status[rows] = layout.RUNNING
         rows = rows[self.leapt[rows] > 0]
         steps = orbits.clock[pack.STEPS, rows]
         orbits.table[rows] = self.saved[rows]
-        orbits.clock[pack.STEPS, rows] = steps
+        orbits.clock[pack.STEPS, rows], orbits.clock[pack.RECORD, rows] = steps, -1.0
         again = (self.leapt[rows] >= tuning.LEAST_LAPS_TO_RETRY) & ~self.probing[rows]
         orbits.status[rows] = np.where(again, layout.SHOOTING, layout.RUNNING)
         self.skipped[rows] -= self.leapt[rows]
@@ -107,9 +120,13 @@ class Shooting:
         rows, returns, laps = now.rows, now.map, now.map.laps
         before, step = returns.on_section(self.change[rows]), self.step[rows] / returns.scale
         moved = returns.on_section(np.where(laps.absent, 0.0, laps.start - self.start[rows]))
-        returns.derivative = sharpened(returns.derivative, moved, returns.residual - before, returns.noise)
+        secant = (np.where(returns.present, part, 0.0) for part in (moved, returns.residual - before))
+        returns.derivative = sharpened(returns.derivative, *secant, returns.present, returns.noise)
         self.start[rows], self.change[rows] = laps.start, returns.change
         tested = np.where(now.going & ~(self.probing[rows] & (self.leapt[rows] == 1)), self.leapt[rows], 0.0)
+        if not tested.any():
+            self.leapt[rows] = 0.0
+            return
         surprise = returns.residual - returns.on_section(self.expected[rows])
         error = np.abs(leap_error(returns.derivative, surprise, tested))
         swinging = np.abs(step) <= self._reach(now)
@@ -188,7 +205,8 @@ class Shooting:
         for k in np.flatnonzero(wanted & (self.turns[now.rows[closed]] > 1)):
             place, turns = closed[k], int(self.turns[now.rows[closed[k]]])
             parts = np.flatnonzero(turns % np.arange(1, turns) == 0)
-            change = returns.laps.returns[place, parts] - returns.laps.start[place]
+            on_the_way = self.orbits.returns(now.rows[place : place + 1], turns)[0, parts, :-2]
+            change = on_the_way - returns.laps.start[place]
             closes = largest(change / returns.scale[place], returns.present[place]) < criteria.SAME_PERIOD
             if closes.any():
                 self.turns[now.rows[place]], shorter[k] = parts[closes.argmax()] + 1, True

@@ -1,5 +1,7 @@
 """The look at the end of each window of returns: for a long cycle, for chaos, or for a torus."""
 
+from typing import Any
+
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
@@ -9,14 +11,14 @@ from ..attractors.cycle import largest, scales, swings
 from ..integrators import pack
 from ..integrators.log_steps import ABSENT
 from ..settings import Regime
-from .careful_pass import Legs
 from .orbits import Orbits
 from .verdicts import Verdicts
 
 
-def window_turns(level: int) -> int:
-    listed = criteria.WINDOWS
-    return listed[level] if level < len(listed) else listed[-1] << (level - len(listed) + 1)
+def window_turns(level: Any) -> Any:
+    """For one level or many."""
+    last = len(criteria.WINDOWS) - 1
+    return np.take(criteria.WINDOWS, level, mode="clip") << np.maximum(level - last, 0)
 
 
 def generic_direction(n: int) -> Floats:
@@ -28,8 +30,8 @@ def generic_direction(n: int) -> Floats:
 class Window:
     """The returns of runs that have each just ended a leg of the same number of turns."""
 
-    def __init__(self, orbits: Orbits, rows: Indices, record: Floats) -> None:
-        self.rows, n = rows, len(orbits.signed)
+    def __init__(self, orbits: Orbits, rows: Indices, turns: int) -> None:
+        self.rows, n, record = rows, len(orbits.signed), orbits.returns(rows, turns)
         self.returns, self.durations, self.stretch = record[..., :n], record[..., n], record[..., n + 1]
         self.bottom, self.top = orbits.extremes(rows)
         self.absent = orbits.absent(rows, self.top)
@@ -58,8 +60,8 @@ class Window:
         verdicts.keep_stretch(rows, self.returns[chosen, -2], self.durations[chosen, -1], self.scale[chosen])
 
 
-def weigh_chaos(window: Window, verdicts: Verdicts, level: int) -> tuple[Flags, Flags]:
-    """Decides the runs that are chaotic. Returns them, and those that may be on a torus."""
+def weigh_chaos(window: Window, verdicts: Verdicts, level: int) -> Flags:
+    """Decides the runs that are chaotic. Returns those that may be on a torus."""
     alive, steady = window.survivors()
     exponent, error = mean_rate(window.stretch, window.durations)
     growth = window.stretch[:, -1] - window.stretch[:, 0]
@@ -74,7 +76,7 @@ def weigh_chaos(window: Window, verdicts: Verdicts, level: int) -> tuple[Flags, 
     earlier, spread = (largest(np.ptp(half, axis=1) / window.scale, window.present) for half in halves)
     calm &= np.abs(spread - earlier) < tuning.SAME_SPREAD * spread
     lost_or_present = (alive == (window.present | window.held) & ~window.absent).all(axis=1)
-    return chaos, calm & window.moving & lost_or_present & (spread > criteria.LEAST_TORUS)
+    return calm & window.moving & lost_or_present & (spread > criteria.LEAST_TORUS)
 
 
 def weigh_tori(orbits: Orbits, verdicts: Verdicts, rows: Indices, turn_time: Floats, section: Floats) -> None:
@@ -107,8 +109,8 @@ def weigh_tori(orbits: Orbits, verdicts: Verdicts, rows: Indices, turn_time: Flo
 
 
 def _leg(orbits: Orbits, rows: Indices, turns: int) -> Window:
-    legs: Legs = orbits.start_leg(rows, turns, recorded=turns)
+    orbits.start_leg(rows, turns, record=True)
     orbits.limit_steps(rows, tuning.LONGEST_TORUS_TURN * turns)
-    orbits.follow(rows, legs)
+    orbits.follow(rows)
     came = orbits.status[rows] == layout.TURNED
-    return Window(orbits, rows[came], legs.returns[came])
+    return Window(orbits, rows[came], turns)

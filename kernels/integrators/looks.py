@@ -4,9 +4,9 @@ import math
 
 from .. import criteria, tuning
 from ..compiler import compiled, inlined
-from ..integrators.attempt import is_fed, seed
-from ..integrators.log_steps import ABSENT, TOUCHED_ZERO, Stepper, log_jacobian
-from ..integrators.pack import (
+from .attempt import is_fed, seed
+from .log_steps import ABSENT, TOUCHED_ZERO, Stepper, log_jacobian
+from .pack import (
     AMPLITUDE,
     BACKOFF,
     CREST,
@@ -138,10 +138,15 @@ def choose_section(pack: Pack, rules: Rules) -> None:
     clock, best, widest = pack.clock, splat(-1.0), splat(0.0)
     for i in range(len(rules.signed)):
         swing = pack.turn_top[i] - pack.turn_bottom[i]
-        swing = swing / pack.unit[i] if rules.signed[i] else swing
-        wider = (pack.minima[i] >= clock[PATIENCE]) & (swing > widest)
+        if rules.signed[i]:
+            swing /= pack.unit[i]
+        else:
+            # A faded population's minima come and go with its drift, so it is the last resort.
+            faded = pack.turn_top[i] < pack.peak[i] - criteria.FADED
+            swing = where(faded, minimum(swing, criteria.LEAST_AMPLITUDE), swing)
+        wider = (pack.minima[i] >= clock[PATIENCE]) & (swing > widest) & (clock[SECTION] != i)
         best, widest = where(wider, i, best), where(wider, swing, widest)
-    changed = (best >= 0.0) & (best != clock[SECTION]) & (clock[LANDING] == 0.0) & (clock[STATUS] == RUNNING)
+    changed = (best >= 0.0) & (clock[LANDING] == 0.0) & (clock[STATUS] == RUNNING)
     if anywhere(changed):
         for i in range(len(rules.signed)):
             pack.minima[i] = where(changed, 0.0, pack.minima[i])
