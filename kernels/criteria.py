@@ -77,6 +77,9 @@ WINDOWS_IN_DOUBT = 3
 
 REAL_FALL = 100.0
 """A minimum is a return only after a fall of this many tolerances. Less may be the solver's jitter."""
+RIPPLE, RANGE_MEMORY = 2e-3, 0.9
+"""Nor is one after less than the first share of recent falls, which fade by the second a turn. A ripple's
+minima would come and go with the tolerance, and with them the number of a cycle's turns."""
 LANDING_MISS, LEAST_LANDING_MISS = 1e3, 1e-6
 """The share of a step, in tolerances and at least, that is bridged by a straight line. Its error is its square."""
 LEAST_SWING = 0.1
@@ -134,7 +137,7 @@ BYSTANDER = 0.01
 
 # Chaos and tori
 
-WINDOWS = (16, 16, 32, 64, 128, 256, 256, 256)
+WINDOWS = (16, 16, 32, 64, 128, 256, 512)
 """The turns of each window; later ones double. Chaos is asked for after these 1,024, to outlast transients."""
 AS_NEAR, SAME_RETURN = 3.0, 1e-6
 """The shortest lag is taken whose gap is within the first factor of the best, or under the second."""
@@ -144,16 +147,18 @@ STANDARD_ERRORS = 5.0
 """A rate is not zero if it is this many standard errors from it: a chance of 1e-4 with 16 blocks."""
 CHAOTIC_GROWTH = 20.0
 """The e-folds that a tangent must grow in a window. Shear and slow transients give fewer than 10."""
-EXPONENT_PRECISION, ENOUGH_FOR_AN_EXPONENT = 0.07, 1024
-"""Windows go on until the exponent's standard error is this share of it, or they have this many turns."""
+EXPONENT_PRECISION = 0.04
+"""Windows go on until the exponent's standard error is this share of it, for as long as they are cheap."""
 STEADY_BLOCKS, LEAST_VON_NEUMANN = 32, 1.0
 """Of 32 independent block means, the ratio is below 1 once in 500 times; of a random walk, nearly always."""
 MOST_TREND = 0.25
 """The share of time's variance that the returns may explain. By chance it is states over turns."""
 STEADY_NOISE = 1e-5
 """Returns that vary by less than this share of a swing are steady: it is the solver's tolerance."""
-CALM_GROWTH = 20.0
-"""On a torus a tangent grows at most in proportion to the turns. This allows for its shear."""
+CALM_GROWTH, LATE_GROWTH = 20.0, 2.0
+"""On a torus a tangent grows as the turns times its shear, and by log 2 in a window's second half. These are bounds."""
+VOLUME_POINTS, REGULAR_TURNS = 4, 2048
+"""Where volume is kept at so many returns, an orbit is regular if its tangent is calm for so many turns."""
 LEAST_TORUS = 1e-3
 """Returns that spread over less than this share of a swing are left to shooting."""
 TORUS_RTOL, TORUS_SAMPLES = 1e-9, (512, 1024, 2048, 4096)

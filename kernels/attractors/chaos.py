@@ -28,22 +28,36 @@ def nearest_return(returns: Floats, scale: Floats, present: Flags) -> tuple[Indi
     return lags[best], gaps[np.arange(len(gaps)), best]
 
 
-def _blocks(series: Floats) -> Floats:
-    """The change of a running total over each block, by run and block."""
-    ends = np.linspace(0, series.shape[1] - 1, criteria.BLOCKS + 1).astype(int)
-    return np.diff(series[:, ends], axis=1)
+def _block_means(series: Floats) -> Floats:
+    return series.reshape(len(series), criteria.BLOCKS, series.shape[1] // criteria.BLOCKS, *series.shape[2:]).mean(axis=2)
 
 
 def mean_rate(total: Floats, durations: Floats) -> tuple[Floats, Floats]:
     """The rate at which a running total grows, and its standard error by batch means.
 
-    For the log of a tangent's stretch, this is the largest Lyapunov exponent (Benettin et al.).
+    For the log of a tangent's stretch, this is the largest Lyapunov exponent (Benettin et al.). The total
+    is averaged over each block, which takes out its swings within a turn or two. Differences of such
+    averages have two thirds of the variance of a random walk's steps.
     """
-    changes, spans = _blocks(total), _blocks(np.cumsum(durations, axis=1))
+    changes, spans = (np.diff(_block_means(x), axis=1) for x in (total, np.cumsum(durations, axis=1)))
     spans = spans.reshape(spans.shape + (1,) * (total.ndim - 2))
     rate = changes.sum(axis=1) / spans.sum(axis=1)
-    scatter = ((changes - rate[:, None] * spans) ** 2).sum(axis=1) * criteria.BLOCKS / (criteria.BLOCKS - 1)
-    return rate, np.sqrt(scatter) / spans.sum(axis=1)
+    variance = 1.5 * (changes - rate[:, None] * spans).var(axis=1, ddof=1)
+    return rate, np.sqrt(variance * changes.shape[1]) / spans.sum(axis=1)
+
+
+def is_calm(stretch: Floats) -> Flags:
+    """Whether a tangent grows no faster than the turns do, as shear makes it on a torus."""
+    means, turns = _block_means(stretch), stretch.shape[1]
+    late = means[:, -1] - means[:, criteria.BLOCKS // 2 - 1]
+    return (np.abs(means[:, -1]) < np.log(criteria.CALM_GROWTH * turns)) & (late < criteria.LATE_GROWTH)
+
+
+def keeps_volume(jacobians: Floats, present: Flags) -> Flags:
+    """Whether the survivors' flow has no divergence at any of some points. Then nothing attracts (Liouville)."""
+    among = np.where(present[:, None, :, None] & present[:, None, None, :], jacobians, 0.0)
+    speed = np.sqrt(np.abs(among * among.swapaxes(2, 3)).sum(axis=(2, 3)))
+    return (np.abs(np.einsum("rpii->rp", among)) < criteria.MARGINAL * speed).all(axis=1)
 
 
 def is_steady(returns: Floats, scale: Floats, present: Flags) -> Flags:

@@ -17,6 +17,7 @@ from .pack import (
     PATIENCE,
     QUIET,
     RADIUS,
+    RANGE,
     RTOL,
     SECTION,
     STATUS,
@@ -156,7 +157,7 @@ def choose_section(pack: Pack, rules: Rules) -> None:
             where(changed, ABSENT, clock[CREST]),
         )
         clock[PATIENCE] = where(changed, 2.0 * clock[PATIENCE] + 2.0, clock[PATIENCE])
-        clock[TURNS] = where(changed, 0.0, clock[TURNS])
+        clock[TURNS], clock[RANGE] = where(changed, 0.0, clock[TURNS]), where(changed, 0.0, clock[RANGE])
 
 
 @inlined

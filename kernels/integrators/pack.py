@@ -32,6 +32,7 @@ from ..simd.lanes import Rows
     STROBE,  # if positive, the time between returns, in the place of a section
     PATIENCE,  # the minima that another state needs to take over
     CREST,  # the section state's highest value since it last rose from a return
+    RANGE,  # the largest of its recent falls
     LANDING,  # 2 before the first aimed step, 1 before a later one
     AIM,  # the length of the next aimed step; after the last, the time left to the section
     RETURNED,  # 1 just after a return
@@ -48,8 +49,8 @@ from ..simd.lanes import Rows
     RECURRENCE,  # the gap between returns at which to try shooting
     NEXT_LOOK,  # the time at which to ask whether the run has come to rest
     NEXT_DEPTH,  # the depth of trough that counts as a record
-) = range(32)
-CLOCK_ROWS = 32
+) = range(33)
+CLOCK_ROWS = 33
 
 # The rows of each tangent that come before its direction.
 (

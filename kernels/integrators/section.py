@@ -14,6 +14,7 @@ from .pack import (
     AMPLITUDE,
     CREST,
     LANDING,
+    RANGE,
     RECURRENCE,
     RETURNED,
     SECTION,
@@ -49,10 +50,13 @@ def land(pack: Pack, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
         old, new = where(chosen, pack.point[i], old), where(chosen, pack.new[i], new)
         unit = where(chosen, pack.unit[i], unit)
     first, last, change = h * first, h * last, new - old
-    fallen = clock[CREST] - old > criteria.REAL_FALL * clock[TOLERANCE] * unit
+    fall = clock[CREST] - old
+    fallen = fall > maximum(criteria.REAL_FALL * clock[TOLERANCE] * unit, criteria.RIPPLE * clock[RANGE])
     crossing = accepted & (landing == 0.0) & (first < 0.0) & (last >= 0.0) & fallen
     clock[CREST] = where(accepted & (change > 0.0), maximum(clock[CREST], new), clock[CREST])
     if anywhere(crossing | (moving & (landing > 0.0))):
+        recent = maximum(minimum(fall, criteria.DEPTH_OF_FULL_ACCURACY * unit), criteria.RANGE_MEMORY * clock[RANGE])
+        clock[RANGE] = where(crossing, recent, clock[RANGE])
         bend = 2.0 * first + 4.0 * last - 6.0 * change
         left = h * minimum(maximum(where(bend > 0.0, -last / bend, 0.0), -1.0), 1.0)
         aimed = accepted & (landing > 0.0)
@@ -70,7 +74,7 @@ def land(pack: Pack, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
 def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
     """Note the return, and start the next turn.
 
-    Gives the lanes in which each state is back where it was a turn ago, or drifts by a steady amount.
+    Gives the lanes in which each state is back where it was a turn ago, or has faded.
     """
     n, clock, amplitude, faded = len(rules.signed), pack.clock, splat(0.0), splat(0.0) > 0.0
     for i in range(n):
@@ -83,12 +87,14 @@ def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
         pack.spare[i], pack.spare[n + i] = point - pack.last_return[i], size
         pack.last_return[i] = where(returned, point, pack.last_return[i])
         amplitude = maximum(amplitude, (top - bottom - abs(pack.spare[i])) / size)
-    amplitude, recurrent = minimum(amplitude, 1.0), returned
+    amplitude, recurrent = minimum(amplitude, 1.0), returned & (clock[RECURRENCE] > 0.0)
     for i in range(n):
         drift, swing = pack.spare[i], pack.turn_top[i] - pack.turn_bottom[i]
         scale = maximum(swing, criteria.LEAST_SWING * amplitude * pack.spare[n + i])
-        steady = abs(drift - pack.drift[i]) < clock[RECURRENCE] * abs(drift)
-        recurrent &= (abs(drift) < clock[RECURRENCE] * scale) | steady | (pack.point[i] == ABSENT)
+        closed = abs(drift) < clock[RECURRENCE] * scale
+        if not rules.signed[i]:
+            closed |= (pack.turn_top[i] < pack.peak[i] - criteria.FADED) | (pack.point[i] == ABSENT)
+        recurrent &= closed
         pack.drift[i] = where(returned, drift, pack.drift[i])
         pack.top[i] = maximum(pack.top[i], pack.turn_top[i])
         pack.bottom[i] = minimum(pack.bottom[i], pack.turn_bottom[i])

@@ -43,7 +43,9 @@ class CarefulBatch:
         self.level, self.attempts = np.zeros((2, len(self.tight)), int)
         self.tried_torus, self.in_window = np.zeros((2, len(self.tight)), bool)
         self.cleared = np.full(len(self.tight), np.inf)
-        self.orbits.status[runs.status == layout.DOUBTFUL] = layout.DOUBTFUL
+        # Where nothing moves, plain steps grow until time has no digits left for a look at the run.
+        again = (runs.status == layout.DOUBTFUL) | (runs.step >= criteria.LONGEST_STEP)
+        self.orbits.status[again] = layout.DOUBTFUL
 
     def solve(self) -> Outcomes:
         orbits, status = self.orbits, self.orbits.status
@@ -93,7 +95,7 @@ class CarefulBatch:
 
     def _recurrence(self, rows: Indices) -> Floats:
         """The gap between returns at which to try shooting."""
-        gap = np.where(self.tight[rows], criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
+        gap = np.where(self.tight[rows] & self._early(rows), criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
         return np.where(self.shooting.all_rounds[rows] < tuning.MOST_ROUNDS_IN_ALL, gap, 0.0)
 
     def _begin_windows(self, rows: Indices, room: int) -> Indices:
@@ -172,17 +174,22 @@ class CarefulBatch:
         lag, gap = window.nearest_return()
         torus = np.zeros(len(rows), bool)
         if level >= len(criteria.WINDOWS) - 1:
-            torus = weigh_chaos(window, self.verdicts, level) & (gap > criteria.SAME_PERIOD)
+            torus = weigh_chaos(window, self.verdicts) & (gap > criteria.SAME_PERIOD)
             torus &= ~self.tried_torus[rows] & (orbits.status[rows] == layout.RUNNING)
         near = np.minimum(self._recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else np.inf)
         shoot = (orbits.status[rows] == layout.RUNNING) & (gap < near) & window.moving & ~torus
+        # A long lap is dear, and one that attracts will close better by itself.
+        loose = shoot & (lag > 1) & (gap > tuning.LONG_RECURRENCE)
+        shoot &= ~(loose & (lag > tuning.SHORT_LAP)) & ~window.keeps_volume(orbits, loose)
         drift = window.returns[shoot, -1] - window.returns[shoot, -1 - lag[shoot]]
         self.shooting.begin(rows[shoot], lag[shoot], drift, np.full(shoot.sum(), level < criteria.WINDOWS_IN_DOUBT))
         if torus.any():
+            kept = window.keeps_volume(orbits, torus)[torus]
             rows, section = rows[torus], clock[pack.SECTION, rows[torus]]
             self.tight[rows], self.tried_torus[rows] = False, True
             self._start_over(rows, criteria.TORUS_RTOL)
-            weigh_tori(orbits, self.verdicts, rows, window.durations[torus].mean(axis=1), section)
+            weigh_tori(self.verdicts, rows, window.durations[torus].mean(axis=1), section, kept)
+            self.level[rows[kept]] = np.argmax(window_turns(np.arange(2 * level)) >= criteria.REGULAR_TURNS)
 
     def _shoot(self, rows: Indices) -> None:
         if not len(rows):

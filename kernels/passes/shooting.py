@@ -255,7 +255,8 @@ class Shooting:
         reach = self.radius[rows, None] * np.maximum(
             self._reach(now), np.where(laps.absent, 0.0, free) / returns.scale
         )
-        reach = np.maximum(reach, self.stride[rows] / returns.scale)
+        headroom = np.where(falling | (depth < criteria.RARE), np.inf, np.where(free > 0.0, free, depth))
+        reach = np.maximum(reach, np.minimum(self.stride[rows], headroom) / returns.scale)
         watched, noise = returns.present | (laps.faded & ~falling), criteria.LAP_ERROR * returns.noise
         most = np.where(now.going, criteria.LEAP_NOISE / noise, 0.0)
         leap = plan_leap(returns.derivative, returns.residual, reach, watched, most)
@@ -272,7 +273,9 @@ class Shooting:
         rows, scale = rows[going], returns.scale[going]
         fresh = rows[~self.probing[rows]]
         self.saved[fresh] = orbits.table[fresh]
-        self.strayed[fresh] += (largest(leap.step, returns.present)[going] ** 2)[~self.probing[rows]]
+        far = returns.present & (np.abs(leap.step) > self._reach(now))
+        astray = largest(leap.step, returns.present & ~far) ** np.where(far.any(axis=1), 1, 2)
+        self.strayed[fresh] += astray[going][~self.probing[rows]]
         self.leapt[rows], self.converging[rows] = leap.laps[going], leap.converged[going]
         self.step[rows], self.expected[rows] = leap.step[going] * scale, leap.expected[going] * scale
         self.skipped[rows] += leap.laps[going]
@@ -285,7 +288,8 @@ class Shooting:
             np.where(self.faded[rows], 0.0, orbits.trough_depths(rows)).max(axis=1)
             > orbits.clock[pack.NEXT_DEPTH, rows]
         )
-        tired = (self.rounds[rows] >= tuning.MOST_ROUNDS) | (
+        most = np.where(self.turns[rows] > tuning.SHORT_LAP, tuning.MOST_LONG_ROUNDS, tuning.MOST_ROUNDS)
+        tired = (self.rounds[rows] >= most) | (
             deep & ~self.converging[rows] & (self.leapt[rows] > 0)
         )
         ending = rows[(status[rows] == layout.SHOOTING) & tired]

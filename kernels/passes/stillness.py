@@ -57,6 +57,7 @@ class Stillness:
         orbits, clock, signed = self.orbits, self.orbits.clock, self.orbits.signed
         point, time, radius = orbits.point[rows], clock[pack.TIME, rows], clock[pack.RADIUS, rows]
         change, span = point - self.mark[rows], time - self.mark_time[rows]
+        change[clock[pack.QUIET, rows] < span * (1.0 - criteria.MARGINAL)] = np.nan
         self.mark[rows], self.mark_time[rows] = point, time
         clock[pack.NEXT_LOOK, rows] = criteria.LOOKS_APART * time
         size = np.where(signed, orbits.peak[rows] + 1e-300, 1.0)

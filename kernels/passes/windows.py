@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria, layout, tuning
-from ..attractors.chaos import birkhoff_gap, is_steady, mean_rate, nearest_return
+from ..attractors.chaos import birkhoff_gap, is_calm, is_steady, keeps_volume, mean_rate, nearest_return
 from ..attractors.cycle import largest, scales, swings
 from ..integrators import pack
 from ..integrators.log_steps import ABSENT
@@ -47,6 +47,15 @@ class Window:
     def nearest_return(self) -> tuple[Indices, Floats]:
         return nearest_return(self.returns, np.maximum(self.swing, self.scale), self.present)
 
+    def keeps_volume(self, orbits: Orbits, chosen: Flags) -> Flags:
+        """False where not `chosen`."""
+        kept, points = chosen.copy(), self.returns[chosen, -criteria.VOLUME_POINTS :]
+        if chosen.any():
+            rows, n = np.repeat(self.rows[chosen], criteria.VOLUME_POINTS), points.shape[2]
+            jacobians = orbits.rates(rows, points.reshape(-1, n))[1].reshape(*points.shape, n)
+            kept[chosen] = keeps_volume(jacobians, self.present[chosen])
+        return kept
+
     def survivors(self) -> tuple[Flags, Flags]:
         """Who is not lost, and whether they are all steady."""
         rate, error = mean_rate(self.returns, self.durations)
@@ -60,35 +69,41 @@ class Window:
         verdicts.keep_stretch(rows, self.returns[chosen, -2], self.durations[chosen, -1], self.scale[chosen])
 
 
-def weigh_chaos(window: Window, verdicts: Verdicts, level: int) -> Flags:
-    """Decides the runs that are chaotic. Returns those that may be on a torus."""
-    alive, steady = window.survivors()
+def weigh_chaos(window: Window, verdicts: Verdicts) -> Flags:
+    """Decides the runs that are chaotic, or neutral for want of anything else. Returns possible tori."""
+    orbits, (alive, steady) = verdicts.orbits, window.survivors()
     exponent, error = mean_rate(window.stretch, window.durations)
-    growth = window.stretch[:, -1] - window.stretch[:, 0]
+    growth = exponent * window.durations.sum(axis=1)
     precise = error < criteria.EXPONENT_PRECISION * exponent
     positive = (exponent > criteria.STANDARD_ERRORS * error) & (growth > criteria.CHAOTIC_GROWTH)
-    chaos = steady & positive & (precise | (window_turns(level) >= criteria.ENOUGH_FOR_AN_EXPONENT))
+    chaos = steady & positive & (precise | (orbits.clock[pack.STEPS, window.rows] > tuning.STEPS_FOR_AN_EXPONENT))
     window.propose(verdicts, chaos, alive)
     verdicts.outcomes.exponent[window.rows[chaos]] = exponent[chaos]
     verdicts.decide(window.rows[chaos], Regime.chaos)
-    calm = np.abs(growth) < np.log(criteria.CALM_GROWTH * window.returns.shape[1])
     halves = np.split(window.returns, 2, axis=1)
     earlier, spread = (largest(np.ptp(half, axis=1) / window.scale, window.present) for half in halves)
-    calm &= np.abs(spread - earlier) < tuning.SAME_SPREAD * spread
     lost_or_present = (alive == (window.present | window.held) & ~window.absent).all(axis=1)
-    return calm & window.moving & lost_or_present & (spread > criteria.LEAST_TORUS)
+    calm = is_calm(window.stretch) & window.moving & lost_or_present & (spread > criteria.LEAST_TORUS)
+    kept = window.keeps_volume(orbits, calm)
+    exact = orbits.clock[pack.RTOL, window.rows] <= criteria.TORUS_RTOL
+    regular = kept & exact & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
+    window.propose(verdicts, regular, alive)
+    verdicts.decide(window.rows[regular], Regime.neutral)
+    return kept | (calm & (np.abs(spread - earlier) < tuning.SAME_SPREAD * spread))
 
 
-def weigh_tori(orbits: Orbits, verdicts: Verdicts, rows: Indices, turn_time: Floats, section: Floats) -> None:
+def weigh_tori(verdicts: Verdicts, rows: Indices, turn_time: Floats, section: Floats, kept: Flags) -> None:
     """For runs that are back at their start: sample them at even times until their averages agree.
 
     A turn's minima can come and go along a torus, which would spoil the averages. Even times cannot.
+    Where volume is `kept`, a long window can decide as well, so only the first tries are made.
     """
-    clock = orbits.clock
+    orbits, clock = verdicts.orbits, verdicts.orbits.clock
     clock[pack.AIM, rows], clock[pack.STROBE, rows] = 0.0, tuning.SAMPLES_APART * turn_time
     clock[pack.SECTION, rows], sections = -1.0, dict(zip(rows.tolist(), section.tolist(), strict=True))
     left = rows
     for samples in criteria.TORUS_SAMPLES:
+        left = left if samples <= tuning.QUICK_TORUS else np.setdiff1d(left, rows[kept])
         window = _leg(orbits, left, samples)
         left = window.rows
         clock[pack.TOLERANCE, left] = clock[pack.RTOL, left] * np.maximum(
@@ -106,6 +121,7 @@ def weigh_tori(orbits: Orbits, verdicts: Verdicts, rows: Indices, turn_time: Flo
         verdicts.decide(window.rows[window.nearest_return()[1] > criteria.SAME_RETURN], Regime.neutral)
     rest = rows[orbits.status[rows] != layout.DONE]
     clock[pack.STROBE, rest], orbits.status[rest] = 0.0, layout.RUNNING
+    clock[pack.SECTION, rest] = [sections[row] for row in rest.tolist()]
 
 
 def _leg(orbits: Orbits, rows: Indices, turns: int) -> Window:
