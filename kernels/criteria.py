@@ -97,6 +97,8 @@ TANGENT_ERROR = 1e-5
 """The most that those errors add up to over a lap. A secant that differs by less is the better slope."""
 LAP_ERROR, DOUBT = 5.0, 100.0
 """A lap's usual error in tolerances, and the error that it seldom exceeds. Less than that may be no drift."""
+STEPS_OF_A_USUAL_LAP = 200.0
+"""Those errors grow in proportion for a lap of more steps than this."""
 ROUNDING_A_STEP = 1e-16
 """Rounding adds this share of a coordinate at random in each step."""
 CYCLE_ACCURACY = 2e-4
@@ -158,15 +160,19 @@ STEADY_NOISE = 1e-5
 CALM_GROWTH, LATE_GROWTH = 20.0, 2.0
 """On a torus a tangent grows as the turns times its shear, and by log 2 in a window's second half. These are bounds."""
 VOLUME_POINTS, REGULAR_TURNS = 4, 2048
-"""Where volume is kept at so many returns, an orbit is regular if its tangent is calm for so many turns."""
+"""Volume must be kept at so many returns; and a torus's tangent be calm for so many turns, which bounds its exponent."""
 LEAST_TORUS = 1e-3
 """Returns that spread over less than this share of a swing are left to shooting."""
-TORUS_RTOL, TORUS_SAMPLES = 1e-9, (512, 1024, 2048, 4096)
-"""The tolerance at which a torus is followed from its start, and the samples in each try."""
+TORUS_RTOL, LOOSEST_ON_A_TORUS = 1e-8, 1e-7
+"""The tolerance at which a torus is followed from its start, and that with which one that may attract goes on."""
+TORUS_SAMPLES = (512, 1024)
+"""The samples in each try at averages. The first takes in any transient."""
+SAME_RANGE = 1e-3
+"""The share by which the range of its returns may change in a long window: a drift of 1e-6 a turn."""
 BIRKHOFF_GAP = 1e-5
 """How well the averages must agree, in swings. A drift of 1e-7 a turn shows; chaos gives over 1e-3."""
-TURNS_NOT_TO_CLOSE = 64
-"""The turns in which a torus is then seen not to close."""
+TURNS_NOT_TO_CLOSE, TORUS_GAP = 64, 1e-5
+"""For so many turns, a torus then stays this far from closing, which is far beyond the solver's errors."""
 
 # Rest without a proof
 
@@ -227,6 +233,8 @@ AT_REST = 1e-6
 """A survivor's rate must be less than a change of this share in the states would make it."""
 TRACE = 1e-100
 """Stands in for a lost population: its square is nothing in any units, and it is far from underflow."""
+WIDEST_TRACE = 150.0
+"""A lost population that swings over more e-folds is left out: its trace could rise until it mattered."""
 NO_INVASION = 1e-9
 """A lost population may grow at this share of the fastest rate, which is the check's own rounding."""
 REPLAY_MISS, REPLAY_LATENESS = 0.05, 0.01

@@ -62,6 +62,8 @@ Weighing a lap costs as much as some twenty plain turns, so a cycle that attract
 """
 SHORT_LAP, LONG_RECURRENCE, MOST_LONG_ROUNDS = 4, 1e-3, 12
 """A lap of more turns than the first must close to the second to be tried, and has so many rounds."""
+TURNS_TO_FADE, TIGHT_TURNS_TO_FADE = 128.0, 1024.0
+"""A population that fades within so many turns is waited for. On a neutral orbit a leap's error would last."""
 WARIER, MOST_ATTEMPTS = 0.3, 3
 """The factor on the second gap after each failure, and the failures after which only windows lead to it."""
 FIRST_SHOOTING_RTOL, MOST_TIGHTENING, ACCURACY_IN_HAND = 1e-6, 1e-3, 3.0
@@ -80,8 +82,6 @@ USUAL_TURN, LONGEST_LAP, SPARE_STEPS = 200.0, 8.0, 200.0
 """A turn's steps before any is known. A lap is given up after so many times its usual steps, and some more."""
 STEPS_FOR_AN_EXPONENT = 80_000
 """Past so many steps, no window is begun only to make the exponent of a chaotic run more precise."""
-QUICK_TORUS = 1024
-"""The most samples that are tried for an orbit that keeps volume."""
 SAME_SPREAD = 0.05
 """Returns whose spread changes by more than this share within a window are a spiral, and not tried as a torus."""
 SAMPLES_APART, LONGEST_TORUS_TURN = 0.382, 2000.0

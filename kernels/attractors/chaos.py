@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria
-from .cycle import largest, times
+from .cycle import largest
 
 
 def nearest_return(returns: Floats, scale: Floats, present: Flags) -> tuple[Indices, Floats]:
@@ -50,7 +50,7 @@ def is_calm(stretch: Floats) -> Flags:
     """Whether a tangent grows no faster than the turns do, as shear makes it on a torus."""
     means, turns = _block_means(stretch), stretch.shape[1]
     late = means[:, -1] - means[:, criteria.BLOCKS // 2 - 1]
-    return (np.abs(means[:, -1]) < np.log(criteria.CALM_GROWTH * turns)) & (late < criteria.LATE_GROWTH)
+    return (np.abs(means[:, -1]) < np.log(criteria.CALM_GROWTH * turns)) & (np.abs(late) < criteria.LATE_GROWTH)
 
 
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:
@@ -60,25 +60,41 @@ def keeps_volume(jacobians: Floats, present: Flags) -> Flags:
     return (np.abs(np.einsum("rpii->rp", among)) < criteria.MARGINAL * speed).all(axis=1)
 
 
+def _centred(returns: Floats, scale: Floats, present: Flags) -> Floats:
+    points = np.where(present[:, None], returns / scale[:, None], 0.0)
+    return points - points.mean(axis=1, keepdims=True)
+
+
 def is_steady(returns: Floats, scale: Floats, present: Flags) -> Flags:
-    """Whether the survivors' returns have no trend, and wander no further as time goes on.
+    """Whether the survivors' returns wander no further as time goes on.
 
     Von Neumann's ratio is about 2 for block means that are independent, and near 0 for a trend or a
-    random walk. A regression of time on the returns finds a drift that no single state shows, such as
-    that of the ratio of two competitors.
+    random walk.
     """
-    count, turns, n = returns.shape
-    points = np.where(present[:, None], returns / scale[:, None], 0.0)
-    points -= points.mean(axis=1, keepdims=True)
+    (count, turns, n), points = returns.shape, _centred(returns, scale, present)
     floor, steady = criteria.STEADY_NOISE**2, np.ones(count, bool)
     for series in (points, np.abs(points)):
-        means = series.reshape(count, criteria.STEADY_BLOCKS, -1, n).mean(axis=2)
+        means = series.reshape(count, criteria.STEADY_BLOCKS, turns // criteria.STEADY_BLOCKS, n).mean(axis=2)
         ratio = ((np.diff(means, axis=1) ** 2).mean(axis=1) + 2.0 * floor) / (means.var(axis=1) + floor)
         steady &= (ratio > criteria.LEAST_VON_NEUMANN).all(axis=1)
+    return steady
+
+
+def has_trend(returns: Floats, scale: Floats, present: Flags) -> Flags:
+    """A regression of time on the returns also finds a drift that no one state shows, as of a ratio."""
+    (count, turns, n), points = returns.shape, _centred(returns, scale, present)
     time, across = np.linspace(-1.0, 1.0, turns), points.transpose(0, 2, 1)
-    trend = times(across, np.tile(time, (count, 1)))
-    weights = np.linalg.solve(np.matmul(across, points) + turns * floor * np.eye(n), trend[..., None])[..., 0]
-    return steady & ((weights * trend).sum(axis=1) < criteria.MOST_TREND * (time * time).sum())
+    trend = np.matmul(across, np.tile(time, (count, 1))[..., None])
+    weights = np.linalg.solve(np.matmul(across, points) + turns * criteria.STEADY_NOISE**2 * np.eye(n), trend)
+    return ~((weights * trend).sum(axis=(1, 2)) < criteria.MOST_TREND * (time * time).sum())
+
+
+def change_of_range(returns: Floats, scale: Floats, present: Flags) -> tuple[Floats, Floats]:
+    """The returns' spread, and the share of it by which their extremes differ between the two halves."""
+    first, second = np.split(returns / scale[:, None], 2, axis=1)
+    spread = largest(np.ptp(second, axis=1), present)
+    shifts = (largest(extreme(first, axis=1) - extreme(second, axis=1), present) for extreme in (np.min, np.max))
+    return spread, np.maximum(*shifts) / spread
 
 
 def birkhoff_gap(samples: Floats, scale: Floats, present: Flags) -> Floats:

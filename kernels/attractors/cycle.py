@@ -83,7 +83,8 @@ class ReturnMap:
         self.amplitude, self.scale = scales(self.swing, laps.size, signed, self.present)
         scale = self.scale
         rounding = criteria.ROUNDING_A_STEP * np.sqrt(laps.steps) * largest(laps.end / scale, self.present)
-        self.noise = laps.tolerance / np.maximum(self.amplitude, criteria.LEAST_AMPLITUDE) + rounding
+        error = laps.tolerance * np.maximum(laps.steps / criteria.STEPS_OF_A_USUAL_LAP, 1.0)
+        self.noise = error / np.maximum(self.amplitude, criteria.LEAST_AMPLITUDE) + rounding
         """The tolerance, as a share of the scales."""
         self._monodromy = laps.monodromy * scale[:, None, :] / scale[:, :, None]
         self._flow = laps.flow / scale

@@ -23,7 +23,10 @@ from .orbits import Orbits
 from .shooting import Shooting
 from .stillness import Stillness
 from .verdicts import Verdicts
-from .windows import Window, generic_direction, weigh_chaos, weigh_tori, window_turns
+from .windows import Window, generic_direction, weigh_averages, weigh_irregular, window_turns
+
+_CHAOS_LEVEL = len(criteria.WINDOWS) - 1
+_TORUS_LEVEL = _CHAOS_LEVEL + (criteria.REGULAR_TURNS // criteria.WINDOWS[-1]).bit_length() - 1
 
 
 class CarefulBatch:
@@ -41,7 +44,7 @@ class CarefulBatch:
         self.tight = self.shooting.tight
         self.stillness = Stillness(self.orbits, self.verdicts, self.tight)
         self.level, self.attempts = np.zeros((2, len(self.tight)), int)
-        self.tried_torus, self.in_window = np.zeros((2, len(self.tight)), bool)
+        self.exact, self.in_window = np.zeros((2, len(self.tight)), bool)
         self.cleared = np.full(len(self.tight), np.inf)
         # Where nothing moves, plain steps grow until time has no digits left for a look at the run.
         again = (runs.status == layout.DOUBTFUL) | (runs.step >= criteria.LONGEST_STEP)
@@ -103,7 +106,7 @@ class CarefulBatch:
         rows = rows[np.argsort(self.level[rows], kind="stable")]
         turns = window_turns(self.level[rows])
         rows, orbits = rows[np.cumsum(turns) - turns < room], self.orbits
-        with_tangent = self.level[rows] >= len(criteria.WINDOWS) - 1
+        with_tangent = self.level[rows] >= _CHAOS_LEVEL
         tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
         orbits.start_leg(rows, turns[: len(rows)], record=True, tangents=tangents)
         wariness = tuning.WARIER ** self.attempts[rows] * (self.attempts[rows] < tuning.MOST_ATTEMPTS)
@@ -167,29 +170,42 @@ class CarefulBatch:
         orbits.status[rows[close]] = layout.DOUBTFUL
 
     def _weigh_window(self, rows: Indices, level: int) -> None:
-        orbits, clock = self.orbits, self.orbits.clock
+        orbits, clock, status = self.orbits, self.orbits.clock, self.orbits.status
         window = Window(orbits, rows, window_turns(level))
-        orbits.status[rows], self.level[rows], clock[pack.RECORD, rows] = layout.RUNNING, level + 1, -1.0
+        status[rows], self.level[rows], clock[pack.RECORD, rows] = layout.RUNNING, level + 1, -1.0
         self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
         lag, gap = window.nearest_return()
-        torus = np.zeros(len(rows), bool)
-        if level >= len(criteria.WINDOWS) - 1:
-            torus = weigh_chaos(window, self.verdicts) & (gap > criteria.SAME_PERIOD)
-            torus &= ~self.tried_torus[rows] & (orbits.status[rows] == layout.RUNNING)
-        near = np.minimum(self._recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else np.inf)
-        shoot = (orbits.status[rows] == layout.RUNNING) & (gap < near) & window.moving & ~torus
-        # A long lap is dear, and one that attracts will close better by itself.
-        loose = shoot & (lag > 1) & (gap > tuning.LONG_RECURRENCE)
-        shoot &= ~(loose & (lag > tuning.SHORT_LAP)) & ~window.keeps_volume(orbits, loose)
+        apart = (status[rows] == layout.RUNNING) & window.moving & ((gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP))
+        kept = window.keeps_volume(orbits, apart & (level >= criteria.WINDOWS_IN_DOUBT))
+        # The solver's errors add up where nothing attracts, so such a run is done again more exactly.
+        again = kept & ~self.exact[rows]
+        if level >= _CHAOS_LEVEL:
+            torus = weigh_irregular(window, self.verdicts, gap, kept & ~again)
+            again |= torus & (gap > criteria.SAME_PERIOD) & ~self.exact[rows]
+            self.level[rows[torus & kept]] = max(level + 1, _TORUS_LEVEL)
+        again &= status[rows] == layout.RUNNING
+        shoot = (status[rows] == layout.RUNNING) & window.moving & ~again
+        shoot &= gap < np.where(kept, criteria.TORUS_GAP, self._gap_to_shoot(window, level, lag))
         drift = window.returns[shoot, -1] - window.returns[shoot, -1 - lag[shoot]]
-        self.shooting.begin(rows[shoot], lag[shoot], drift, np.full(shoot.sum(), level < criteria.WINDOWS_IN_DOUBT))
-        if torus.any():
-            kept = window.keeps_volume(orbits, torus)[torus]
-            rows, section = rows[torus], clock[pack.SECTION, rows[torus]]
-            self.tight[rows], self.tried_torus[rows] = False, True
-            self._start_over(rows, criteria.TORUS_RTOL)
-            weigh_tori(self.verdicts, rows, window.durations[torus].mean(axis=1), section, kept)
-            self.level[rows[kept]] = np.argmax(window_turns(np.arange(2 * level)) >= criteria.REGULAR_TURNS)
+        early = np.full(shoot.sum(), level < criteria.WINDOWS_IN_DOUBT)
+        self.shooting.begin(rows[shoot], lag[shoot], drift, early)
+        if again.any():
+            self._try_as_tori(rows[again], window.durations[again].mean(axis=1), kept[again])
+
+    def _gap_to_shoot(self, window: Window, level: int, lag: Indices) -> Floats:
+        """A lap is dear, a long one more so, and a cycle that attracts well will close better by itself."""
+        rows, most = window.rows, np.where(lag > tuning.SHORT_LAP, tuning.LONG_RECURRENCE, np.inf)
+        most = np.minimum(self._recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else most)
+        wait = np.where(self.tight[rows], tuning.TIGHT_TURNS_TO_FADE, tuning.TURNS_TO_FADE)
+        return np.where(window.turns_to_fade(self.orbits) > wait, most, 0.0)
+
+    def _try_as_tori(self, rows: Indices, turn_time: Floats, kept: Flags) -> None:
+        clock, section = self.orbits.clock, self.orbits.clock[pack.SECTION, rows]
+        self.tight[rows], self.exact[rows] = False, True
+        self._start_over(rows, criteria.TORUS_RTOL)
+        weigh_averages(self.verdicts, rows, turn_time, section)
+        self.level[rows] = np.where(kept, _CHAOS_LEVEL, _TORUS_LEVEL)
+        clock[pack.RTOL, rows[~kept]] = min(self.orbits.settings.rtol, criteria.LOOSEST_ON_A_TORUS)
 
     def _shoot(self, rows: Indices) -> None:
         if not len(rows):

@@ -66,7 +66,9 @@ class Verdicts:
 
     def keep_stretch(self, rows: Indices, start: Floats, duration: Floats, scale: Floats) -> None:
         """The stretch from `start` to the last return, for the last check to follow again."""
-        self._start[rows], self._end[rows] = start, self.orbits.last_return[rows]
+        left_out = ~self.alive[rows] & (self.orbits.extremes(rows)[1] - start > criteria.WIDEST_TRACE)
+        ends = start, self.orbits.last_return[rows]
+        self._start[rows], self._end[rows] = (np.where(left_out, ABSENT, end) for end in ends)
         self._duration[rows], self._scale[rows] = duration, scale
 
     def check_moving(self) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria, layout, tuning
-from ..attractors.chaos import birkhoff_gap, is_calm, is_steady, keeps_volume, mean_rate, nearest_return
-from ..attractors.cycle import largest, scales, swings
+from ..attractors.chaos import birkhoff_gap, change_of_range, has_trend, is_calm, is_steady, keeps_volume, mean_rate, nearest_return
+from ..attractors.cycle import scales, swings
 from ..integrators import pack
 from ..integrators.log_steps import ABSENT
 from ..settings import Regime
@@ -47,6 +47,12 @@ class Window:
     def nearest_return(self) -> tuple[Indices, Floats]:
         return nearest_return(self.returns, np.maximum(self.swing, self.scale), self.present)
 
+    def turns_to_fade(self, orbits: Orbits) -> Floats:
+        """The fewest that a rare population needs, if it has been falling at every return."""
+        falls, depth = -np.diff(self.returns, axis=1), orbits.depth(self.rows, self.returns[:, -1] + self.swing)
+        falling = self.present & (falls > 0.0).all(axis=1) & (depth > criteria.RARE)
+        return np.where(falling, (criteria.FADED - depth) / falls[:, -1], np.inf).min(axis=1)
+
     def keeps_volume(self, orbits: Orbits, chosen: Flags) -> Flags:
         """False where not `chosen`."""
         kept, points = chosen.copy(), self.returns[chosen, -criteria.VOLUME_POINTS :]
@@ -56,12 +62,10 @@ class Window:
             kept[chosen] = keeps_volume(jacobians, self.present[chosen])
         return kept
 
-    def survivors(self) -> tuple[Flags, Flags]:
-        """Who is not lost, and whether they are all steady."""
+    def survivors(self) -> Flags:
+        """Who is not lost."""
         rate, error = mean_rate(self.returns, self.durations)
-        lost = self.deep & (rate < -criteria.STANDARD_ERRORS * error)
-        alive = ~self.absent & ~lost
-        return alive, self.moving & is_steady(self.returns, self.scale, alive & ~self.held)
+        return ~self.absent & ~(self.deep & (rate < -criteria.STANDARD_ERRORS * error))
 
     def propose(self, verdicts: Verdicts, chosen: Flags, alive: Flags) -> None:
         rows = self.rows[chosen]
@@ -69,59 +73,54 @@ class Window:
         verdicts.keep_stretch(rows, self.returns[chosen, -2], self.durations[chosen, -1], self.scale[chosen])
 
 
-def weigh_chaos(window: Window, verdicts: Verdicts) -> Flags:
-    """Decides the runs that are chaotic, or neutral for want of anything else. Returns possible tori."""
-    orbits, (alive, steady) = verdicts.orbits, window.survivors()
+def weigh_irregular(window: Window, verdicts: Verdicts, gap: Floats, kept: Flags) -> Flags:
+    """Decides the runs that are chaotic or on a torus. Returns those that only may be on one.
+
+    Where volume is `kept`, chaos cannot be a transient, and sticks to tori for too long ever to look steady.
+    """
+    rows, alive, clock = window.rows, window.survivors(), verdicts.orbits.clock
+    evidence = window.returns, window.scale, alive & ~window.held
+    lasting = window.moving & ~has_trend(*evidence)
     exponent, error = mean_rate(window.stretch, window.durations)
     growth = exponent * window.durations.sum(axis=1)
-    precise = error < criteria.EXPONENT_PRECISION * exponent
     positive = (exponent > criteria.STANDARD_ERRORS * error) & (growth > criteria.CHAOTIC_GROWTH)
-    chaos = steady & positive & (precise | (orbits.clock[pack.STEPS, window.rows] > tuning.STEPS_FOR_AN_EXPONENT))
-    window.propose(verdicts, chaos, alive)
-    verdicts.outcomes.exponent[window.rows[chaos]] = exponent[chaos]
-    verdicts.decide(window.rows[chaos], Regime.chaos)
-    halves = np.split(window.returns, 2, axis=1)
-    earlier, spread = (largest(np.ptp(half, axis=1) / window.scale, window.present) for half in halves)
-    lost_or_present = (alive == (window.present | window.held) & ~window.absent).all(axis=1)
-    calm = is_calm(window.stretch) & window.moving & lost_or_present & (spread > criteria.LEAST_TORUS)
-    kept = window.keeps_volume(orbits, calm)
-    exact = orbits.clock[pack.RTOL, window.rows] <= criteria.TORUS_RTOL
-    regular = kept & exact & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
-    window.propose(verdicts, regular, alive)
-    verdicts.decide(window.rows[regular], Regime.neutral)
-    return kept | (calm & (np.abs(spread - earlier) < tuning.SAME_SPREAD * spread))
+    enough = error < criteria.EXPONENT_PRECISION * exponent
+    enough |= clock[pack.STEPS, rows] > tuning.STEPS_FOR_AN_EXPONENT
+    chaos = lasting & (kept | is_steady(*evidence)) & positive & enough
+    spread, shift = change_of_range(window.returns, window.scale, window.present)
+    calm = is_calm(window.stretch) & lasting & ~(alive & window.deep).any(axis=1)
+    calm &= (spread > criteria.LEAST_TORUS) & (gap > criteria.SAME_RETURN)
+    torus = calm & (kept | (shift < criteria.SAME_RANGE)) & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
+    window.propose(verdicts, chaos | torus, alive)
+    verdicts.outcomes.exponent[rows[chaos]] = exponent[chaos]
+    verdicts.decide(rows[chaos], Regime.chaos)
+    verdicts.decide(rows[torus], Regime.neutral)
+    return calm & ~torus & (kept | (shift < tuning.SAME_SPREAD))
 
 
-def weigh_tori(verdicts: Verdicts, rows: Indices, turn_time: Floats, section: Floats, kept: Flags) -> None:
-    """For runs that are back at their start: sample them at even times until their averages agree.
+def weigh_averages(verdicts: Verdicts, rows: Indices, turn_time: Floats, section: Floats) -> None:
+    """The quick way to a smooth torus, for runs that are back at their start: see if their averages agree.
 
     A turn's minima can come and go along a torus, which would spoil the averages. Even times cannot.
-    Where volume is `kept`, a long window can decide as well, so only the first tries are made.
     """
     orbits, clock = verdicts.orbits, verdicts.orbits.clock
     clock[pack.AIM, rows], clock[pack.STROBE, rows] = 0.0, tuning.SAMPLES_APART * turn_time
-    clock[pack.SECTION, rows], sections = -1.0, dict(zip(rows.tolist(), section.tolist(), strict=True))
-    left = rows
+    clock[pack.SECTION, rows], sections = -1.0, np.zeros(len(orbits.table))
+    sections[rows], left = section, rows
     for samples in criteria.TORUS_SAMPLES:
-        left = left if samples <= tuning.QUICK_TORUS else np.setdiff1d(left, rows[kept])
         window = _leg(orbits, left, samples)
-        left = window.rows
-        clock[pack.TOLERANCE, left] = clock[pack.RTOL, left] * np.maximum(
-            window.amplitude, criteria.LEAST_SCALING
-        )
-        rate, error = mean_rate(window.returns, window.durations)
-        falling = (~window.deep | (rate < -criteria.STANDARD_ERRORS * error)).all(axis=1)
+        left, scaling = window.rows, np.maximum(window.amplitude, criteria.LEAST_SCALING)
+        clock[pack.TOLERANCE, left], alive = clock[pack.RTOL, left] * scaling, window.survivors()
         gap = birkhoff_gap(window.returns, np.maximum(window.swing, window.scale), window.present)
-        agreed = (gap < criteria.BIRKHOFF_GAP) & falling & window.moving
-        window.propose(verdicts, agreed, ~window.absent & ~window.deep)
+        agreed = (gap < criteria.BIRKHOFF_GAP) & ~(alive & window.deep).any(axis=1) & window.moving
+        window.propose(verdicts, agreed, alive)
         done, left = left[agreed], left[~agreed]
         # A cycle's averages agree too, so the orbit must also fail to close.
-        clock[pack.STROBE, done], clock[pack.SECTION, done] = 0.0, [sections[row] for row in done.tolist()]
+        clock[pack.STROBE, done], clock[pack.SECTION, done] = 0.0, sections[done]
         window = _leg(orbits, done, criteria.TURNS_NOT_TO_CLOSE)
-        verdicts.decide(window.rows[window.nearest_return()[1] > criteria.SAME_RETURN], Regime.neutral)
+        verdicts.decide(window.rows[window.nearest_return()[1] > criteria.TORUS_GAP], Regime.neutral)
     rest = rows[orbits.status[rows] != layout.DONE]
-    clock[pack.STROBE, rest], orbits.status[rest] = 0.0, layout.RUNNING
-    clock[pack.SECTION, rest] = [sections[row] for row in rest.tolist()]
+    clock[pack.STROBE, rest], clock[pack.SECTION, rest], orbits.status[rest] = 0.0, sections[rest], layout.RUNNING
 
 
 def _leg(orbits: Orbits, rows: Indices, turns: int) -> Window:
