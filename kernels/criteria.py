@@ -137,6 +137,17 @@ RARE, RARE_REACH = 3.0, 4.0
 BYSTANDER = 0.01
 """While a rare population leaps far, the others may be off by this much: they are soon pulled back."""
 
+# Second runs
+
+VEERING, PAST_VEERING = 4.0, 1.1
+"""A drift that has sped up by the first factor since a leap is sudden. No leap is made before the second times that age."""
+IRREGULAR_WINDOWS, IRREGULAR_GAP = (1, 2, 3, 4), 0.1
+"""Returns that repeat no better in these windows are irregular. After later ones, no tolerance would do."""
+SECOND_RTOL, REPEATABLE = 1e-8, 0.1
+"""Its tolerance, which takes four times the steps; and the share of `max_steps` that leaves room for it."""
+ANOTHER_PERIOD = 0.01
+"""Two runs whose periods differ by this share have reached different cycles."""
+
 # Chaos and tori
 
 WINDOWS = (16, 16, 32, 64, 128, 256, 512)

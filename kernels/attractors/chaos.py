@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria
-from .cycle import largest
+from .cycle import inverses, largest
 
 
 def nearest_return(returns: Floats, scale: Floats, present: Flags) -> tuple[Indices, Floats]:
@@ -85,7 +85,7 @@ def has_trend(returns: Floats, scale: Floats, present: Flags) -> Flags:
     (count, turns, n), points = returns.shape, _centred(returns, scale, present)
     time, across = np.linspace(-1.0, 1.0, turns), points.transpose(0, 2, 1)
     trend = np.matmul(across, np.tile(time, (count, 1))[..., None])
-    weights = np.linalg.solve(np.matmul(across, points) + turns * criteria.STEADY_NOISE**2 * np.eye(n), trend)
+    weights = inverses(np.matmul(across, points) + turns * criteria.STEADY_NOISE**2 * np.eye(n)) @ trend
     return ~((weights * trend).sum(axis=(1, 2)) < criteria.MOST_TREND * (time * time).sum())
 
 

@@ -27,6 +27,12 @@ def largest(vectors: Floats, among: Flags) -> Floats:
     return np.ascontiguousarray(np.where(among, np.abs(vectors), 0.0).T).max(axis=0).T
 
 
+def inverses(matrices: Floats) -> Floats:
+    """NaN for one that is singular, where NumPy would refuse them all."""
+    regular = np.isfinite(np.linalg.slogdet(matrices)[1])[:, None, None]
+    return np.where(regular, np.linalg.inv(np.where(regular, matrices, np.eye(matrices.shape[1]))), np.nan)
+
+
 def swings(bottom: Floats, top: Floats, drift: Floats) -> Floats:
     """Each state's range, less its drift. One that was held at zero on the way counts as swinging by 1."""
     return np.where((bottom == ABSENT) & (top > ABSENT), 1.0, np.maximum(top - bottom - np.abs(drift), 0.0))
@@ -94,31 +100,38 @@ class ReturnMap:
         crossing = dot(normal, self._flow)[:, None]
         self._normal = np.where(crossing > 0.0, normal / crossing, self._across)
         self.residual = self.on_section(self.change)
-        self.derivative = self._without_flow(self._normal)
+        self.derivative = self._without_flow(self._normal, slice(None))
         self.gap = largest(self.across_flow(self.change), self.present)
+        self.finite = np.isfinite(self.derivative + (self.residual + self._across)[:, None]).all(axis=(1, 2))
 
     def on_section(self, change: Floats) -> Floats:
         """A change of the coordinates, slid along the flow onto the section."""
         scaled = change / self.scale
         return scaled - self._flow * dot(self._normal, scaled)[:, None]
 
-    def across_flow(self, change: Floats) -> Floats:
-        scaled = np.where(self.present, change / self.scale, 0.0)
-        return np.where(self.present, scaled - self._flow * dot(self._across, scaled)[:, None], 0.0)
+    def across_flow(self, change: Floats, rows: int | slice = slice(None)) -> Floats:
+        """The survivors' part of a change, less its part along the flow."""
+        present = self.present[rows]
+        scaled = np.where(present, change / self.scale[rows], 0.0)
+        return np.where(present, scaled - self._flow[rows] * dot(self._across[rows], scaled)[..., None], 0.0)
 
-    def _without_flow(self, normal: Floats) -> Floats:
-        return self._monodromy - self._flow[:, :, None] * np.matmul(normal[:, None, :], self._monodromy)
+    def period(self, rows: Indices) -> Floats:
+        """Where a minimum is flat, a lap can end some way along the orbit from where it began."""
+        return self.laps.duration[rows] - dot(self._across[rows], self.change[rows] / self.scale[rows])
+
+    def _without_flow(self, normal: Floats, rows: Indices | slice) -> Floats:
+        monodromy = self._monodromy[rows]
+        return monodromy - self._flow[rows, :, None] * np.matmul(normal[rows, None, :], monodromy)
 
     def _among_survivors(self, rows: Indices) -> Floats:
         present = self.present[rows]
-        return np.where(
-            present[:, :, None] & present[:, None, :], self._without_flow(self._across)[rows], 0.0
-        )
+        among = present[:, :, None] & present[:, None, :]
+        return np.where(among, np.nan_to_num(self._without_flow(self._across, rows)), 0.0)
 
     def floquet(self, rows: Indices) -> Floquet:
         matrices, present = self._among_survivors(rows), self.present[rows]
         # The margin keeps a multiplier of exactly 1 from making the matrix singular.
-        inverse = np.linalg.inv((1.0 + criteria.MARGINAL) * np.eye(present.shape[1]) - matrices)
+        inverse = inverses((1.0 + criteria.MARGINAL) * np.eye(present.shape[1]) - matrices)
         leads = largest(self.laps.leads[rows] * self.scale[rows], present)
         timing = np.maximum(leads / self.laps.duration[rows], 1.0)
         # Errors are a share of the matrix's entries, which may be far larger than its eigenvalues.

@@ -11,7 +11,7 @@ from ...models.arrays import Flags, Floats
 from .. import criteria
 from ..codegen.compiled_model import CompiledModel
 from ..simd.elementary import UNBOUNDED
-from .cycle import dot, largest, times
+from .cycle import dot, inverses, largest, times
 
 
 @dataclass(frozen=True)
@@ -59,14 +59,12 @@ def find_root(model: CompiledModel, parameters: Floats, guess: Floats, scale: Fl
         matrix = np.where(
             held[:, :, None] | held[:, None, :], identity, jacobian * unit[:, None] / unit[..., None]
         )
-        solvable = np.isfinite(matrix).all(axis=(1, 2)) & (np.linalg.slogdet(np.nan_to_num(matrix))[0] != 0.0)
-        matrix[~solvable] = identity
-        step = np.linalg.solve(matrix, np.where(held, 0.0, -rates / unit)[..., None])[..., 0]
+        step = times(inverses(matrix), np.where(held, 0.0, -rates / unit))
         step[settled] = 0.0
         point, settled = point + step * unit, ~(np.abs(step) > criteria.MARGINAL).any(axis=1)
         if settled.all():
             break
-    found = solvable & (np.abs(step) < criteria.CONVERGED).all(axis=1) & ~(held & (rates != 0.0)).any(axis=1)
+    found = (np.abs(step) < criteria.CONVERGED).all(axis=1) & ~(held & (rates != 0.0)).any(axis=1)
     found &= (held | model.signed | (point > 0.0)).all(axis=1)
     matrix = np.where(absent[:, :, None] | absent[:, None, :], 0.0, jacobian)
     found &= (np.abs(matrix) < UNBOUNDED).all(axis=(1, 2))

@@ -20,6 +20,7 @@ from .batch import subset
 from .history import History
 from .invaders import measure_invasion
 from .orbits import Orbits
+from .second_run import SecondRuns
 from .shooting import Shooting
 from .stillness import Stillness
 from .verdicts import Verdicts
@@ -37,10 +38,8 @@ class CarefulBatch:
     ) -> None:
         self.orbits, self.fresh = Orbits(model, runs, settings, stop), fresh
         self.verdicts = Verdicts(self.orbits)
-        self.shooting, self.history = (
-            Shooting(self.orbits, self.verdicts),
-            History(self.orbits, self.verdicts),
-        )
+        self.second_runs, self.history = SecondRuns(self.verdicts), History(self.orbits, self.verdicts)
+        self.shooting = Shooting(self.orbits, self.verdicts, self.second_runs.veered_at)
         self.tight = self.shooting.tight
         self.stillness = Stillness(self.orbits, self.verdicts, self.tight)
         self.level, self.attempts = np.zeros((2, len(self.tight)), int)
@@ -60,6 +59,8 @@ class CarefulBatch:
             self._follow_windows(left[status[left] == layout.RUNNING])
             self._shoot(left[status[left] == layout.SHOOTING])
             self._start_over(left[status[left] == layout.DOUBTFUL])
+            self._repeat(self.second_runs.wanted(left[status[left] == layout.DONE]))
+        self.second_runs.compare()
         self.verdicts.check_moving()
         outcomes = self.verdicts.finish()
         if "invasion" in outcomes.requested:
@@ -96,6 +97,17 @@ class CarefulBatch:
         self.stillness.mark[rows] = np.nan
         self.history.forget(rows)
 
+    def _repeat(self, rows: Indices) -> None:
+        """Straight past the last sudden change, if there was one, and then through windows as before."""
+        if len(rows):
+            self.tight[rows] = self.in_window[rows] = self.exact[rows] = False
+            self._start_over(rows, criteria.SECOND_RTOL)
+            self.tight[rows], self.shooting.all_rounds[rows] = False, 0
+            rows = rows[self.second_runs.veered_at[rows] > 0.0]
+            self.orbits.start_leg(rows, np.inf)
+            self.orbits.clock[pack.UNTIL, rows] = criteria.PAST_VEERING * self.second_runs.veered_at[rows]
+            self.in_window[rows] = True
+
     def _recurrence(self, rows: Indices) -> Floats:
         """The gap between returns at which to try shooting."""
         gap = np.where(self.tight[rows] & self._early(rows), criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
@@ -126,6 +138,8 @@ class CarefulBatch:
             return
         self._weigh_interruptions(rows)
         self.in_window[rows] = status[rows] == layout.RUNNING
+        past = rows[status[rows] == layout.ARRIVED]
+        status[past], orbits.clock[pack.UNTIL, past] = layout.RUNNING, np.inf
         recurrent, ended = (rows[status[rows] == code] for code in (layout.RECURRENT, layout.TURNED))
         self.shooting.begin(recurrent, 1.0, orbits.drift[recurrent], self._early(recurrent))
         self.attempts[recurrent] += 1
@@ -175,6 +189,10 @@ class CarefulBatch:
         status[rows], self.level[rows], clock[pack.RECORD, rows] = layout.RUNNING, level + 1, -1.0
         self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
         lag, gap = window.nearest_return()
+        if level in criteria.IRREGULAR_WINDOWS:
+            self.second_runs.irregular[rows] |= window.moving & (gap > criteria.IRREGULAR_GAP) & ~self.tight[rows]
+        elif level > max(criteria.IRREGULAR_WINDOWS):
+            self.second_runs.irregular[rows[gap > criteria.IRREGULAR_GAP]] = False
         apart = (status[rows] == layout.RUNNING) & window.moving & ((gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP))
         kept = window.keeps_volume(orbits, apart & (level >= criteria.WINDOWS_IN_DOUBT))
         # The solver's errors add up where nothing attracts, so such a run is done again more exactly.

@@ -9,6 +9,7 @@ from .. import criteria, layout, tuning
 from ..codegen.compiled_model import CompiledModel
 from ..integrators import pack
 from ..integrators.log_steps import ABSENT, TOUCHED_ZERO
+from ..integrators.tableaus import TSIT5
 from ..layout import Runs
 from ..settings import Settings
 from ..simd.arena import reset
@@ -44,7 +45,8 @@ class Orbits:
         self._means = settings.ranges | np.isin(np.arange(n), settings.means)
         self.log_extinction = math.log(settings.extinction) if settings.extinction else -math.inf
         rtol = settings.rtol if settings.until < math.inf else min(settings.rtol, criteria.LOOSEST_IN_LOGS)
-        self._steps_a_turn, self.leg_steps = np.full(count, tuning.USUAL_TURN), np.zeros(count)
+        self._steps_a_turn = np.full(count, tuning.USUAL_TURN)
+        self.leg_steps, self.skipped_steps = np.zeros((2, count))
         self.tangents = np.zeros((count, n, pack.TANGENT_ROWS + n))
         self._returns, self._recorded, self._arena = np.empty((0, n + 2)), 0, model.arena(model.logarithmic)
         self.take_up(np.arange(count), runs, rtol)
@@ -111,6 +113,12 @@ class Orbits:
         """By run and turn, as `Legs` has them. Those past the end of a run's leg mean nothing."""
         places = self.clock[pack.RECORD, rows].astype(int)[:, None] + np.arange(turns)
         return self._returns.take(places, axis=0, mode="clip")
+
+    def set_tolerance(self, rows: Indices, tolerance: Floats) -> None:
+        """A step that is far too long can slip through, where its error estimate happens to change sign."""
+        ratio = np.minimum(tolerance / self.clock[pack.TOLERANCE, rows], 1.0)
+        self.clock[pack.STEP, rows] *= ratio ** (1 / TSIT5.order)
+        self.clock[pack.TOLERANCE, rows] = tolerance
 
     def limit_steps(self, rows: Indices, steps: Floats | float) -> None:
         last = self.clock[pack.STEPS, rows] + steps + tuning.SPARE_STEPS

@@ -28,7 +28,7 @@ class _Round:
 class Shooting:
     """A run's attempt ends with the status DONE, DOUBTFUL, or else RUNNING to be followed as before."""
 
-    def __init__(self, orbits: Orbits, verdicts: Verdicts) -> None:
+    def __init__(self, orbits: Orbits, verdicts: Verdicts, veered_at: Floats) -> None:
         self.orbits, self.verdicts = orbits, verdicts
         count, n = orbits.point.shape
         # By run: of the attempt, of its last leap, and of the whole run.
@@ -38,6 +38,7 @@ class Shooting:
         self.start, self.change, self.step, self.expected, self.stride, self.origin = np.zeros((6, count, n))
         self.lapping, self.saved = Lapping(orbits), np.empty(orbits.table.shape)
         self.faded = self.lapping.faded
+        self.slowest, self.veered_at = np.full(count, np.inf), veered_at
 
     def begin(self, rows: Indices, turns: Floats | float, drift: Floats, early: Flags) -> None:
         """The runs have just returned, `drift` away from where they were so many `turns` before."""
@@ -47,7 +48,8 @@ class Shooting:
         self.turns[rows], self.early[rows], self.radius[rows] = turns, early, 1.0
         self.rtol[rows] = np.where(self.tight[rows], criteria.TIGHTEST, tuning.FIRST_SHOOTING_RTOL)
         self.rtol[rows] = np.minimum(self.rtol[rows], clock[pack.RTOL, rows])
-        self.rounds[rows] = self.skipped[rows] = self.leapt[rows] = self.stride[rows] = 0.0
+        self.rounds[rows] = self.leapt[rows] = self.stride[rows] = 0.0
+        self.skipped[rows] = orbits.skipped_steps[rows]
         self.confirmed[rows] = self.converging[rows] = self.probing[rows] = False
         self.first_step[rows], self.lap_steps[rows] = clock[pack.STEPS, rows], np.inf
         self.start[rows] = self.multiplier[rows] = np.nan
@@ -58,7 +60,7 @@ class Shooting:
 
     def was_worth_it(self, rows: Indices) -> Flags:
         spent = self.orbits.clock[pack.STEPS, rows] - self.first_step[rows]
-        return self.skipped[rows] * self.lap_steps[rows] > tuning.WORTH_SHOOTING * spent
+        return self.orbits.skipped_steps[rows] - self.skipped[rows] > tuning.WORTH_SHOOTING * spent
 
     def go_round(self, rows: Indices) -> Indices:
         """One more lap for each. Returns the runs that have ended theirs."""
@@ -67,7 +69,7 @@ class Shooting:
             self.rounds[new] += 1
             self.all_rounds[new] += 1
             scaling = np.maximum(clock[pack.AMPLITUDE, new], criteria.LEAST_SCALING)
-            clock[pack.TOLERANCE, new] = np.maximum(self.rtol[new] * scaling, criteria.LEAST_TOLERANCE)
+            self.orbits.set_tolerance(new, np.maximum(self.rtol[new] * scaling, criteria.LEAST_TOLERANCE))
             self.lapping.begin(new, self.turns[new], self.leapt[new] > 0, self.lap_steps[new])
         made, lost = self.lapping.advance(rows)
         if len(lost):
@@ -80,7 +82,7 @@ class Shooting:
         laps = self.lapping.laps(made)
         now = _Round(made, ReturnMap(laps, self.orbits.signed), np.ones(len(made), bool))
         self.lap_steps[made] = laps.steps
-        self._leave(now, ~np.isfinite(now.map.derivative + now.map.residual[:, None]).all(axis=(1, 2)))
+        self._leave(now, ~now.map.finite)
         self._test_leap(now)
         self._leave(now, now.map.amplitude < criteria.LEAST_AMPLITUDE)
         # A lap without a survivor's tangent is only good for finding that out.
@@ -110,7 +112,7 @@ class Shooting:
         orbits.clock[pack.STEPS, rows], orbits.clock[pack.RECORD, rows] = steps, -1.0
         again = (self.leapt[rows] >= tuning.LEAST_LAPS_TO_RETRY) & ~self.probing[rows]
         orbits.status[rows] = np.where(again, layout.SHOOTING, layout.RUNNING)
-        self.skipped[rows] -= self.leapt[rows]
+        orbits.skipped_steps[rows] -= self.leapt[rows] * self.lap_steps[rows]
         self.radius[rows] *= tuning.SHORTER_LEAP
         self.stride[rows] *= tuning.SHORTER_LEAP**2
         self.leapt[rows] = 0.0
@@ -207,7 +209,7 @@ class Shooting:
             parts = np.flatnonzero(turns % np.arange(1, turns) == 0)
             on_the_way = self.orbits.returns(now.rows[place : place + 1], turns)[0, parts, :-2]
             change = on_the_way - returns.laps.start[place]
-            closes = largest(change / returns.scale[place], returns.present[place]) < criteria.SAME_PERIOD
+            closes = np.abs(returns.across_flow(change, place)).max(axis=1) < criteria.SAME_PERIOD
             if closes.any():
                 self.turns[now.rows[place]], shorter[k] = parts[closes.argmax()] + 1, True
                 self.start[now.rows[place]] = np.nan
@@ -217,7 +219,7 @@ class Shooting:
         rows, returns, laps = now.rows[chosen], now.map, now.map.laps
         self.verdicts.propose(rows, returns.present[chosen], self.turns[rows])
         self.verdicts.keep_stretch(rows, laps.start[chosen], laps.duration[chosen], returns.scale[chosen])
-        self.verdicts.outcomes.period[rows] = laps.duration[chosen]
+        self.verdicts.outcomes.period[rows] = returns.period(chosen)
         self.verdicts.outcomes.multiplier[rows] = np.minimum(multiplier, 1.0)
 
     def _probe(self, now: _Round, chosen: Indices) -> None:
@@ -263,7 +265,11 @@ class Shooting:
         residual, length = largest(returns.residual, watched), largest(leap.step, watched)
         in_doubt = now.going & ~leap.converged & (residual < criteria.DOUBT * returns.noise)
         self._leave(now, in_doubt & (self.rtol[rows] <= criteria.TIGHTEST))
-        self._leave(now, ~in_doubt & ~leap.converged & (leap.laps < tuning.LEAST_LAPS))
+        too_fast = now.going & ~in_doubt & ~leap.converged & (leap.laps < tuning.LEAST_LAPS)
+        self._leave(now, too_fast)
+        pace = largest(returns.residual, returns.present & (depth < criteria.RARE))
+        veered = rows[too_fast & (pace > criteria.VEERING * self.slowest[rows])]
+        self.veered_at[veered], self.slowest[veered] = orbits.clock[pack.TIME, veered], np.inf
         accuracy = np.where(leap.converged, criteria.CYCLE_ACCURACY, criteria.LEAP_NOISE)
         needed = accuracy * residual / (tuning.ACCURACY_IN_HAND * criteria.LAP_ERROR * length)
         self._tighten(rows[now.going], np.where(in_doubt, 0.0, np.nan_to_num(needed, nan=1.0))[now.going])
@@ -278,7 +284,8 @@ class Shooting:
         self.strayed[fresh] += astray[going][~self.probing[rows]]
         self.leapt[rows], self.converging[rows] = leap.laps[going], leap.converged[going]
         self.step[rows], self.expected[rows] = leap.step[going] * scale, leap.expected[going] * scale
-        self.skipped[rows] += leap.laps[going]
+        orbits.skipped_steps[rows] += leap.laps[going] * laps.steps[going]
+        self.slowest[rows] = np.minimum(self.slowest[rows], np.where(leap.converged, np.inf, pace)[going])
         orbits.clock[pack.TIME, rows] += (leap.laps[going] - 1.0) * laps.duration[going]
         orbits.move(rows, np.where(laps.end == ABSENT, ABSENT, laps.start)[going] + self.step[rows])
 

@@ -32,6 +32,10 @@ class Verdicts:
         self.outcomes.regime[rows], self.outcomes.reason[rows] = Regime.unresolved, reason
         self.orbits.status[rows] = layout.DONE
 
+    def withdraw(self, rows: Indices) -> None:
+        self.give_up(rows, Reason.none)
+        self.resting[rows], self.outcomes.period[rows] = False, np.nan
+
     def settle(self, rows: Indices, regime: Regime, point: Floats, exponent: Floats) -> None:
         """At a point of rest, in plain coordinates, if the last check agrees."""
         if not len(rows):
