@@ -111,7 +111,7 @@ def follow(
     """Integrate each queued run until it has a status. A nonzero `stop[0]` abandons the work.
 
     An implicit step costs a whole pack its price. So the two methods take turns with the queue, and the
-    runs that wait for the other one are moved to its front.
+    runs that wait for the other one are moved to its front. A turn ends once they would fill a pack better.
     """
     n = len(linear.signed)
     constants, linear_constants = take(arena, logarithmic.constant_count), take(arena, linear.constant_count)
@@ -124,12 +124,14 @@ def follow(
     patience = other_patience = brief.patience
 
     while stop[0] == 0 and queued > 0:
-        admitted = False
+        admitted, thinning = False, taken == queued and busy < WIDTH
+        yielding = thinning and waiting >= min(2 * busy, WIDTH)
+        leaving = thinning and patience <= 0.0 and waiting < WIDTH
         for lane in range(WIDTH):
             run = int(occupant[0, lane])
             if run >= 0:
-                if clock[STATUS, lane] == RUNNING and (patience > 0.0 or taken < queued or busy == WIDTH):
-                    if (clock[STIFF, lane] > 0.0) == stiff:
+                if clock[STATUS, lane] == RUNNING and not leaving:
+                    if (clock[STIFF, lane] > 0.0) == stiff and not yielding:
                         continue
                     queue[waiting], waiting = run, waiting + 1
                 save(clock, lane, table, run)

@@ -46,8 +46,7 @@ class Shooting:
             return
         orbits, clock = self.orbits, self.orbits.clock
         self.turns[rows], self.early[rows], self.radius[rows] = turns, early, 1.0
-        self.rtol[rows] = np.where(self.tight[rows], criteria.TIGHTEST, tuning.FIRST_SHOOTING_RTOL)
-        self.rtol[rows] = np.minimum(self.rtol[rows], clock[pack.RTOL, rows])
+        self.rtol[rows] = np.minimum(tuning.FIRST_SHOOTING_RTOL, clock[pack.RTOL, rows])
         self.rounds[rows] = self.leapt[rows] = self.stride[rows] = 0.0
         self.skipped[rows] = orbits.skipped_steps[rows]
         self.confirmed[rows] = self.converging[rows] = self.probing[rows] = False

@@ -73,6 +73,9 @@ def closed_orbit(flow: Flow, path: Path, lost: Array) -> Opinion | None:
         point, period, multiplier, neutral, moved = found
         if not (flow.after(point, period) < point)[lost].all():
             continue
+        # The stretch may have swung widely on its way to a point, which closes after any time.
+        if (np.ptp(flow.path(point, period).points, axis=0) / flow.units)[~lost].max() < SMALLEST_SWING:
+            continue
         # The orbit may be one of fewer crossings, run through several times.
         for parts in (parts for parts in range(count, 1, -1) if count % parts == 0):
             gap = (flow.after(point, period / parts) - point)[~lost] / flow.units[~lost] / swing
