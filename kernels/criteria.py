@@ -106,7 +106,9 @@ CYCLE_ACCURACY = 2e-4
 MULTIPLIER_ERRORS = 30.0
 """A multiplier is off the unit circle only by this many of its errors, whose estimate is one sample."""
 WEAKEST_UNCONFIRMED, WEAKEST_CONFIRMED = 0.05, 1e-4
-"""The least 1 - |multiplier| taken from the tangents alone, and once returns have closed in as they predict."""
+"""The least 1 - |multiplier| taken from the tangents alone, and once it has been confirmed."""
+ANOTHER_TOLERANCE, SAME_MARGIN = 0.03, 0.05
+"""Returns that close in as predicted confirm it. So does a lap this much tighter that gives it to this share."""
 SAME_MULTIPLIER, MOST_BEND = 0.02, 0.25
 """Two laps' multipliers must agree to the first, and to the second times (1 - multiplier)²: half of Kantorovich's."""
 SAME_PERIOD = 5 * CYCLE_ACCURACY

@@ -43,9 +43,10 @@ class Lapping:
             orbits.limit_steps(rows, self._most_steps[rows])
 
     def _directions(self, rows: Indices) -> Floats:
+        """By run and tangent, a unit vector for each state that gets one, and then zeros."""
         carried = ~self.faded[rows] & ~self.orbits.absent(rows, self._start[rows])
-        order = np.argsort(~carried, axis=1, kind="stable")[:, : carried.sum(axis=1).max(initial=0)]
-        return np.eye(carried.shape[1])[order] * np.take_along_axis(carried, order, axis=1)[..., None]
+        place = np.where(carried, np.cumsum(carried, axis=1) - 1, -1)
+        return (place[:, None, :] == np.arange(place.max() + 1)[:, None]).astype(float)
 
     def advance(self, rows: Indices) -> tuple[Indices, Indices]:
         """Returns the runs that have come round, and those that never will. The others stay SHOOTING."""

@@ -26,6 +26,8 @@ class SecondRuns:
         """Among runs that have just ended. Their first answers are kept, to be compared."""
         outcomes, orbits = self.verdicts.outcomes, self.verdicts.orbits
         rows = rows[(self.irregular[rows] | (self.veered_at[rows] > 0.0)) & ~self._repeated[rows]]
+        if not len(rows):
+            return rows
         steps = orbits.clock[pack.STEPS, rows] + orbits.skipped_steps[rows]
         settled = np.isin(outcomes.regime[rows], (Regime.equilibrium, Regime.cycle))
         rows = rows[settled & (steps < criteria.REPEATABLE * orbits.settings.max_steps)]

@@ -32,7 +32,8 @@ class Shooting:
         self.orbits, self.verdicts = orbits, verdicts
         count, n = orbits.point.shape
         # By run: of the attempt, of its last leap, and of the whole run.
-        self.turns, self.rtol, self.radius, self.rounds, self.lap_steps, self.multiplier = np.zeros((6, count))
+        self.turns, self.rtol, self.radius, self.rounds, self.lap_steps = np.zeros((5, count))
+        self.multiplier, self.last_rtol = np.zeros((2, count))
         self.skipped, self.first_step, self.leapt, self.strayed, self.all_rounds = np.zeros((5, count))
         self.confirmed, self.converging, self.probing, self.tight, self.early = np.zeros((5, count), bool)
         self.start, self.change, self.step, self.expected, self.stride, self.origin = np.zeros((6, count, n))
@@ -51,7 +52,7 @@ class Shooting:
         self.skipped[rows] = orbits.skipped_steps[rows]
         self.confirmed[rows] = self.converging[rows] = self.probing[rows] = False
         self.first_step[rows], self.lap_steps[rows] = clock[pack.STEPS, rows], np.inf
-        self.start[rows] = self.multiplier[rows] = np.nan
+        self.start[rows] = self.multiplier[rows] = self.last_rtol[rows] = np.nan
         drifting = np.abs(drift) > criteria.DOUBT * self.rtol[rows, None] * orbits.unit[rows]
         self.faded[rows] = (orbits.depth(rows, orbits.point[rows]) > criteria.FADED) & drifting & (drift < 0.0)
         orbits.move(rows, orbits.last_return[rows])
@@ -157,22 +158,20 @@ class Shooting:
             return
         rows, floquet, noise = now.rows[closed], returns.floquet(closed), returns.noise[closed]
         margin, blur = 1.0 - floquet.multiplier, criteria.MULTIPLIER_ERRORS * floquet.error
-        least = np.where(self.confirmed[rows], criteria.WEAKEST_CONFIRMED, criteria.WEAKEST_UNCONFIRMED)
-        distance = floquet.distance + criteria.LAP_ERROR * noise * floquet.amplification
-        attracts = margin > np.maximum(blur, least)
-        cycle = attracts & (distance < criteria.CYCLE_ACCURACY) & self._is_flat(rows, floquet.multiplier)
+        flat = self._compare_laps(rows, floquet.multiplier)
+        weakly = margin > np.maximum(blur, criteria.WEAKEST_CONFIRMED)
+        attracts = weakly & (self.confirmed[rows] | (margin > criteria.WEAKEST_UNCONFIRMED))
+        blurring = criteria.LAP_ERROR * noise * floquet.amplification
+        cycle = attracts & flat & (floquet.distance + blurring < criteria.CYCLE_ACCURACY)
         exact = returns.gap[closed] < criteria.DOUBT * noise
         repels = exact & (-margin > np.maximum(blur, criteria.WEAKEST_UNCONFIRMED))
         marginal = exact & ~attracts & ~repels
-        tightest = marginal & (self.rtol[rows] <= criteria.TIGHTEST)
-        needed = criteria.CYCLE_ACCURACY / (
-            tuning.ACCURACY_IN_HAND * criteria.LAP_ERROR * floquet.amplification
-        )
-        needed = np.where(marginal, 0.0, np.where(attracts, needed, np.inf))
-        restart = ~self.tight[rows] & (
-            (repels & self.early[rows]) | (marginal & (self.rtol[rows] <= criteria.TIGHT_RESTART))
-        )
-        self._tighten(rows, needed)
+        at_limit = self.rtol[rows] <= criteria.TIGHTEST
+        tightest, hopeless = marginal & at_limit, attracts & at_limit & (blurring > criteria.CYCLE_ACCURACY)
+        unsure = marginal & ~weakly & (self.rtol[rows] <= criteria.TIGHT_RESTART)
+        restart = ~self.tight[rows] & ((repels & self.early[rows]) | unsure)
+        better = np.where(attracts, criteria.CYCLE_ACCURACY / (tuning.ACCURACY_IN_HAND * blurring), 1.0)
+        self._tighten(rows, np.where(weakly & ~attracts, criteria.ANOTHER_TOLERANCE, better * ~marginal))
 
         shorter = self._has_shorter_period(now, closed, cycle | tightest)
         first = (cycle | tightest) & ~shorter & ~restart & ~self.probing[rows]
@@ -182,23 +181,27 @@ class Shooting:
         self._weigh_probe(now, closed[probed])
         self._probe(now, closed[first & ~cycle])
         self.orbits.status[rows[repels]] = layout.RUNNING
-        verdicts.give_up(rows[repels & self.tight[rows] & self.early[rows]], Reason.separatrix)
+        verdicts.give_up(rows[hopeless | (repels & self.tight[rows] & self.early[rows])], Reason.separatrix)
         self.orbits.status[rows[restart]] = layout.DOUBTFUL
-        now.going[closed[cycle | repels | marginal]] = False
+        now.going[closed[cycle | repels | marginal | hopeless]] = False
 
-    def _is_flat(self, rows: Indices, multiplier: Floats) -> Flags:
-        """Newton's step only shows a cycle where the return map is nearly straight (Kantorovich).
+    def _compare_laps(self, rows: Indices, multiplier: Floats) -> Flags:
+        """Whether the return map is straight enough for Newton's step to show a cycle (Kantorovich).
 
         One of several turns, or one met late, can be sharply folded, so two laps must agree on its slope.
+        A weak multiplier is confirmed if a far tighter lap gives the same.
         """
-        change, self.multiplier[rows] = np.abs(multiplier - self.multiplier[rows]), multiplier
-        allowed = np.where(self.confirmed[rows], np.inf, criteria.MOST_BEND * (1.0 - multiplier) ** 2)
+        change, margin = np.abs(multiplier - self.multiplier[rows]), 1.0 - multiplier
+        tighter = self.rtol[rows] <= criteria.ANOTHER_TOLERANCE * self.last_rtol[rows]
+        self.confirmed[rows] |= tighter & (change < criteria.SAME_MARGIN * margin)
+        self.multiplier[rows], self.last_rtol[rows] = multiplier, self.rtol[rows]
+        allowed = np.where(self.confirmed[rows], np.inf, criteria.MOST_BEND * margin**2)
         simple = (self.turns[rows] == 1) & self.early[rows]
         return simple | (change < np.minimum(allowed, criteria.SAME_MULTIPLIER))
 
-    def _tighten(self, rows: Indices, needed: Floats) -> None:
-        least = np.maximum(tuning.MOST_TIGHTENING * self.rtol[rows], criteria.TIGHTEST)
-        self.rtol[rows] = np.minimum(self.rtol[rows], np.maximum(needed, least))
+    def _tighten(self, rows: Indices, factor: Floats) -> None:
+        tighter = self.rtol[rows] * np.clip(factor, tuning.MOST_TIGHTENING, 1.0)
+        self.rtol[rows] = np.where(tighter < 2.0 * criteria.TIGHTEST, criteria.TIGHTEST, tighter)
 
     def _has_shorter_period(self, now: _Round, closed: Indices, wanted: Flags) -> Flags:
         """An orbit that spirals in on a cycle closes over several of its periods before it does over one."""
@@ -270,8 +273,8 @@ class Shooting:
         veered = rows[too_fast & (pace > criteria.VEERING * self.slowest[rows])]
         self.veered_at[veered], self.slowest[veered] = orbits.clock[pack.TIME, veered], np.inf
         accuracy = np.where(leap.converged, criteria.CYCLE_ACCURACY, criteria.LEAP_NOISE)
-        needed = accuracy * residual / (tuning.ACCURACY_IN_HAND * criteria.LAP_ERROR * length)
-        self._tighten(rows[now.going], np.where(in_doubt, 0.0, np.nan_to_num(needed, nan=1.0))[now.going])
+        better = accuracy * residual / (tuning.ACCURACY_IN_HAND * noise * length)
+        self._tighten(rows[now.going], np.where(in_doubt, 0.0, np.nan_to_num(better, nan=1.0))[now.going])
 
         ahead = largest(leap.step - returns.residual, watched)
         going = now.going & ~in_doubt & (ahead > tuning.NEGLIGIBLE_LEAP * criteria.CYCLE_ACCURACY)
