@@ -93,6 +93,8 @@ STIFFEST_SECTION = 1e4
 
 TANGENT_LENGTH = 1e-7
 """A twin's relative offset: near the square root of rounding, where curvature and rounding cost the same."""
+TANGENT_TOLERANCE = 1e-3
+"""A tangent's own error in a step. It only binds where the run's error hides that a step is unstable."""
 TANGENT_ERROR = 1e-5
 """The most that those errors add up to over a lap. A secant that differs by less is the better slope."""
 LAP_ERROR, DOUBT = 5.0, 100.0
@@ -111,12 +113,14 @@ ANOTHER_TOLERANCE, SAME_MARGIN = 0.03, 0.05
 """Returns that close in as predicted confirm it. So does a lap this much tighter that gives it to this share."""
 SAME_MULTIPLIER, MOST_BEND = 0.02, 0.25
 """Two laps' multipliers must agree to the first, and to the second times (1 - multiplier)²: half of Kantorovich's."""
+ALONG_THE_ORBIT = 0.05
+"""The share of a turn by which a return may lie before or after another, and still be the same place."""
 SAME_PERIOD = 5 * CYCLE_ACCURACY
 """A lap that closes this well after a part of its turns is tried with that part."""
 TIGHT_RESTART = 1e-9
 """An orbit that closes at this tolerance and does not attract is done again from its start."""
-TIGHT_RECURRENCE = 1e-4
-"""It is then followed step by step until its returns are this near, so that no leap takes it to a neighbour."""
+TIGHT_RECURRENCE, STEP_BY_STEP = 1e-4, 0.2
+"""Lest a leap take it to a neighbour, it is then not shot until it closes so well, or has had this share of its steps."""
 MOST_STRAYING = 1e-5
 """The sum of the squares of its leaps, about their error, up to which it is still the start's own orbit."""
 PROBE, PROBE_SLACK = 0.01, 0.3
@@ -128,6 +132,8 @@ REACH = 0.17
 """The share of its swing by which a leap may move a state: a third of the way to the orbit's centre."""
 LEAP_ERROR = 0.35
 """The share of its length by which a leap may be off. Newton's step towards a double root is off by 1/4."""
+THROWN = 1.0
+"""A lap later, the run must be this near to where it leapt, in the leap's length plus a lap's drift and REACH."""
 LEAP_NOISE = 0.02
 """The share of a swing that the solver's errors may add up to over a leap's laps."""
 LEAP_CONVERGED = 0.01

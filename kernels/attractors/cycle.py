@@ -53,6 +53,7 @@ class Laps:
     start: Floats
     end: Floats
     duration: Floats
+    turns: Floats
     monodromy: Floats
     """But for a part along the flow. Columns that had no tangent are those of the identity."""
     leads: Floats
@@ -110,10 +111,12 @@ class ReturnMap:
         return scaled - self._flow * dot(self._normal, scaled)[:, None]
 
     def across_flow(self, change: Floats, rows: int | slice = slice(None)) -> Floats:
-        """The survivors' part of a change, less its part along the flow."""
+        """The survivors' part of a change, less a short slide along the flow."""
         present = self.present[rows]
         scaled = np.where(present, change / self.scale[rows], 0.0)
-        return np.where(present, scaled - self._flow[rows] * dot(self._across[rows], scaled)[..., None], 0.0)
+        slack = criteria.ALONG_THE_ORBIT * self.laps.duration[rows] / self.laps.turns[rows]
+        lead = np.clip(dot(self._across[rows], scaled), -slack, slack)
+        return np.where(present, scaled - self._flow[rows] * lead[..., None], 0.0)
 
     def period(self, rows: Indices) -> Floats:
         """Where a minimum is flat, a lap can end some way along the orbit from where it began."""

@@ -118,7 +118,7 @@ def attempt(pack: Pack, stepper: Stepper, rules: Rules, stiff: bool, tangents: i
         )
         error += share * share
         absent |= moving & (pack.point[i] == ABSENT) & (pack.low[i] > ABSENT)
-        pack.before[i], pack.after[i] = pack.slope[i], pack.new_slope[i]
+        pack.before[i], pack.after[i], pack.error[i] = pack.slope[i], pack.new_slope[i], stepper.error[i]
         if stiff:
             chord, fast = (pack.new[i] - pack.point[i]) / h, pack.spare[i] > criteria.TOO_STIFF_FOR_SLOPES
             pack.before[i], pack.after[i] = (

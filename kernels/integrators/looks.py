@@ -136,7 +136,7 @@ def check_extremes(pack: Pack, rules: Rules) -> None:
 @inlined
 def choose_section(pack: Pack, rules: Rules) -> None:
     """Take the widest oscillation, when there is no section yet or the present one is no longer crossed."""
-    clock, best, widest = pack.clock, splat(-1.0), splat(0.0)
+    clock, best, widest = pack.clock, splat(-1.0), criteria.REAL_FALL * pack.clock[TOLERANCE]
     for i in range(len(rules.signed)):
         swing = pack.turn_top[i] - pack.turn_bottom[i]
         if rules.signed[i]:
@@ -144,7 +144,7 @@ def choose_section(pack: Pack, rules: Rules) -> None:
         else:
             # A faded population's minima come and go with its drift, so it is the last resort.
             faded = pack.turn_top[i] < pack.peak[i] - criteria.FADED
-            swing = where(faded, minimum(swing, criteria.LEAST_AMPLITUDE), swing)
+            swing = where(faded, minimum(swing, 2.0 * criteria.REAL_FALL * clock[TOLERANCE]), swing)
         wider = (pack.minima[i] >= clock[PATIENCE]) & (swing > widest) & (clock[SECTION] != i)
         best, widest = where(wider, i, best), where(wider, swing, widest)
     changed = (best >= 0.0) & (clock[LANDING] == 0.0) & (clock[STATUS] == RUNNING)

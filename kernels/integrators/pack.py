@@ -88,6 +88,7 @@ class Pack(NamedTuple):
     before: Rows
     after: Rows
     """The slopes at the ends of a step; the chord for a stiff state, whose own are mostly error."""
+    error: Rows
     feeding: Rows
     spare: Rows
     tangents: Rows
@@ -107,7 +108,7 @@ class Rules(NamedTuple):
 
 @compiled
 def new_pack(arena: Indices, n: int) -> Pack:
-    clock = take(arena, CLOCK_ROWS + 23 * n + n * (TANGENT_ROWS + n))
+    clock = take(arena, CLOCK_ROWS + 24 * n + n * (TANGENT_ROWS + n))
     rows = clock + CLOCK_ROWS
     return Pack(
         clock,
@@ -131,5 +132,6 @@ def new_pack(arena: Indices, n: int) -> Pack:
         rows + 17 * n,
         rows + 18 * n,
         rows + 19 * n,
-        rows + 23 * n,
+        rows + 20 * n,
+        rows + 24 * n,
     )

@@ -9,11 +9,11 @@ swamp the rest wherever a slow stretch of the orbit gives way to a fast one.
 import math
 
 from ..compiler import compiled, inlined
-from ..criteria import TANGENT_LENGTH
-from ..simd.elementary import rough_reciprocal
-from ..simd.lanes import Lanes, Mask, splat, sqrt, where
+from ..criteria import TANGENT_LENGTH, TANGENT_TOLERANCE
+from ..simd.elementary import rough_reciprocal, step_factor
+from ..simd.lanes import Lanes, Mask, minimum, splat, sqrt, where
 from .log_steps import Stepper, log_rates, take_step
-from .pack import BANKED, GAIN, LEAD, STRETCH, TANGENT_ROWS, TANGENTS, Pack
+from .pack import BANKED, GAIN, LANDING, LEAD, STEP, STRETCH, TANGENT_ROWS, TANGENTS, Pack
 
 
 @compiled
@@ -26,12 +26,18 @@ def carry_tangent(pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask
         twin[i] = pack.point[i] + tangent[i]
     log_rates(stepper, twin, slope)
     take_step(stepper, twin, slope, h, new, stepper.system.vector, stiff)
-    along, speed, square = splat(0.0), splat(1e-280), splat(1e-100)
+    along, speed, square, error = splat(0.0), splat(1e-280), splat(1e-100), splat(0.0)
     for i in range(n):
         new[i] -= pack.new[i]
         weight = rough_reciprocal(pack.unit[i])
-        flow = pack.after[i] * weight
+        flow, miss = pack.after[i] * weight, (stepper.error[i] - pack.error[i]) * weight
+        error += miss * miss
         along, speed = along + flow * (new[i] * weight), speed + flow * flow
+    # A fast state that is exactly at rest does not limit the run's own steps, but its tangent would explode.
+    error *= 1.0 / (TANGENT_TOLERANCE * TANGENT_LENGTH) ** 2
+    if not stiff:
+        shorter = minimum(pack.clock[STEP], h * step_factor(error, 5.0))
+        pack.clock[STEP] = where(lanes & (pack.clock[LANDING] == 0.0) & (error > 1.0), shorter, pack.clock[STEP])
     lead = along / speed
     for i in range(n):
         new[i] -= lead * pack.after[i]

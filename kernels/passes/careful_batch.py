@@ -41,7 +41,7 @@ class CarefulBatch:
         self.second_runs, self.history = SecondRuns(self.verdicts), History(self.orbits, self.verdicts)
         self.shooting = Shooting(self.orbits, self.verdicts, self.second_runs.veered_at)
         self.tight = self.shooting.tight
-        self.stillness = Stillness(self.orbits, self.verdicts, self.tight)
+        self.stillness = Stillness(self.orbits, self.verdicts, self.tight, self.shooting.strayed)
         self.level, self.attempts = np.zeros((2, len(self.tight)), int)
         self.exact, self.in_window = np.zeros((2, len(self.tight)), bool)
         self.cleared = np.full(len(self.tight), np.inf)
@@ -110,7 +110,8 @@ class CarefulBatch:
 
     def _recurrence(self, rows: Indices) -> Floats:
         """The gap between returns at which to try shooting."""
-        gap = np.where(self.tight[rows] & self._early(rows), criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
+        young = self.orbits.clock[pack.STEPS, rows] < criteria.STEP_BY_STEP * self.orbits.settings.max_steps
+        gap = np.where(self.tight[rows] & young, criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
         return np.where(self.shooting.all_rounds[rows] < tuning.MOST_ROUNDS_IN_ALL, gap, 0.0)
 
     def _begin_windows(self, rows: Indices, room: int) -> Indices:
@@ -178,7 +179,7 @@ class CarefulBatch:
             twins.clock[pack.UNTIL] = orbits.clock[pack.TIME, rows[again]]
             twins.start_leg(all_rows, np.inf)
             twins.follow(all_rows)
-            second = Stillness(twins, Verdicts(twins), tight[again]).prove(all_rows)
+            second = Stillness(twins, Verdicts(twins), tight[again], np.zeros(len(all_rows))).prove(all_rows)
             close[again] = ~(np.abs(second / separation[again] - 1.0) < criteria.SAME_SEPARATION)
             self.cleared[rows[again]] = separation[again]
         orbits.status[rows[close]] = layout.DOUBTFUL

@@ -81,6 +81,7 @@ class Lapping:
             start=start,
             end=end,
             duration=duration,
+            turns=clock[pack.TURNS, rows],
             monodromy=across,
             leads=leads,
             flow=flow,

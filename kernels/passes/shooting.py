@@ -136,7 +136,9 @@ class Shooting:
         allowed = criteria.LEAP_ERROR * np.maximum(np.abs(step), lead[:, None])
         allowed += (criteria.LAP_ERROR * returns.noise * tested)[:, None]
         miss = np.where(tested > 0, largest(error / allowed, returns.present | (returns.change > 0.0)), 0.0)
-        failed = now.going & ~(miss <= 1.0)
+        # A leap that went too far can be thrown onto some other orbit, whose returns are just as steady.
+        thrown = largest((moved - step) / (np.abs(step) + np.abs(before) + self._reach(now)), ~self.faded[rows])
+        failed = now.going & ~((miss <= 1.0) & ((tested == 0) | (thrown <= criteria.THROWN)))
         now.going &= ~failed
         self._go_back(rows[failed])
 

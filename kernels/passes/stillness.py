@@ -16,8 +16,8 @@ from .verdicts import Verdicts
 
 
 class Stillness:
-    def __init__(self, orbits: Orbits, verdicts: Verdicts, tight: Flags) -> None:
-        self.orbits, self.verdicts, self.tight = orbits, verdicts, tight
+    def __init__(self, orbits: Orbits, verdicts: Verdicts, tight: Flags, strayed: Floats) -> None:
+        self.orbits, self.verdicts, self.tight, self.strayed = orbits, verdicts, tight, strayed
         self.mark, self.mark_time = np.full(orbits.point.shape, np.nan), np.zeros(len(tight))
 
     def prove(self, rows: Indices) -> Floats:
@@ -122,7 +122,7 @@ class Stillness:
         orbits.point[rows[focus]] += nudge * np.where(orbits.signed, orbits.peak[rows[focus]], 1.0)
         # Along a line of equilibria errors never die away, so the place is only right at a tight tolerance.
         orbits.status[rows] = np.where(focus, layout.RUNNING, layout.DOUBTFUL)
-        neutral = ~stable & ~unstable & self.tight[rows]
+        neutral = ~stable & ~unstable & self.tight[rows] & (self.strayed[rows] < criteria.MOST_STRAYING)
         self._settle(rows[stable], Regime.equilibrium, point[stable], exponent[stable])
         self._settle(rows[neutral], Regime.neutral, point[neutral], exponent[neutral])
 
