@@ -10,8 +10,10 @@ from pathlib import Path
 import click
 
 from ..models.errors import InputError, RunError, quoted
+from ..pipeline.displays import Bar, Log
+from ..pipeline.progress import duration
 from .options import PATH, as_json
-from .terminal import duration, progress, say, show, show_json
+from .terminal import say, show, show_json
 
 _out = click.option("--out", "-o", required=True, metavar="STORE", help="The Zarr store to make or resume.")
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace the ecobasin store that is there.")
@@ -77,8 +79,7 @@ def run(
             runs = store.layout.runs_in(missing)
             if runs < store.layout.runs and not part:
                 say(f"resuming: {store.layout.runs - runs:,} of {store.layout.runs:,} runs are done already")
-            with progress(runs) as advance:
-                run_blocks(store, missing, run_on_pool, advance)
+            run_blocks(store, missing, run_on_pool, Bar() if sys.stderr.isatty() else Log(say))
     except KeyboardInterrupt:
         say(f"stopped. Finished blocks are kept; to resume, run: {again}")
         raise

@@ -134,7 +134,9 @@ def jobqueue_pool(file: ClusterFile, shared: Path, workers: int | None = None) -
             cluster.scale(jobs=max(min(jobs, math.ceil(left / cores)), len(cluster.worker_spec)))
 
         hint = "; see the queue and the jobs' logs, check that nodes can reach this host, or raise `wait`"
-        with client_pool(client, workers, wait=file.wait, tend=tend, hint=hint) as pool:
+        with client_pool(
+            client, workers, expected=jobs * cores, wait=file.wait, tend=tend, hint=hint
+        ) as pool:
             yield pool
 
 

@@ -1,4 +1,4 @@
-"""Pools of workers. Each runs a task on every item, with a bounded number in Dask's hands at a time."""
+"""Pools of workers. Each deals items out to tasks, with a bounded number in Dask's hands at a time."""
 
 import os
 import re
@@ -16,11 +16,13 @@ import numpy as np
 from ..models.errors import InputError, RunError
 
 Task = Callable[..., Any]
-"""Called with an item and, in a local pool, a flag array whose first element says to give up."""
-Pool = Callable[[Task, Any, Callable[[Any], None]], None]
-"""Called with a task, its items, and what to do with each result."""
+"""Called with a list of items and, in a local pool, a flag array whose first element says to give up."""
+OnResult = Callable[[Any, int], None]
+"""Called with a task's result, and the number of tasks that run side by side."""
+Pool = Callable[[Task, Any, int, OnResult], None]
+"""Called with a task, the items, the most of them that one call may take, and what to do with each result."""
 
-_ITEMS_A_THREAD = 256
+_TASKS_A_THREAD = 256
 _MOST_LOSSES = 25
 _CONNECT_SECONDS, _FETCH_SECONDS = 10, 2
 WAIT_SECONDS = 600
@@ -34,6 +36,15 @@ def usable_cores() -> int:
     return max(1, min(cpu_count(), int(granted)) if granted.isdecimal() else cpu_count())
 
 
+def task_count(items: int, most: int, threads: int) -> int:
+    """The fewest tasks that give every thread the same number of them.
+
+    Task k takes the items `[k::count]`. Neighbours cost about the same, so that evens out the tasks.
+    """
+    rounds = -(-items // (most * threads))
+    return min(rounds * threads, items)
+
+
 @contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
     """Dask's threaded scheduler. It opens no port and starts no process, so a script needs no guard."""
@@ -42,15 +53,16 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
     threads, stop, reporting = workers or usable_cores(), np.zeros(1, np.int64), threading.Lock()
     executor = ThreadPoolExecutor(threads, "ecobasin")
 
-    def run(task: Task, items: Sequence[int], on_result: Callable[[Any], None]) -> None:
-        def work(item: int) -> None:
-            result = task(item, stop)
-            with reporting:
-                on_result(result)
+    def run(task: Task, items: Sequence[int], most: int, on_result: OnResult) -> None:
+        count, window = task_count(len(items), most, threads), threads * _TASKS_A_THREAD
 
-        window = threads * _ITEMS_A_THREAD
-        for start in range(0, len(items), window):
-            graph = {f"block-{item}": (work, int(item)) for item in items[start : start + window]}
+        def work(k: int) -> None:
+            result = task([*map(int, items[k::count])], stop)
+            with reporting:
+                on_result(result, min(threads, count))
+
+        for start in range(0, count, window):
+            graph = {f"task-{k}": (work, k) for k in range(start, min(start + window, count))}
             dask.threaded.get(graph, list(graph), pool=executor)
 
     try:
@@ -85,51 +97,57 @@ def client_pool(
     client: Any,
     workers: int | None = None,
     *,
+    expected: int = 0,
     wait: float = WAIT_SECONDS,
     tend: Callable[[int], None] = lambda left: None,
     hint: str = "",
 ) -> Iterator[Pool]:
-    """`tend` is called about once a second with the number of items left."""
+    """`expected` counts threads that may not be there yet. `tend` is told the tasks left, once a second."""
     import distributed
 
-    flying: dict[Any, int] = {}
+    flying: dict[Any, list[int]] = {}
 
-    def run(task: Task, items: Sequence[int], on_result: Callable[[Any], None]) -> None:
-        again: deque[int] = deque()
+    def run(task: Task, items: Sequence[int], most: int, on_result: OnResult) -> None:
+        planned = workers or expected or _threads(client)
+        # With no worker yet, there is no telling how many will want a task.
+        count = task_count(len(items), most, planned) if planned else len(items)
+        again: deque[list[int]] = deque()
         losses: Counter[int] = Counter()
         taken, threads, staffed, looked = 0, 0, time.monotonic(), 0.0
-        while left := len(items) - taken + len(again) + len(flying):
+        while left := count - taken + len(again) + len(flying):
             if time.monotonic() - looked > 1:
                 looked, threads = time.monotonic(), _threads(client)
                 staffed = looked if threads else staffed
                 if looked - staffed > wait:
                     raise RunError(f"no worker has come for {wait:g} seconds{hint}")
                 tend(left)
-            while len(flying) < (workers or 2 * threads + 2) and (again or taken < len(items)):
-                item, taken = (again.pop(), taken) if again else (int(items[taken]), taken + 1)
-                future = client.submit(task, item, key=f"block-{uuid.uuid4().hex}")
-                flying[future] = item
+            while len(flying) < (workers or 2 * threads + 2) and (again or taken < count):
+                hand, taken = (again.pop(), taken) if again else ([*map(int, items[taken::count])], taken + 1)
+                future = client.submit(task, hand, key=f"block-{uuid.uuid4().hex}")
+                flying[future] = hand
                 finished.add(future)
             if not finished.has_ready():
                 time.sleep(0.005)
             for future in finished.next_batch(block=False):
-                item = flying.pop(future)
+                hand = flying.pop(future)
                 try:
-                    on_result(future.result(timeout=_FETCH_SECONDS))
+                    result = future.result(timeout=_FETCH_SECONDS)
+                    on_result(result, max(1, min(threads, workers or count, count)))
                 except TimeoutError:
                     if future.status == "error":
                         raise
                     # Its worker died with the result. Waiting here would keep another from being asked for.
-                    flying[future] = item
+                    flying[future] = hand
                     finished.add(future)
                 except (distributed.KilledWorker, CancelledError):
                     # Dask blames the task for its worker's death, but a walltime kill is not its fault.
-                    losses[item] += 1
-                    if losses[item] > _MOST_LOSSES:
+                    losses.update(hand)
+                    if losses[hand[0]] > _MOST_LOSSES:
                         raise RunError(
-                            f"block {item} has outlived {_MOST_LOSSES} workers; lower block_size"
+                            f"block {hand[0]} has outlived {_MOST_LOSSES} workers; lower block_size"
                         ) from None
-                    again.append(item)
+                    # One at a time, they may fit in a worker's life.
+                    again.extend([item] for item in hand)
 
     finished = distributed.as_completed(loop=client.loop)
     try:

@@ -13,6 +13,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import time
 import types
 import uuid
 from collections.abc import Callable, Iterator
@@ -37,6 +38,31 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LOCK_WAIT_SECONDS = 600
 _compiling = threading.RLock()
+# The seconds spent on compiling and loading; when the present spell began, if any; and whether it compiles.
+_spells: tuple[float, float | None, bool] = (0.0, None, False)
+
+
+def working_time() -> float:
+    """A clock in seconds that stands still while this process compiles code, or loads it from the cache."""
+    spent, since, _ = _spells
+    return (time.monotonic() if since is None else since) - spent
+
+
+def is_compiling() -> bool:
+    return _spells[2]
+
+
+@contextlib.contextmanager
+def _spell(*, compiles: bool) -> Iterator[None]:
+    """Hold the lock and stop the clock. Spells may nest."""
+    global _spells
+    with _compiling:
+        outer, began = _spells, time.monotonic()
+        _spells = outer[0], outer[1] or began, outer[2] or compiles
+        try:
+            yield
+        finally:
+            _spells = outer if outer[1] else (outer[0] + time.monotonic() - began, None, False)
 
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
@@ -80,7 +106,8 @@ def generated_module(key: str, generate: Callable[[], str]) -> types.ModuleType:
         if name not in sys.modules:
             path = cache_folder() / f"{name}.py"
             if not path.exists():
-                source = generate()
+                with _spell(compiles=True):
+                    source = generate()
                 try:
                     _write(path, source)
                 except OSError:
@@ -131,7 +158,7 @@ def _write(path: Path, text: str) -> None:
 
 def _cached(function: Any, decorator: Callable[..., Any]) -> Any:
     done = cache_folder() / f"{function.__name__}-{_digest(function.__code__.co_filename)}.done"
-    with _compiling:
+    with _spell(compiles=not done.exists()):
         usual, _config.CACHE_DIR = _config.CACHE_DIR, str(cache_folder())
         try:
             with contextlib.nullcontext() if done.exists() else _file_lock(done.with_suffix(".lock")):

@@ -1,7 +1,8 @@
-"""The work of one block, on whichever worker gets it: make its inputs, solve, write its chunks."""
+"""The work of one task, on whichever worker gets it: make its blocks' inputs, solve, write their chunks."""
 
 import math
 import time
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -9,29 +10,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.codegen.compiled_model import CompiledModel
+from ..kernels.compiler import working_time
 from ..kernels.solver import solve
 from ..models.arrays import Floats
 from ..models.basins import NO_BASIN
 from ..models.errors import InputError, RunError
+from .progress import Work
 from .store import Store
 from .tables import Columns
 
 _ROWS_IN_CACHE = 4096
 
 
-def compute_block(path: str, fingerprint: str, block: int, stop: NDArray[np.int64] | None = None) -> int:
-    """Doing a block twice is harmless. Returns its number of runs."""
+def compute_blocks(
+    path: str, fingerprint: str, blocks: Sequence[int], stop: NDArray[np.int64] | None = None
+) -> Work:
+    """Solve them in one call, and write each as if it had been alone. Doing a block twice is harmless."""
     store, model = _opened(path, fingerprint)
-    region = store.layout.region(block)
-    if not store.chunk_file("regime", store.layout.position(block)).exists():
-        parameters, starts, sample = inputs(store, region)
+    layout, began = store.layout, working_time()
+    sizes = {block: math.prod(part.stop - part.start for part in layout.region(block)) for block in blocks}
+    missing = [block for block in blocks if not store.chunk_file("regime", layout.position(block)).exists()]
+    solved = 0
+    if missing:
+        parameters, starts, samples = _joined_inputs(store, [layout.region(block) for block in missing])
         outcomes = solve(model, parameters, starts, store.sweep.settings, stop)
         results: dict[str, Any] = vars(outcomes) | outcomes.requested
         if "basin" in store.sweep.variables:
             codes = store.sweep.model.label(outcomes.survivors, parameters, outcomes.mean)
             results["basin"] = np.where(outcomes.answered, codes, NO_BASIN)
-        store.write_block(block, sample, results)
-    return math.prod(part.stop - part.start for part in region)
+        for block, sample in zip(missing, samples, strict=True):
+            rows, solved = slice(solved, solved + sizes[block]), solved + sizes[block]
+            own = {name: results[name][rows] for name in (*store.sweep.variables, "reason")}
+            store.write_block(block, sample, own)
+    return Work(sum(sizes.values()), solved, working_time() - began)
+
+
+def _joined_inputs(store: Store, regions: list[tuple[slice, ...]]) -> tuple[Floats, Floats, list[Columns]]:
+    parameters, starts, samples = zip(*(inputs(store, region) for region in regions), strict=True)
+    if len(regions) == 1:  # The largest blocks come alone, and are spared a copy.
+        return parameters[0], starts[0], list(samples)
+    return np.concatenate(parameters), np.concatenate(starts), list(samples)
 
 
 def inputs(store: Store, region: tuple[slice, ...]) -> tuple[Floats, Floats, Columns]:
@@ -60,15 +78,15 @@ def inputs(store: Store, region: tuple[slice, ...]) -> tuple[Floats, Floats, Col
 def seconds_a_run(store: Store) -> float:
     """From a pilot of runs spread over the sweep. It also fills the compile cache."""
     random, layout = np.random.default_rng(0), store.layout
-    pieces = []
+    regions = []
     for _ in range(min(64, -(-layout.runs // 32))):
         corner = [int(random.integers(size)) for size in layout.shape]
         region = [slice(k, k + 1) for k in corner[:-1]]
         region += [
             slice(k, min(k + 32, size)) for k, size in zip(corner[-1:], layout.shape[-1:], strict=True)
         ]
-        pieces.append(inputs(store, tuple(region))[:2])
-    parameters, starts = (np.concatenate(part) for part in zip(*pieces, strict=True))
+        regions.append(tuple(region))
+    parameters, starts, _ = _joined_inputs(store, regions)
     model = CompiledModel(store.sweep.model)
     for _ in range(2):
         began = time.perf_counter()

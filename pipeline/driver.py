@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,9 @@ from ..models.model import Model
 from ..models.schema import validated
 from .checking import build_sweep
 from .claiming import claim_store, locked
+from .displays import Display, for_python, showing
 from .integrity import remove_leftovers
+from .progress import Meter
 from .results import open_results
 from .schema import SweepFile
 from .store import Store
@@ -32,15 +34,20 @@ def missing_blocks(store: Store, part: tuple[int, int] = (1, 1)) -> np.ndarray:
     return mine & ~store.finished()
 
 
-def run_blocks(
-    store: Store, missing: np.ndarray, pool: Pool, on_runs: Callable[[int], None] = lambda _: None
-) -> None:
-    if missing.any():
-        from .blocks import compute_block
+def blocks_a_task(store: Store) -> int:
+    """A `block_size` that the user chose bounds the work that a kill can cost, so such blocks go alone."""
+    return 1 if store.sweep.output.block_size else store.layout.blocks_a_task(store.sweep.doubles_a_run)
 
-        task = partial(compute_block, str(store.path), store.fingerprint)
-        with locked(store.path, alone=False):
-            pool(task, np.flatnonzero(missing), on_runs)
+
+def run_blocks(store: Store, missing: np.ndarray, pool: Pool, display: Display | None = None) -> None:
+    if missing.any():
+        from ..kernels.compiler import is_compiling
+        from .blocks import compute_blocks
+
+        task = partial(compute_blocks, str(store.path), store.fingerprint)
+        meter = Meter(store.layout.runs_in(missing), is_compiling)
+        with locked(store.path, alone=False), showing(meter, display):
+            pool(task, np.flatnonzero(missing), blocks_a_task(store), meter.add)
     if store.finished().all():
         remove_leftovers(store)
 
@@ -59,6 +66,7 @@ def sweep(
     overwrite: bool = False,
     client: Any = None,
     workers: int | None = None,
+    progress: bool = True,
 ) -> "xr.Dataset":
     """Find who survives, and how, in every run of a grid, a sample and a table.
 
@@ -96,6 +104,9 @@ def sweep(
         Run on this Dask cluster, whose workers must see the store's folder, and not on local threads.
     workers : int, optional
         The most cores to use. By default, all that are available.
+    progress : bool, default True
+        Show a bar in a terminal or a notebook, once the sweep compiles or has taken two seconds. Nothing is
+        ever written to a file or a pipe.
 
     Returns
     -------
@@ -146,7 +157,7 @@ def sweep(
     def run(path: str | os.PathLike[str]) -> "xr.Dataset":
         claimed = claim_store(path, checked, overwrite=overwrite)
         with client_pool(client, workers) if client else local_pool(workers) as pool:
-            run_blocks(claimed, missing_blocks(claimed), pool)
+            run_blocks(claimed, missing_blocks(claimed), pool, for_python() if progress else None)
         return open_results(claimed.path)
 
     if store is not None:

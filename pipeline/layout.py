@@ -8,6 +8,7 @@ import numpy as np
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 1024, 262144
 _BLOCKS_WANTED = 32
+_RUNS_IN_A_TASK = 65536
 _DOUBLES_IN_A_BLOCK = 2**25
 
 
@@ -39,6 +40,11 @@ class Layout:
     @property
     def blocks(self) -> int:
         return math.prod(self.counts)
+
+    def blocks_a_task(self, doubles_a_run: int) -> int:
+        """The most to solve together. The solver's last slow runs leave its lanes idle once for each call."""
+        room = min(_RUNS_IN_A_TASK, _DOUBLES_IN_A_BLOCK // doubles_a_run)
+        return max(room // math.prod(self.chunks), 1)
 
     def position(self, block: int) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(block, self.counts)))

@@ -85,9 +85,13 @@ class Sweep:
             means=tuple(k for k, name in enumerate(self.model.states) if name in read_by_where),
         )
 
+    @property
+    def doubles_a_run(self) -> int:
+        """Roughly, the memory that the solver needs."""
+        return 2 * len(self.model.parameters) + 16 * len(self.model.states)
+
     def plan_layout(self) -> Layout:
-        doubles_a_run = 2 * len(self.model.parameters) + 16 * len(self.model.states)
-        return Layout.plan(tuple(self.dimensions.values()), doubles_a_run, self.output.block_size)
+        return Layout.plan(tuple(self.dimensions.values()), self.doubles_a_run, self.output.block_size)
 
     def grid_values(self, name: str, part: slice = slice(None)) -> NDArray[np.float64]:
         axis = self.grid[name]

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 from campaign import BLOCKS, process, wait_until
-from distributed import Client
+from distributed import Client, Event, Future
 from helpers import run, same_bits
 from oracles import BOX
 
@@ -76,7 +76,7 @@ def test_window_is_bounded_and_no_worker_is_an_error():
         client_pool(client, wait=1) as pool,
     ):
         with pytest.raises(ecobasin.RunError, match="no worker has come"):
-            pool(abs, range(10**6), print)
+            pool(sum, range(10**6), 8, print)
         assert len(client.cluster.scheduler.tasks) == 2
 
 
@@ -84,7 +84,7 @@ def test_results_lost_with_the_last_worker_do_not_hang_the_driver():
     with Client(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **LOCAL) as client:
         cluster, results = client.cluster, []
 
-        def lose_the_worker_after(result):
+        def lose_the_worker_after(result, threads):
             if not results:
                 wait_until(lambda: all(state.status == "finished" for state in client.futures.values()))
                 time.sleep(0.2)
@@ -95,7 +95,7 @@ def test_results_lost_with_the_last_worker_do_not_hang_the_driver():
             cluster.scale(1)
 
         with client_pool(client, wait=60, tend=replace_it) as pool:
-            pool(abs, range(4), lose_the_worker_after)
+            pool(sum, range(4), 1, lose_the_worker_after)
     assert sorted(results) == [0, 1, 2, 3]
 
 
@@ -117,3 +117,21 @@ def test_local_pool_honours_slurm_and_affinity(monkeypatch):
         assert usable_cores() == 1
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+def test_a_cluster_gets_a_task_for_each_thread_and_a_lost_one_goes_block_by_block():
+    with Client(n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **LOCAL) as client:
+        hands = []
+
+        def lose_the_first_task(left):
+            if left == 2 and not hands and (waiting := list(client.futures)):
+                client.cancel([Future(key, client) for key in waiting[:1]], force=True)
+                Event("go", client).set()
+
+        def task(items):
+            Event("go").wait()
+            return items
+
+        with client_pool(client, tend=lose_the_first_task) as pool:
+            pool(task, range(6), 8, lambda items, threads: hands.append(items))
+    assert sorted(hands) == [[0], [1, 3, 5], [2], [4]]

@@ -1,0 +1,47 @@
+"""How far a running sweep has come, and how long the rest will take."""
+
+import time
+from collections.abc import Callable
+from datetime import timedelta
+from typing import NamedTuple
+
+
+class Work(NamedTuple):
+    """What a task reports."""
+
+    runs: int
+    solved: int
+    """Fewer than `runs` if another command had done some of its blocks."""
+    seconds: float
+    """Without the time spent compiling."""
+
+
+class Meter:
+    """The speed comes from the tasks' own clocks, so neither compiling nor a job queue counts in it."""
+
+    def __init__(self, total: int, compiling: Callable[[], bool]) -> None:
+        self.total, self.compiling, self.done, self.rate = total, compiling, 0, 0.0
+        self._solved, self._seconds = 0, 0.0
+        self._began = time.monotonic()
+
+    def add(self, work: Work, threads: int) -> None:
+        if work.solved:
+            self._solved, self._seconds = self._solved + work.solved, self._seconds + work.seconds
+            self.rate = threads * self._solved / max(self._seconds, 1e-9)
+        self.done += work.runs
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    def words(self) -> str:
+        count, so_far = f"{self.done:,} of {self.total:,} runs", f"{duration(round(self.elapsed))} so far"
+        if self.compiling():
+            return f"Compiling, which later runs skip; {so_far}"
+        if not self.rate:
+            return f"{count}, {so_far}"
+        return f"{count}, {self.rate:,.0f} runs/s, {duration((self.total - self.done) / self.rate)} left"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.2g} s" if seconds < 59.5 else str(timedelta(seconds=round(seconds)))
