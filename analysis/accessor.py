@@ -167,12 +167,16 @@ class Basins:
         -------
         dict
             What `ecobasin summary --json` prints: the `model`'s name, the number of `runs`, whether they are
-            `complete`, the lists `basins` and `regimes`, and `notes` of advice. Each entry of the two lists
-            has a `name`, `count`, `share` and `meaning`.
+            `complete`, the lists `basins`, `regimes` and `reasons`, and `notes` of advice. Each entry of the
+            three lists has a `name`, `count`, `share` and `meaning`. `reasons` says why runs are unresolved,
+            and each of its entries also has a `remedy`.
 
         Notes
         -----
         Shares are of all runs, so those of the basins add up to less than 1 if some runs have no answer.
+
+        `reasons` needs no stored `reason`, except in a selection that leaves out some unresolved runs.
+        Without it the list is then empty, and `notes` gives the whole store's counts.
 
         Examples
         --------
@@ -304,8 +308,8 @@ class Basins:
         Parameters
         ----------
         variable : str, optional
-            Draw this in place of the basins: "exponent", "period", "trough", "time" or "steps"; a state, as
-            in "y" or "low:y"; or a basin's name, for its share.
+            Draw this in place of the basins: "exponent", "period", "trough", "multiplier", "time" or
+            "steps"; a state, as in "y", "low:y" or "invasion:y"; or a basin's name, for its share.
         thresholds : bool, default False
             Add the curves from `ecobasin.thresholds` to a map of basins.
 

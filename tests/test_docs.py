@@ -14,7 +14,7 @@ from published import outcome_lines
 import ecobasin
 from ecobasin.analysis.accessor import Basins
 from ecobasin.cli import ecobasin as command_line
-from ecobasin.kernels.settings import Regime
+from ecobasin.kernels.settings import Reason, Regime
 from ecobasin.models import limits
 from ecobasin.pipeline.variables import VARIABLES
 
@@ -90,6 +90,10 @@ def test_store_page_lists_the_registry():
         assert f"| `{name}` | {variable.dtype} | {variable.meaning} |" in text("store.md")
     for regime in Regime:
         assert f"| {regime.value} | `{regime.name}` | {regime.meaning} |" in text("store.md")
+    for reason in Reason:
+        assert f"| {reason.value} | `{reason.name}` | {reason.meaning} | {reason.remedy} |" in text(
+            "store.md"
+        )
 
 
 def test_limits_page_lists_the_limits():

@@ -23,7 +23,12 @@ from .axes import in_order
 from .style import axis_label, paper_style, words
 
 _MOST_DOTS, _MOST_ROWS_NAMED = 50_000, 50
-_SHORT_LABELS = {"exponent": "exponent", "period": "period", "trough": "log10 of the lowest survivor"}
+_SHORT_LABELS = {
+    "exponent": "exponent",
+    "period": "period",
+    "trough": "log10 of the lowest survivor",
+    "multiplier": "Floquet multiplier",
+}
 
 
 @paper_style
@@ -90,11 +95,18 @@ def _values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
     if state in model.states and kind in ("", "state", "low", "high", "mean"):
         label = f"{kind} {axis_label(model, state, start=False)}".strip()
         return needed(results, kind or "state").sel(variable=state, drop=True), label
-    if variable in figures:
+    if state in model.states and kind == "invasion":
+        label = f"invasion rate of {axis_label(model, state, start=False)}"
+        return needed(results, kind).sel(variable=state, drop=True), label
+    # A model may have a basin called `multiplier`.
+    if variable in figures and (variable in results.data_vars or variable not in basins):
         return needed(results, variable), _SHORT_LABELS.get(variable, VARIABLES[variable].meaning)
     if variable in basins:
         return (outcome_codes(results) == code_of(model, variable)).astype(float), words(
             f"share of {variable}"
         )
+    if variable in VARIABLES and VARIABLES[variable].by_state:
+        example = f"{variable}:{next(iter(model.states))}"
+        raise InputError(f"{variable} has a value for each state; name one, as in {example}")
     hint = suggestion(variable, [*figures, *model.states, *basins])
     raise InputError(f"there is no variable {quoted(variable)} to draw{hint}")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...kernels.settings import Regime
+from ...kernels.settings import Reason, Regime
 from ...models.basins import joined_name
 from ...models.errors import InputError
 from ...pipeline.layout import Layout
@@ -85,6 +85,10 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
         for name, values in part.data_vars.items():
             if "variable" in values.dims:
                 columns |= {f"{name}:{state}": values.sel(variable=state).values.ravel() for state in states}
+            elif name == "reason":
+                columns["reason"] = np.array([reason.name for reason in Reason], object)[
+                    values.values.ravel()
+                ]
             elif name not in columns:
                 columns[str(name)] = values.values.ravel()
         yield pd.DataFrame(columns)

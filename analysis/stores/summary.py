@@ -53,7 +53,9 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
 def _reasons(results: xr.Dataset, unresolved: int) -> tuple[list[int], str]:
     """The counts by reason, and whose they are. A selection without `reason` has only the whole store's."""
     if "reason" in results.data_vars:
-        return [int(count) for count in computed(histogram(results["reason"], len(Reason)))[0]], ""
+        # `regime` decides, since a killed block may have left a `reason`.
+        given = results["reason"].where(results["regime"] == Regime.unresolved.value, Reason.none.value)
+        return [int(count) for count in computed(histogram(given, len(Reason)))[0]], ""
     kept = json.loads(results.attrs.get(reasons.ATTRIBUTE, "{}"))
     counts = [kept.get(reason.name, 0) for reason in Reason]
     return counts, "In the whole store, " if sum(counts) > unresolved else ""

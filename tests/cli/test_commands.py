@@ -53,7 +53,7 @@ def test_files_land_beside_the_store_and_spare_a_table(store):
 
 def test_summary_says_to_shorten_the_step(tmp_path):
     ecobasin.sweep("stage-predator", solver={"method": "rk4", "step": 5}, store=tmp_path / "s")
-    assert "shorten the step" in run("summary", tmp_path / "s").stdout
+    assert "shorten step under [solver]" in run("summary", tmp_path / "s").stdout
 
 
 def test_a_printed_model_is_a_model_file(tmp_path):

@@ -1,5 +1,6 @@
 """A store from each released format, which every later release must open whole and be able to resume."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -29,6 +30,25 @@ def test_format_1(tmp_path):
     run("run", tmp_path / "sweep.toml", "--out", store)
     assert contents(store).keys() == before.keys()
     assert (ecobasin.open_results(store).basin == results.basin).all()
+
+
+def test_a_partial_store_from_before_reasons_resumes_and_summarises(tmp_path):
+    """Commit 433b5f0 wrote it, with `run sweep.toml --out store.zarr --part 1/2`. No run has steps enough."""
+    shutil.unpack_archive(HERE / "format-1-partial.zip", tmp_path)
+    store = tmp_path / "store.zarr"
+    before = contents(store)
+    partial = json.loads(run("summary", store, "--json").stdout)
+    assert (partial["complete"], partial["reasons"]) == (False, [])
+    assert partial["notes"][0].startswith("3 unresolved: no reason is recorded")
+
+    assert (
+        json.loads(run("run", tmp_path / "sweep.toml", "--out", store, "--json").stdout)["runs_computed"] == 2
+    )
+    run("status", store, "--verify")
+    assert before.items() <= contents(store).items()
+    whole = ecobasin.open_results(store).basins.summary()
+    assert whole["complete"] and [(row["name"], row["count"]) for row in whole["reasons"]] == [("budget", 2)]
+    assert whole["notes"][1].startswith("3 unresolved: no reason is recorded")
 
 
 def test_a_newer_format_is_refused(tmp_path):
