@@ -21,3 +21,11 @@ def write_table(page: Path, name: str, lines: Iterable[str]) -> None:
     if not found:
         raise ValueError(f"{page} has no marker for {name}")
     page.write_text(text)
+
+
+def write_rows(page: Path, name: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The same for some rows of a table. Each replaces the one with its first cell, or else goes last."""
+    found = re.search(rf"<!-- {name} -->\n((?:\|.*\n)*)", page.read_text())
+    old, new = found[1].splitlines() if found else [], table_lines(header, rows)
+    kept = old[2:] if old[:1] == new[:1] else []
+    write_table(page, name, [*new[:2], *{line.split("|")[1]: line for line in kept + new[2:]}.values()])

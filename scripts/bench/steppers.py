@@ -1,4 +1,4 @@
-"""The steppers alone, against a scalar loop and against the core's own limit. Needs no extras."""
+"""The steppers alone, against a scalar loop and against the core's own limit."""
 
 import math
 import re
@@ -8,14 +8,16 @@ from typing import Any
 import numba
 import numpy as np
 from accuracy import EXAMPLES
-from timing import seconds
 
 import ecobasin
-from ecobasin.kernels import layout
+from ecobasin.kernels import layout, tuning
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
 from ecobasin.kernels.compiler import REGISTER_DOUBLES, compiled
 from ecobasin.kernels.simd.arena import new_arena, take
 from ecobasin.kernels.simd.lanes import WIDTH, call, rows_type
+
+from .context import PERFORMANCE, Bench, Row
+from .timing import seconds
 
 _REPEATS = 40
 
@@ -81,7 +83,7 @@ def _step_seconds(model: ecobasin.Model, method: str, scalar: Any = None) -> tup
     """A lane's step, and in turn with it the scalar loop's, or else one multiply-add."""
     code, values = CompiledModel(model), np.array(list(model.defaults.values()))
     parameters, start = np.split(values, [len(model.parameters)])
-    steps, padded = 200 * WIDTH * (layout.RK4_BURST if method == "rk4" else layout.BURST), (*start, 0.0)[:4]
+    steps, padded = 200 * WIDTH * (tuning.RK4_BURST if method == "rk4" else tuning.BURST), (*start, 0.0)[:4]
     ours, other = math.inf, math.inf
     for _ in range(_REPEATS):
         ours = min(
@@ -109,23 +111,21 @@ def _loop_instructions(model: ecobasin.Model, method: str) -> tuple[int, int]:
     return len(re.findall(arithmetic + r"pd\b", loop)), len(re.findall(arithmetic + r"sd\b", loop))
 
 
-def step_rows() -> Iterator[tuple[str, str, str]]:
+def _rows() -> Iterator[Row]:
     flagship = ecobasin.load_model("stage-predator")
     ours, scalar = _step_seconds(flagship, "rk4", _flagship)
     packed, single = _loop_instructions(flagship, "rk4")
     details = f"{ours * 1e9:.1f} ns a step; {packed} packed and {single} scalar instructions"
-    measured = f"{scalar / ours:.1f} times ({details})"
-    yield "RK4 against a scalar Numba loop", f"{0.8 * REGISTER_DOUBLES:.1f} times", measured
+    yield "RK4 against a scalar Numba loop", f"{scalar / ours:.1f} times ({details})"
     ours, multiply_add = _step_seconds(flagship, "adaptive")
     operations = _loop_instructions(flagship, "adaptive")[0] * REGISTER_DOUBLES // WIDTH
     measured = (
         f"{ours / (operations * multiply_add):.2f} times ({ours * 1e9:.1f} ns for {operations} operations)"
     )
-    yield "Adaptive step against the multiply-add limit", "1.5 times at most", measured
+    yield "Adaptive step against the multiply-add limit", measured
     ours, scalar = _step_seconds(ecobasin.load_model(EXAMPLES["ivlev-web"]), "rk4", _ivlev_web)
-    yield "RK4 with `exp` and real powers, against scalar", "3 times", f"{scalar / ours:.1f} times"
+    yield "RK4 with `exp` and real powers, against scalar", f"{scalar / ours:.1f} times"
 
 
-if __name__ == "__main__":
-    for row in step_rows():
-        print(" | ".join(row))
+def measure(bench: Bench) -> None:
+    bench.table(PERFORMANCE, "steps", ("work", "measured"), list(_rows()))

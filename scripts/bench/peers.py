@@ -1,11 +1,10 @@
-"""Other solvers, each set up for speed: compiled, with factored equations and no subnormal numbers.
+"""Other solvers, each set up for speed: compiled, with factored equations. `taylor` has heyoka.
 
 Each is made from a model, and then called with rows of parameters, a time and a tolerance. It returns
 the states at that time.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numba
@@ -15,34 +14,32 @@ from scipy.integrate import odeint
 
 from ecobasin import Model
 from ecobasin.kernels.codegen.printer import Printer
-from ecobasin.kernels.simd.underflow import flush_underflow
 from ecobasin.models.symbolic import SymbolicModel
+from ecobasin.pipeline.schema import Solver
 
 Peer = Callable[[np.ndarray, Any, float], np.ndarray]
-_MOST_STEPS = 200_000
+MOST_STEPS = Solver().settings().max_steps
+"""Every peer has ecobasin's own budget for a run."""
+ALIVE = 1e-6
+"""A peer's survivors are the states that end above this."""
 
 
-@numba.njit
-def avoid_subnormals() -> None:
-    """Dying populations pass through them, which would cost heyoka two thirds of its speed."""
-    flush_underflow()
+def symbolic_form(model: Model) -> SymbolicModel:
+    return SymbolicModel(model, {name: f"v_{name}" for name in model.defaults})
 
 
-def _formulas(model: Model) -> tuple[list[Any], list[Any], list[Any]]:
-    symbolic = SymbolicModel(model, {name: f"v_{name}" for name in model.defaults})
-    return (
-        symbolic.states,
-        symbolic.parameters,
-        [Printer(symbolic.parameters).factored(f) for f in symbolic.rates],
-    )
+def formulas(model: Model) -> tuple[list[Any], list[Any], list[Any]]:
+    symbolic = symbolic_form(model)
+    rates = [Printer(symbolic.parameters).factored(f) for f in symbolic.rates]
+    return symbolic.states, symbolic.parameters, rates
 
 
-def _start(model: Model) -> np.ndarray:
-    return np.array([state.initial for state in model.states.values()])
+def start_of(model: Model) -> np.ndarray:
+    return np.array([state.initial for state in model.states.values()], float)
 
 
 def _jitted_rates(model: Model) -> Any:
-    states, parameters, rates = _formulas(model)
+    states, parameters, rates = formulas(model)
     source = ["def rates(u, p, out):", *(f" {x} = u[{k}]" for k, x in enumerate(states))]
     source += [f" {a} = p[{k}]" for k, a in enumerate(parameters)] + [
         f" out[{k}] = {f}" for k, f in enumerate(rates)
@@ -52,51 +49,10 @@ def _jitted_rates(model: Model) -> Any:
     return numba.njit(fastmath=True, error_model="numpy", inline="always")(scope["rates"])
 
 
-def heyoka_batch(model: Model, width: int, *, logs: bool = False) -> Peer:
-    """`until` may give each row its own time."""
-    import heyoka
-
-    states, parameters, rates = _formulas(model)
-    if logs:
-        in_logs = {x: sympy.exp(x) for x in states}
-        plain = SymbolicModel(model, {name: f"v_{name}" for name in model.defaults}).rates
-        terms = ([term / x for term in sympy.Add.make_args(f)] for f, x in zip(plain, states, strict=True))
-        rates = [sympy.Add(*(sympy.powsimp(term.xreplace(in_logs)) for term in row)) for row in terms]
-    known = {a: heyoka.par[k] for k, a in enumerate(parameters)}
-    system = [(heyoka.from_sympy(x), heyoka.from_sympy(f, known)) for x, f in zip(states, rates, strict=True)]
-    start = np.tile((np.log(_start(model)) if logs else _start(model))[:, None], width)
-
-    @cache
-    def integrator(tolerance: float) -> Any:
-        return heyoka.taylor_adaptive_batch(system, start, tol=tolerance, fast_math=True)
-
-    def solve(rows: np.ndarray, until: Any, tolerance: float) -> np.ndarray:
-        taylor, ends = integrator(tolerance), np.empty((len(rows), len(states)))
-        state, pars, times = taylor.state, taylor.pars, np.broadcast_to(until, len(rows)).astype(float)
-
-        def batch(chosen: Any) -> None:
-            taylor.set_time(0.0)
-            state[:], pars[:] = start, rows[chosen, : len(pars)].T
-            taylor.propagate_until(times[chosen], max_steps=_MOST_STEPS)
-            ends[chosen] = state.T
-
-        for first in range(0, len(rows), width):
-            batch(slice(first, first + width))
-            # One lane that fails stops the whole batch, so the others go on without it.
-            chosen = np.arange(first, first + width) if not np.isfinite(state).all() else None
-            while chosen is not None and 0 < (sound := np.isfinite(state).all(axis=0)).sum() < width:
-                chosen = np.resize(chosen[sound], width)
-                batch(chosen)
-        with np.errstate(over="ignore"):
-            return np.exp(ends) if logs else ends
-
-    return solve
-
-
 def numba_lsoda(model: Model) -> Peer:
     from numbalsoda import dop853, lsoda, lsoda_sig
 
-    rates, start = _jitted_rates(model), _start(model)
+    rates, start = _jitted_rates(model), start_of(model)
     callback = numba.cfunc(lsoda_sig, error_model="numpy")(lambda t, u, out, p: rates(u, p, out))
 
     @numba.njit
@@ -106,11 +62,11 @@ def numba_lsoda(model: Model) -> Peer:
             # Its explicit method is the faster one over a short time, and LSODA over a long one.
             if until <= 200:
                 path, _ = dop853(
-                    address, start.copy(), times, rows[k], tolerance, 1e-6 * tolerance, _MOST_STEPS
+                    address, start.copy(), times, rows[k], tolerance, 1e-6 * tolerance, MOST_STEPS
                 )
             else:
                 path, _ = lsoda(
-                    address, start.copy(), times, rows[k], tolerance, 1e-6 * tolerance, _MOST_STEPS
+                    address, start.copy(), times, rows[k], tolerance, 1e-6 * tolerance, MOST_STEPS
                 )
             ends[k] = path[1]
         return ends
@@ -123,16 +79,16 @@ def diffrax_vmap(model: Model) -> Peer:
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    states, parameters, rates = _formulas(model)
+    states, parameters, rates = formulas(model)
     function = sympy.lambdify([states, parameters], rates, "jax")
     term = diffrax.ODETerm(lambda t, u, p: jax.numpy.stack(function(u, p)))
 
     def one(row: Any, until: Any, tolerance: Any) -> Any:
         control = diffrax.PIDController(rtol=tolerance, atol=1e-3 * tolerance)
-        options = {"stepsize_controller": control, "max_steps": 20_000, "throw": False}
-        return diffrax.diffeqsolve(term, diffrax.Tsit5(), 0.0, until, None, _start(model), row, **options).ys[
-            0
-        ]
+        options = {"stepsize_controller": control, "max_steps": MOST_STEPS, "throw": False}
+        return diffrax.diffeqsolve(
+            term, diffrax.Tsit5(), 0.0, until, None, start_of(model), row, **options
+        ).ys[0]
 
     many = jax.jit(jax.vmap(one, in_axes=(0, None, None)))
     # A batch waits for its slowest run, so small ones are faster.
@@ -140,7 +96,7 @@ def diffrax_vmap(model: Model) -> Peer:
 
 
 def scipy_lsoda(model: Model) -> Peer:
-    rates, start = _jitted_rates(model), _start(model)
+    rates, start = _jitted_rates(model), start_of(model)
 
     @numba.njit(error_model="numpy")
     def slope(u: np.ndarray, t: float, p: np.ndarray) -> np.ndarray:
@@ -149,7 +105,7 @@ def scipy_lsoda(model: Model) -> Peer:
         return out
 
     def solve(rows: np.ndarray, until: float, tolerance: float) -> np.ndarray:
-        options = {"rtol": tolerance, "atol": 1e-6 * tolerance, "mxstep": _MOST_STEPS}
+        options = {"rtol": tolerance, "atol": 1e-6 * tolerance, "mxstep": MOST_STEPS}
         return np.array([odeint(slope, start, [0, until], (row,), **options)[1] for row in rows])
 
     return solve
@@ -157,7 +113,7 @@ def scipy_lsoda(model: Model) -> Peer:
 
 def plain_rk4(model: Model) -> Peer:
     """The loop that people write for themselves. Its step is 3 * tolerance**(1/4): about 0.1 at 1e-6."""
-    states, parameters, rates = _formulas(model)
+    states, parameters, rates = formulas(model)
     slope = numba.njit(fastmath=True, error_model="numpy")(
         sympy.lambdify([*states, *parameters], tuple(rates), "math")
     )
@@ -170,9 +126,9 @@ def plain_rk4(model: Model) -> Peer:
 
     update = ", ".join(f"{states[k]} + h / 6 * (k1[{k}] + 2 * (k2[{k}] + k3[{k}]) + k4[{k}])" for k in n)
     source = f"""def loop(rows, h, count, ends):
-    for run in prange(len(rows)):
+    for run in range(len(rows)):
         {fixed}, = rows[run]
-        {names} = {tuple(_start(model).tolist())}
+        {names} = {tuple(start_of(model).tolist())}
         for _ in range(count):
             k1 = slope({names}, {fixed})
             {stage("k2", "k1", "h / 2")}
@@ -180,12 +136,13 @@ def plain_rk4(model: Model) -> Peer:
             {stage("k4", "k3", "h")}
             {names} = {update}
         {", ".join(f"ends[run, {k}]" for k in n)} = {names}"""
-    scope = {"slope": slope, "prange": numba.prange}
+    scope = {"slope": slope}
     exec(source, scope)
-    loop = numba.njit(fastmath=True, parallel=True, error_model="numpy")(scope["loop"])
+    loop = numba.njit(fastmath=True, error_model="numpy")(scope["loop"])
 
     def solve(rows: np.ndarray, until: float, tolerance: float) -> np.ndarray:
-        count, ends = round(until / (3 * tolerance**0.25)), np.empty((len(rows), len(states)))
+        count = int(np.clip(round(until / (3 * tolerance**0.25)), 1, MOST_STEPS))
+        ends = np.empty((len(rows), len(states)))
         loop(rows, until / count, count, ends)
         return ends
 

@@ -1,0 +1,107 @@
+"""Timing ecobasin in a process of its own: the whole command, or calls of `sweep()`."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tomli_w
+
+from ecobasin.kernels.compiler import cache_folder
+
+Sweep = dict[str, Any]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    parts: dict[str, float]
+    """Seconds by function, over all threads, and steps. `solve` includes `advance`, `prove` and `follow`."""
+    peak_bytes: int
+
+    def part(self, name: str) -> float:
+        if name not in self.parts:
+            raise LookupError(f"no stopwatch was on {name}; mend WATCHED in scripts/bench/stopwatch.py")
+        return self.parts[name]
+
+
+@dataclass(frozen=True)
+class Ecobasin:
+    """This one or the one `installed` in a folder, with the usual `cache` or another. It writes `store`."""
+
+    folder: Path
+    installed: Path | None = None
+    cache: Path | None = None
+
+    @property
+    def store(self) -> Path:
+        return self.folder / ("other-store" if self.installed else "store")
+
+    def command(self, *words: Any) -> Timing:
+        began = time.perf_counter()
+        figures = self._child("command", *words)
+        return Timing(time.perf_counter() - began, **figures)
+
+    def run(self, sweep: Sweep, *words: Any, workers: int = 1) -> Timing:
+        """The whole command. The last store is removed off the clock."""
+        shutil.rmtree(self.store, ignore_errors=True)
+        return self.command("run", self._file(sweep), "--out", self.store, "--workers", workers, *words)
+
+    def run_compiled(self, sweep: Sweep, *words: Any, workers: int = 1) -> Timing:
+        self.run(resized(sweep, min(sweep["sample"]["size"] // 16, 65536)))
+        return self._compiling_nothing(lambda: self.run(sweep, *words, workers=workers))
+
+    def calls(self, sweeps: Sequence[Sweep]) -> list[Timing]:
+        """Of `sweep()`, in a process that has loaded the model. The store is the last one's."""
+        self.run(small := resized(sweeps[0], min(sweeps[0]["sample"]["size"], 256)))
+        files = [self._file(sweep, k) for k, sweep in enumerate([small, *sweeps])]
+        found = self._compiling_nothing(lambda: self._child("sweeps", self.store, *files))
+        return [Timing(**figures) for figures in found[1:]]
+
+    def _compiling_nothing(self, work: Callable[[], T]) -> T:
+        """A rare kind of run may need code that the warm-up did not. Then the work is done again."""
+        root = self.cache or cache_folder().parent
+        before, result = set(root.rglob("*.nbc")), work()
+        return result if set(root.rglob("*.nbc")) <= before else work()
+
+    def _file(self, sweep: Sweep, number: int = 0) -> Path:
+        file = self.folder / f"sweep-{number}.toml"
+        file.write_text(tomli_w.dumps(sweep))
+        return file
+
+    def _child(self, *words: Any) -> Any:
+        changes = {"OPENBLAS_NUM_THREADS": 1, "PYTHONPATH": self.installed, "ECOBASIN_CACHE": self.cache}
+        done = subprocess.run(
+            [sys.executable, "-P", Path(__file__).with_name("stopwatch.py"), *map(str, words)],
+            capture_output=True,
+            text=True,
+            env=os.environ | {name: str(value) for name, value in changes.items() if value},
+        )
+        if done.returncode:
+            raise RuntimeError(done.stderr)
+        return json.loads(done.stdout.splitlines()[-1])
+
+
+def sampled(model: str | Path, ranges: dict[str, Any], size: int) -> Sweep:
+    return {"model": str(model), "sample": {"size": size, "ranges": ranges}}
+
+
+def resized(sweep: Sweep, size: int) -> Sweep:
+    return sweep | {"sample": sweep["sample"] | {"size": size}}
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The best of `repeats`."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
