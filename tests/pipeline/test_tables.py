@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import ecobasin
 from ecobasin.pipeline.cells import NumberReader
 from ecobasin.pipeline.tables import Table
+from ecobasin.pipeline.variables import reserved_names
 
 SYSTEM = model({"S": "a1 - s*S - K*S"}, (1,), {"a1": 1, "s": 1, "K": 1})
 CLEAN = "place,a1,K\nZürich,0.5,1200.5\nOslo,-0.001,2\n"
@@ -18,7 +19,7 @@ EXPECTED = {"a1": [0.5, -0.001], "K": [1200.5, 2], "place": ["Zürich", "Oslo"]}
 
 
 def read(source, sheet=None):
-    table = Table(source, sheet, SYSTEM)
+    table = Table(source, sheet, SYSTEM, reserved_names([]))
     return {name: column.tolist() for name, column in next(table.chunks(table.size)).items()}
 
 
@@ -173,6 +174,6 @@ def test_a_long_table_keeps_its_order_across_batches(tmp_path):
     pd.DataFrame({"K": values, "name": [f"run {k}" for k in range(len(values))]}).to_csv(
         tmp_path / "long.csv"
     )
-    chunks = list(Table(tmp_path / "long.csv", None, SYSTEM).chunks(70_001))
+    chunks = list(Table(tmp_path / "long.csv", None, SYSTEM, reserved_names([])).chunks(70_001))
     assert (np.concatenate([chunk["K"] for chunk in chunks]) == values).all()
     assert chunks[3]["name"][0] == "run 210003"
