@@ -22,7 +22,8 @@ HEADLINE = (
     "ecobasin, runs/s",
     "times heyoka to t = 2,000",
     "times heyoka to a steady state",
-    "wrong labels of the three",
+    "wrong: ecobasin, then those two",
+    "runs scored",
     "ecobasin gives no answer",
 )
 _OURS, _MOST_ROWS = "ecobasin", 65536
@@ -87,7 +88,8 @@ class Contest:
     def write_headline(self, name: str) -> None:
         wrong = ", ".join(self._share(solver, "wrong") for solver in (_OURS, FIXED, STOPPING))
         speeds = f"{self.rates[_OURS]:,.0f}", self._gain(FIXED), self._gain(STOPPING)
-        row = name, *speeds, wrong, f"{self.unanswered:.3%}"
+        scored = min(self.scores[solver]["scored"] for solver in (FIXED, STOPPING))
+        row = name, *speeds, wrong, f"{scored:,}", f"{self.unanswered:.3%}"
         self.bench.table(README, "headline", HEADLINE, [row], shared=True)
 
     def _gain(self, name: str) -> str:

@@ -18,13 +18,17 @@ SIZES = {
     "stage-prey": 2_000_000,
     "two-host": 65_536,
 }
+# These spend their whole budget on many of this model's runs, which takes a minute for the first 64.
+_LEFT_OUT = {"two-host": ("diffrax", "SciPy")}
 
 
 def measure(bench: Bench, name: str) -> None:
     model, size = ecobasin.load_model(name), bench.runs(SIZES[name])
     ranges = BOX if name == FLAGSHIP else half_to_twice(model)
     contest, sweep, timings = Contest(bench, model, ranges, size), sampled(name, ranges, size), []
-    others = other_peers(model)
+    others = {
+        label: peer for label, peer in other_peers(model).items() if label not in _LEFT_OUT.get(name, ())
+    }
     contest.peers |= {
         "heyoka to t = 2,000": (best_heyoka(model, contest.rows, 2e3, logs=False), 2e3),
         "heyoka to a steady state or t = 2,000": (

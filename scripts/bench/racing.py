@@ -1,6 +1,9 @@
 """Timing the peers, each at its best."""
 
+import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,10 +45,24 @@ def sample_rows(model: Model, ranges: dict[str, Any], size: int) -> np.ndarray:
     return np.column_stack([sample.ranges[name].at(shares[name]) for name in model.parameters])
 
 
+@contextmanager
+def _as_a_peer_likes() -> Iterator[None]:
+    """With no subnormal numbers, and without LSODA's warnings, which come from C++ by the thousand."""
+    mode, errors = _flush(), os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(errors, 2)
+        os.close(errors)
+        _restore(mode)
+
+
 def timed(peer: Peer, rows: np.ndarray, until: Any, limit: float, tolerance: float = TOLERANCE) -> Lap:
     """On as many of the rows as it gets through in about `limit` seconds, after compiling."""
-    mode, whole = _flush(), len(rows) - len(rows) % _BATCH
-    try:
+    whole = len(rows) - len(rows) % _BATCH
+    with _as_a_peer_likes():
         peer(rows[:_BATCH], 1.0, tolerance)
         ends, done, spent, count = [], 0, 0.0, _BATCH
         while count:
@@ -55,8 +72,6 @@ def timed(peer: Peer, rows: np.ndarray, until: Any, limit: float, tolerance: flo
             # Few large parts, since a peer that refills its lanes has idle ones at the end of each.
             fitting = int(max(limit - spent, 0) * done / spent) // _BATCH * _BATCH
             count = min(fitting, 8 * done, whole - done)
-    finally:
-        _restore(mode)
     return Lap(spent, np.vstack(ends))
 
 
