@@ -42,7 +42,7 @@ def encoded(array: Any, values: NDArray[Any]) -> tuple[Any, bytes]:
         case (Crc32cCodec(),):
             content = chunk.reshape(-1).view(np.uint8)
         case (BloscCodec() as blosc, Crc32cCodec()):
-            options = blosc.to_dict()["configuration"]
+            options: Any = blosc.to_dict()["configuration"]
             shuffle = ("noshuffle", "shuffle", "bitshuffle").index(options["shuffle"])
             content = Blosc(options["cname"], options["clevel"], shuffle, options["blocksize"]).encode(chunk)
         case _:

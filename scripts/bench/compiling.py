@@ -15,7 +15,7 @@ from .timing import Ecobasin, Sweep, resized, sampled
 from .webs import WEBS, ranges_of
 
 HEADER = ("model", "on an empty cache", "as a new model", "compiled", "runs/s")
-_FIRST_RUNS, _MOST_RUNS, _SWEEP_SECONDS = 64, 4096, 30
+_FIRST_RUNS, _MOST_RUNS, _SWEEP_SECONDS = 64, 4096, 60
 Content = dict[str, Any]
 
 
