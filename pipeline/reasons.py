@@ -4,6 +4,7 @@ They are files inside the `regime` array's folder, where Zarr and xarray do not 
 """
 
 import json
+import uuid
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.settings import Reason
-from .chunks import write_atomically
 
 ATTRIBUTE = "unresolved_reasons"
 """Of an opened Dataset: the whole store's counts, as JSON."""
@@ -26,7 +26,10 @@ def write_counts(store: Path, block: int, reasons: NDArray[np.int8]) -> None:
     if reasons.any():
         counts = np.bincount(reasons, minlength=len(Reason))
         named = {reason.name: int(counts[reason]) for reason in Reason if reason and counts[reason]}
-        write_atomically(_folder(store) / f"{block}.json", json.dumps(named).encode())
+        _folder(store).mkdir(parents=True, exist_ok=True)
+        draft = _folder(store) / f"{block}.{uuid.uuid4().hex}.partial"
+        draft.write_text(json.dumps(named))
+        draft.replace(_folder(store) / f"{block}.json")
 
 
 def read_counts(store: Path, finished: NDArray[np.bool_]) -> dict[str, int]:

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from ..models.errors import InputError, RunError
 from ..models.loading import model_from_text
-from .chunks import encoded, write_atomically
 from .identity import sample_probe
 from .layout import Layout
 from .reasons import write_counts
@@ -142,20 +141,17 @@ class Store:
     def write_block(self, block: int, sample: Columns, results: Columns) -> None:
         if (read_attributes(self.path) or {}).get("fingerprint") != self.fingerprint:
             raise RunError(f"{self.path} was replaced or removed while this sweep was running")
-        position = self.layout.position(block)
+        region = self.layout.region(block)
         with disk_errors(self.path):
             for name, column in sample.items():
-                along = (position[list(self.sweep.dimensions).index("sample")],)
+                axis = list(self.sweep.dimensions).index("sample")
                 # Blocks may share this chunk, but each would write all of it, with the same values.
-                if not self.chunk_file(name, along).exists():
-                    self._write_chunk(name, along, column)
+                if not self.chunk_file(name, (self.layout.position(block)[axis],)).exists():
+                    self.array(name)[region[axis]] = column
             write_counts(self.path, block, results["reason"])
-            shape = tuple(part.stop - part.start for part in self.layout.region(block))
+            shape = tuple(part.stop - part.start for part in region)
             for name in self.sweep.variables:
-                self._write_chunk(name, position, results[name].reshape(shape + results[name].shape[1:]))
-
-    def _write_chunk(self, name: str, position: tuple[int, ...], values: NDArray[Any]) -> None:
-        write_atomically(self.chunk_file(name, position), *encoded(self.array(name), values))
+                self.array(name)[region] = results[name].reshape(shape + results[name].shape[1:])
 
 
 def fixed_coordinates(sweep: Sweep) -> list[str]:
