@@ -93,7 +93,7 @@ STIFFEST_SECTION = 1e4
 
 TANGENT_LENGTH = 1e-7
 """A twin's relative offset: near the square root of rounding, where curvature and rounding cost the same."""
-TANGENT_TOLERANCE = 1e-3
+TANGENT_TOLERANCE = 0.03
 """A tangent's own error in a step. It only binds where the run's error hides that a step is unstable."""
 TANGENT_ERROR = 1e-5
 """The most that those errors add up to over a lap. A secant that differs by less is the better slope."""

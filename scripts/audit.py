@@ -28,9 +28,7 @@ import ecobasin
 
 RUNS, JUDGED = 256, 12
 COUNTS = ("models", "runs", "unresolved", "judged", "wrong", "could not tell")
-FIGURES = ("basin", "survivors", "regime", "state", "exponent", "period", "low", "high")
-# Asked for where the installed ecobasin has them.
-NEWER_FIGURES = ("multiplier", "invasion")
+FIGURES = ("basin", "survivors", "regime", "state", "exponent", "period", "low", "high", "multiplier", "invasion")
 NO_ANSWER = ("pending", "unresolved", "invalid")
 
 
@@ -77,12 +75,7 @@ def load_case(source: str | int, runs: int = RUNS) -> Case:
 
 def swept(model: ecobasin.Model, **runs: Any) -> Any:
     """A sweep with every figure that the judge checks."""
-    try:
-        return ecobasin.sweep(model, output={"variables": [*FIGURES, *NEWER_FIGURES]}, **runs)
-    except ecobasin.InputError as error:
-        if not any(name in str(error) for name in NEWER_FIGURES):
-            raise
-        return ecobasin.sweep(model, output={"variables": list(FIGURES)}, **runs)
+    return ecobasin.sweep(model, output={"variables": list(FIGURES)}, progress=False, **runs)
 
 
 def answered(results: Any) -> np.ndarray:

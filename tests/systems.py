@@ -1,5 +1,6 @@
 """Small systems with known answers. In each, `u` scales the densities and `k` the rates."""
 
+import sympy
 from helpers import model
 
 
@@ -52,3 +53,23 @@ LOGISTIC = model({"x": "r*x*(1 - x) + q*x^2"}, (0.1,), {"r": 1, "q": 0})
 COMPETITION = model(
     {"x": "x*(1 - x - a*y)", "y": "y*(1 - y - b*x)"}, (0.3, 0.2), {"a": 2, "b": 2, "dummy": 1}
 )
+
+# Every flow of three signed states and degree two, so that many test cases share one compile.
+_X, _Y, _Z = sympy.symbols("x y z")
+_TERMS = (sympy.S.One, _X, _Y, _Z, _X * _X, _X * _Y, _X * _Z, _Y * _Y, _Y * _Z, _Z * _Z)
+QUADRATIC = model(
+    {x: " + ".join(f"{x}{k}*{term}" for k, term in enumerate(_TERMS)) for x in "xyz"},
+    (0.05, 0.05, 0.05),
+    {f"{x}{k}": 1 for x in "xyz" for k in range(len(_TERMS))},
+    signed="x y z",
+)
+
+
+def quadratic_flow(rates):
+    """The parameters with which QUADRATIC has these rates."""
+    polynomials = (sympy.Poly(sympy.sympify(rate), _X, _Y, _Z) for rate in rates)
+    return {
+        f"{x}{k}": float(polynomial.coeff_monomial(term))
+        for x, polynomial in zip("xyz", polynomials, strict=True)
+        for k, term in enumerate(_TERMS)
+    }

@@ -86,6 +86,8 @@ class Watch:
         return self.flow.logged & (later < earlier) & (later < self.points.max(axis=0) - depth)
 
     def sinking(self) -> Array:
+        if len(self._late()) < 4:
+            return np.zeros_like(self.flow.logged)
         means = np.array([part.mean(axis=0) for part in np.array_split(self._late(), 4)])
         falls = -np.diff(means, axis=0)
         steady = (falls.min(axis=0) > SINKING) & (falls.max(axis=0) < STEADY * falls.min(axis=0))

@@ -15,37 +15,33 @@ SLICE = {
     "replicator": 21,
     "Hamiltonian": 7,
 }
-# By seed and row. Each is a strict xfail, so that mending the solver means moving it out of here.
-FAULTS = {
-    (4, 1): "a centre is called a cycle",
-    (21, 3): "shares that add to 1 fall off their plane and die out",
-    (21, 9): "shares that add to 1 fall off their plane and diverge",
-    (28, 19): "with imports at zero, a disease is lost in its first trough",
+# Runs that were once wrong or unresolved, by seed and row.
+CASES = {
+    "a centre": (4, 1),
+    "shares that could fall off their plane": (21, 3),
+    "shares that could diverge from it": (21, 9),
+    "a first trough with imports at zero": (28, 19),
+    "a fold of cycles after a slow drift": (3, 27),
+    "a fate that turns on the phase after leaps": (3, 149),
+    "a lost population with a wide swing": (11, 32),
+    "jitter in states that are at rest": (107, 7),
+    "a fast state that is exactly at rest": (122, 36),
+    "a line of equilibria after a slow drift": (126, 3),
+    "two minima of the same height": (127, 33),
 }
 RUNS, JUDGED = 16, 4
 
 
-def known(reason):
-    return [pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)] if reason else []
-
-
-def fault_of(seed):
-    return next((reason for (faulty, _), reason in FAULTS.items() if faulty == seed), None)
-
-
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, id=family, marks=known(fault_of(seed))) for family, seed in SLICE.items()]
-)
-def test_no_label_is_wrong(seed):
-    report = audit.audit(seed, runs=RUNS, judged=JUDGED)
+@pytest.mark.parametrize("family", SLICE)
+def test_no_label_is_wrong(family):
+    report = audit.audit(SLICE[family], runs=RUNS, judged=JUDGED)
     assert [(row, verdict.reason) for row, _, verdict in report.findings if verdict.outcome == "wrong"] == []
     assert report.counts["right"] >= JUDGED - 1
 
 
-@pytest.mark.parametrize(
-    ("seed", "row"), [pytest.param(*run, marks=known(reason)) for run, reason in FAULTS.items()]
-)
-def test_a_run_that_the_audit_found_wrong(seed, row):
+@pytest.mark.parametrize("case", CASES)
+def test_a_run_that_the_audit_found(case):
+    seed, row = CASES[case]
     ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
     assert verdict.outcome == "right", f"{claim}: {verdict.reason}"
 

@@ -1,0 +1,61 @@
+"""The proof and the last check, each on its own, against closed forms."""
+
+import numpy as np
+import pytest
+from helpers import fate, model
+from systems import COMPETITION, HASTINGS_POWELL, INVASION, LOGISTIC
+
+from ecobasin.kernels.codegen.compiled_model import CompiledModel
+from ecobasin.kernels.passes.batch import at_rest, new_runs, try_proof
+from ecobasin.kernels.settings import Reason, Settings
+
+
+def proofs_from(system, parameters, points):
+    compiled, rows = CompiledModel(system), np.arange(len(points))
+    parameters = np.tile(np.array(parameters, float), (len(points), 1))
+    return try_proof(compiled, new_runs(compiled, parameters, points, Settings(1e-5, 1)), rows, 0.0)
+
+
+def test_the_proof_holds_near_a_node_and_gives_its_eigenvalue():
+    proofs = proofs_from(LOGISTIC, (3, 1), 1.5 * np.linspace(0.95, 1.05, 20)[:, None])
+    assert (proofs.shortfall < 1).all()
+    assert (proofs.equilibrium, proofs.exponent) == (pytest.approx(1.5), pytest.approx(-3))
+
+
+def test_the_proof_never_holds_across_the_edge_of_a_basin():
+    # Stable at 1, with the edge of its basin at a.
+    allee, points = model({"x": "x*(x - a)*(1 - x)"}, (1,), {"a": 0.9}), np.linspace(0.8, 1.1, 3001)[:, None]
+    for edge in (0.85, 0.95, 0.99):
+        proofs = proofs_from(allee, (edge,), points)
+        proved = (proofs.shortfall < 1) & (proofs.equilibrium[:, 0] > edge + 1e-6)
+        assert proved.sum() > 10 and points[proved].min() > edge
+
+
+def test_the_proof_measures_the_way_to_a_separatrix():
+    points = np.array([[1 + 1e-4, 1 - 1e-4], [1 + 2e-4, 1 - 2e-4], [1.001, 1.001]]) / 3
+    proofs = proofs_from(COMPETITION, (2, 2, 1), points)
+    assert not (proofs.shortfall < 1).any()
+    assert proofs.separation[1] == pytest.approx(2 * proofs.separation[0], rel=1e-2)
+    assert proofs.separation[2] < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("point", "was_there", "holds"),
+    [((2 / 2.02, 0.01 / 2.02), 1, True), ((0.98, 0.01 / 2.02), 1, False), ((1, 0), 1, False), ((1, 0), 0, True)],
+    ids=["endemic", "not at rest", "can be invaded", "never infected"],
+)
+def test_the_last_check_on_a_point(point, was_there, holds):
+    wanted, sizes = np.ones(1, bool), np.array([[1.0, was_there]])
+    at_rest(CompiledModel(INVASION), np.ones((1, 2)), sizes, np.arange(1), np.array([point], float), wanted)
+    assert wanted[0] == holds
+
+
+def test_each_unresolved_run_says_why():
+    reasons = {
+        Reason.none: fate(LOGISTIC),
+        Reason.budget: fate(HASTINGS_POWELL, solver={"max_steps": 2000}),
+        Reason.until: fate(LOGISTIC, solver={"until": 0.1}),
+        Reason.step: fate(LOGISTIC, solver={"method": "rk4", "step": 4}),
+        Reason.separatrix: fate(COMPETITION, {"x": 0.3, "y": 0.3 * (1 + 1e-15)}),
+    }
+    assert [found.reason for found in reasons.values()] == list(reasons)
