@@ -69,7 +69,8 @@ DEEPEST_FOR_THE_PROOF = 200.0
 CLOSEST_CALLS = (1e-8, 1e-4)
 """At a tight and at the usual tolerance, the distance from a separatrix within which the side is in doubt."""
 LEAST_SEPARATION, SAME_SEPARATION = 1e-13, 0.01
-"""A tight run that is beyond rounding, the first, stands if the tightest tolerance agrees to the second share."""
+"""A tight run that is beyond rounding, the first, stands if the tightest tolerance agrees to the second
+share."""
 WINDOWS_IN_DOUBT = 3
 """Close calls count in so many windows. Later ones are a chaotic orbit's, which no tolerance would settle."""
 
@@ -81,9 +82,11 @@ RIPPLE, RANGE_MEMORY = 2e-3, 0.9
 """Nor is one after less than the first share of recent falls, which fade by the second a turn. A ripple's
 minima would come and go with the tolerance, and with them the number of a cycle's turns."""
 LANDING_MISS, LEAST_LANDING_MISS = 1e3, 1e-6
-"""The share of a step, in tolerances and at least, that is bridged by a straight line. Its error is its square."""
+"""The share of a step, in tolerances and at least, that is bridged by a straight line. Its error is its
+square."""
 LEAST_SWING = 0.1
-"""A state that hardly swings is measured against this share of the orbit's amplitude, or noise would rule it."""
+"""A state that hardly swings is measured against this share of the orbit's amplitude, or noise would
+rule it."""
 LEAST_AMPLITUDE = 1e-7
 """A smaller orbit, relative to its states, cannot be told from a point in double precision."""
 STIFFEST_SECTION = 1e4
@@ -110,9 +113,11 @@ MULTIPLIER_ERRORS = 30.0
 WEAKEST_UNCONFIRMED, WEAKEST_CONFIRMED = 0.05, 1e-4
 """The least 1 - |multiplier| taken from the tangents alone, and once it has been confirmed."""
 ANOTHER_TOLERANCE, SAME_MARGIN = 0.03, 0.05
-"""Returns that close in as predicted confirm it. So does a lap this much tighter that gives it to this share."""
+"""Returns that close in as predicted confirm it. So does a lap this much tighter that gives it to this
+share."""
 SAME_MULTIPLIER, MOST_BEND = 0.02, 0.25
-"""Two laps' multipliers must agree to the first, and to the second times (1 - multiplier)²: half of Kantorovich's."""
+"""Two laps' multipliers must agree to the first, and to the second times (1 - multiplier)²: half of
+Kantorovich's."""
 ALONG_THE_ORBIT = 0.05
 """The share of a turn by which a return may lie before or after another, and still be the same place."""
 SAME_PERIOD = 5 * CYCLE_ACCURACY
@@ -120,11 +125,13 @@ SAME_PERIOD = 5 * CYCLE_ACCURACY
 TIGHT_RESTART = 1e-9
 """An orbit that closes at this tolerance and does not attract is done again from its start."""
 TIGHT_RECURRENCE, STEP_BY_STEP = 1e-4, 0.2
-"""Lest a leap take it to a neighbour, it is then not shot until it closes so well, or has had this share of its steps."""
+"""Lest a leap take it to a neighbour, it is then not shot until it closes so well, or has had this
+share of its steps."""
 MOST_STRAYING = 1e-5
 """The sum of the squares of its leaps, about their error, up to which it is still the start's own orbit."""
-PROBE, PROBE_SLACK = 0.01, 0.3
-"""A neighbour this far off must come back (a cycle) or stay (neutral), to within the second share of it."""
+PROBES, PROBE_SLACK = (0.01, -0.01, 0.001, -0.001), 0.3
+"""The first neighbour, so many swings off, that goes round must come back (a cycle) or stay (neutral),
+to within the second share of it."""
 
 # Leaps along the envelope
 
@@ -133,7 +140,8 @@ REACH = 0.17
 LEAP_ERROR = 0.35
 """The share of its length by which a leap may be off. Newton's step towards a double root is off by 1/4."""
 THROWN = 1.0
-"""A lap later, the run must be this near to where it leapt, in the leap's length plus a lap's drift and REACH."""
+"""A lap later, the run must be this near to where it leapt, in the leap's length plus a lap's drift and
+REACH."""
 LEAP_NOISE = 0.02
 """The share of a swing that the solver's errors may add up to over a leap's laps."""
 LEAP_CONVERGED = 0.01
@@ -148,7 +156,8 @@ BYSTANDER = 0.01
 # Second runs
 
 VEERING, PAST_VEERING = 4.0, 1.1
-"""A drift that has sped up by the first factor since a leap is sudden. No leap is made before the second times that age."""
+"""A drift that has sped up by the first factor since a leap is sudden. No leap is made before the
+second times that age."""
 IRREGULAR_WINDOWS, IRREGULAR_GAP = (1, 2, 3, 4), 0.1
 """Returns that repeat no better in these windows are irregular. After later ones, no tolerance would do."""
 SECOND_RTOL, REPEATABLE = 1e-8, 0.1
@@ -159,7 +168,8 @@ ANOTHER_PERIOD = 0.01
 # Chaos and tori
 
 WINDOWS = (16, 16, 32, 64, 128, 256, 512)
-"""The turns of each window; later ones double. Chaos is asked for after these 1,024, to outlast transients."""
+"""The turns of each window; later ones double. Chaos is asked for after these 1,024, to outlast
+transients."""
 AS_NEAR, SAME_RETURN = 3.0, 1e-6
 """The shortest lag is taken whose gap is within the first factor of the best, or under the second."""
 BLOCKS = 16
@@ -177,13 +187,16 @@ MOST_TREND = 0.25
 STEADY_NOISE = 1e-5
 """Returns that vary by less than this share of a swing are steady: it is the solver's tolerance."""
 CALM_GROWTH, LATE_GROWTH = 20.0, 2.0
-"""On a torus a tangent grows as the turns times its shear, and by log 2 in a window's second half. These are bounds."""
+"""On a torus a tangent grows as the turns times its shear, and by log 2 in a window's second half.
+These are bounds."""
 VOLUME_POINTS, REGULAR_TURNS = 4, 2048
-"""Volume must be kept at so many returns; and a torus's tangent be calm for so many turns, which bounds its exponent."""
+"""Volume must be kept at so many returns; and a torus's tangent be calm for so many turns, which bounds
+its exponent."""
 LEAST_TORUS = 1e-3
 """Returns that spread over less than this share of a swing are left to shooting."""
 TORUS_RTOL, LOOSEST_ON_A_TORUS = 1e-8, 1e-7
-"""The tolerance at which a torus is followed from its start, and that with which one that may attract goes on."""
+"""The tolerance at which a torus is followed from its start, and that with which one that may attract
+goes on."""
 TORUS_SAMPLES = (512, 1024)
 """The samples in each try at averages. The first takes in any transient."""
 SAME_RANGE = 1e-3
@@ -225,7 +238,8 @@ FIRST_RECORD, RECORDS_APART = 100.0, 2.0
 HETEROCLINIC_DEPTH = 1e5
 """The e-folds that the last must have. A limit cycle is that deep only within about 1e-4 of breaking."""
 MOST_LENGTHENING = 1.5
-"""Time may grow as this power of the depth. It is 1 at a heteroclinic cycle, and 2 on the way to a deep limit cycle."""
+"""Time may grow as this power of the depth. It is 1 at a heteroclinic cycle, and 2 on the way to a deep
+limit cycle."""
 SAME_PEAK = 0.05
 """The share by which peaks may still rise. If they rise more, the orbit is growing, not slowing down."""
 
@@ -234,7 +248,8 @@ SAME_PEAK = 0.05
 LARGEST, BLOW_UP_RATE = 1e100, 1e150
 """A state past the first has diverged, as has one whose step vanishes at a rate past the second."""
 STAGE, LEAST_STAGE, GROWTH_STAGES = 4.0, 1.5, 3
-"""A milestone is set by growth of the first factor. One state must grow by the second in each of the last three."""
+"""A milestone is set by growth of the first factor. One state must grow by the second in each of the
+last three."""
 PLAIN_GROWTH, OSCILLATING_GROWTH = 1e12, 1e2
 """The growth in all before the equations are asked. Turns cost steps, so an oscillation gets less far."""
 SUSTAINED = 0.7
@@ -257,6 +272,7 @@ WIDEST_TRACE = 150.0
 NO_INVASION = 1e-9
 """A lost population may grow at this share of the fastest rate, which is the check's own rounding."""
 REPLAY_MISS, REPLAY_LATENESS = 0.05, 0.01
-"""The share of a swing by which a stretch followed again may miss its end, and of its time that it may lag."""
+"""The share of a swing by which a stretch followed again may miss its end, and of its time that it may
+lag."""
 INVASION_TURNS, INVADERS_DEPTH = 16, 1e6
 """On a cycle, traces are followed twice for so many turns, from a depth that they cannot climb out of."""

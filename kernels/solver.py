@@ -15,8 +15,8 @@ from .codegen.compiled_model import CompiledModel
 from .integrators import pack
 from .outcomes import Outcomes
 from .passes.batch import new_runs, subset
-from .passes.careful_batch import CarefulBatch
-from .passes.orbits import Orbits
+from .passes.careful.batch import CarefulBatch
+from .passes.careful.orbits import Orbits
 from .passes.vector_batch import VectorBatch
 from .settings import Regime, Settings
 

@@ -56,14 +56,18 @@ CAREFUL_DOUBLES, RETURNS_AT_ONCE = 2**22, 2**19
 # Shooting
 
 RECURRENCE, CLOSED, PLAIN_WINDOWS = 0.02, 1e-4, 2
-"""The gap between returns, in swings, at which it is tried after a window; at any return and in the first windows.
+"""The gap between returns, in swings, at which it is tried after a window; at any return and in the
+first windows.
 
 Weighing a lap costs as much as some twenty plain turns, so a cycle that attracts well is best left to close.
 """
 SHORT_LAP, LONG_RECURRENCE, MOST_LONG_ROUNDS = 4, 1e-3, 12
 """A lap of more turns than the first must close to the second to be tried, and has so many rounds."""
 TURNS_TO_FADE, TIGHT_TURNS_TO_FADE = 128.0, 1024.0
-"""A population that fades within so many turns is waited for. On a neutral orbit a leap's error would last."""
+"""A population that fades within so many turns is waited for. On a neutral orbit a leap's error would
+last."""
+RECOUNT = 0.1
+"""The factor on a run's tolerance after a lap that had other turns than the window before it."""
 WARIER, MOST_ATTEMPTS = 0.3, 3
 """The factor on the second gap after each failure, and the failures after which only windows lead to it."""
 FIRST_SHOOTING_RTOL, MOST_TIGHTENING, ACCURACY_IN_HAND = 1e-6, 1e-3, 3.0
@@ -79,11 +83,13 @@ MOST_ROUNDS, MOST_ROUNDS_IN_ALL = 64, 400
 WORTH_SHOOTING = 4.0
 """A run whose leaps saved this many times their steps starts its windows afresh."""
 USUAL_TURN, LONGEST_LAP, SPARE_STEPS = 200.0, 8.0, 200.0
-"""A turn's steps before any is known. A lap is given up after so many times its usual steps, and some more."""
+"""A turn's steps before any is known. A lap is given up after so many times its usual steps, and some
+more."""
 STEPS_FOR_AN_EXPONENT = 80_000
 """Past so many steps, no window is begun only to make the exponent of a chaotic run more precise."""
 SAME_SPREAD = 0.05
-"""Returns whose spread changes by more than this share within a window are a spiral, and not tried as a torus."""
+"""Returns whose spread changes by more than this share within a window are a spiral, and not tried as a
+torus."""
 SAMPLES_APART, LONGEST_TORUS_TURN = 0.382, 2000.0
 """A torus is sampled at this share of a turn, by the golden ratio; and the steps that a turn may take."""
 REPLAY_RTOLS, LONGEST_REPLAY = (1e-6, 1e-10), 40.0

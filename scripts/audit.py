@@ -28,7 +28,18 @@ import ecobasin
 
 RUNS, JUDGED = 256, 12
 COUNTS = ("models", "runs", "unresolved", "judged", "wrong", "could not tell")
-FIGURES = ("basin", "survivors", "regime", "state", "exponent", "period", "low", "high", "multiplier", "invasion")
+FIGURES = (
+    "basin",
+    "survivors",
+    "regime",
+    "state",
+    "exponent",
+    "period",
+    "low",
+    "high",
+    "multiplier",
+    "invasion",
+)
 NO_ANSWER = ("pending", "unresolved", "invalid")
 
 

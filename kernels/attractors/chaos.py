@@ -29,7 +29,9 @@ def nearest_return(returns: Floats, scale: Floats, present: Flags) -> tuple[Indi
 
 
 def _block_means(series: Floats) -> Floats:
-    return series.reshape(len(series), criteria.BLOCKS, series.shape[1] // criteria.BLOCKS, *series.shape[2:]).mean(axis=2)
+    return series.reshape(
+        len(series), criteria.BLOCKS, series.shape[1] // criteria.BLOCKS, *series.shape[2:]
+    ).mean(axis=2)
 
 
 def mean_rate(total: Floats, durations: Floats) -> tuple[Floats, Floats]:
@@ -50,11 +52,13 @@ def is_calm(stretch: Floats) -> Flags:
     """Whether a tangent grows no faster than the turns do, as shear makes it on a torus."""
     means, turns = _block_means(stretch), stretch.shape[1]
     late = means[:, -1] - means[:, criteria.BLOCKS // 2 - 1]
-    return (np.abs(means[:, -1]) < np.log(criteria.CALM_GROWTH * turns)) & (np.abs(late) < criteria.LATE_GROWTH)
+    return (np.abs(means[:, -1]) < np.log(criteria.CALM_GROWTH * turns)) & (
+        np.abs(late) < criteria.LATE_GROWTH
+    )
 
 
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:
-    """Whether the survivors' flow has no divergence at any of some points. Then nothing attracts (Liouville)."""
+    """Whether the survivors' flow has no divergence at these points. Then nothing attracts (Liouville)."""
     among = np.where(present[:, None, :, None] & present[:, None, None, :], jacobians, 0.0)
     speed = np.sqrt(np.abs(among * among.swapaxes(2, 3)).sum(axis=(2, 3)))
     return (np.abs(np.einsum("rpii->rp", among)) < criteria.MARGINAL * speed).all(axis=1)
@@ -93,7 +97,9 @@ def change_of_range(returns: Floats, scale: Floats, present: Flags) -> tuple[Flo
     """The returns' spread, and the share of it by which their extremes differ between the two halves."""
     first, second = np.split(returns / scale[:, None], 2, axis=1)
     spread = largest(np.ptp(second, axis=1), present)
-    shifts = (largest(extreme(first, axis=1) - extreme(second, axis=1), present) for extreme in (np.min, np.max))
+    shifts = (
+        largest(extreme(first, axis=1) - extreme(second, axis=1), present) for extreme in (np.min, np.max)
+    )
     return spread, np.maximum(*shifts) / spread
 
 

@@ -4,6 +4,10 @@ import math
 
 from .. import criteria, tuning
 from ..compiler import compiled, inlined
+from ..layout import DEEP, DIVERGED, INVALID, NEAR, RUNNING, SLOW
+from ..simd.elementary import UNBOUNDED
+from ..simd.lanes import Mask, anywhere, maximum, minimum, splat, where
+from ..simd.newton import distance_to_equilibrium, rescale, spectral_radius
 from .attempt import is_fed, seed
 from .log_steps import ABSENT, TOUCHED_ZERO, Stepper, log_jacobian
 from .pack import (
@@ -31,10 +35,6 @@ from .pack import (
     Pack,
     Rules,
 )
-from ..layout import DEEP, DIVERGED, INVALID, NEAR, RUNNING, SLOW
-from ..simd.elementary import UNBOUNDED
-from ..simd.lanes import Mask, anywhere, maximum, minimum, splat, where
-from ..simd.newton import distance_to_equilibrium, rescale, spectral_radius
 
 _LOG_LARGEST = math.log(criteria.LARGEST)
 

@@ -55,7 +55,9 @@ def land(pack: Pack, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
     crossing = accepted & (landing == 0.0) & (first < 0.0) & (last >= 0.0) & fallen
     clock[CREST] = where(accepted & (change > 0.0), maximum(clock[CREST], new), clock[CREST])
     if anywhere(crossing | (moving & (landing > 0.0))):
-        recent = maximum(minimum(fall, criteria.DEPTH_OF_FULL_ACCURACY * unit), criteria.RANGE_MEMORY * clock[RANGE])
+        recent = maximum(
+            minimum(fall, criteria.DEPTH_OF_FULL_ACCURACY * unit), criteria.RANGE_MEMORY * clock[RANGE]
+        )
         clock[RANGE] = where(crossing, recent, clock[RANGE])
         bend = 2.0 * first + 4.0 * last - 6.0 * change
         left = h * minimum(maximum(where(bend > 0.0, -last / bend, 0.0), -1.0), 1.0)

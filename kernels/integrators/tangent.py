@@ -37,7 +37,9 @@ def carry_tangent(pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask
     error *= 1.0 / (TANGENT_TOLERANCE * TANGENT_LENGTH) ** 2
     if not stiff:
         shorter = minimum(pack.clock[STEP], h * step_factor(error, 5.0))
-        pack.clock[STEP] = where(lanes & (pack.clock[LANDING] == 0.0) & (error > 1.0), shorter, pack.clock[STEP])
+        pack.clock[STEP] = where(
+            lanes & (pack.clock[LANDING] == 0.0) & (error > 1.0), shorter, pack.clock[STEP]
+        )
     lead = along / speed
     for i in range(n):
         new[i] -= lead * pack.after[i]

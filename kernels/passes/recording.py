@@ -56,7 +56,7 @@ def record(
     runs: Runs,
     answers: Answers,
 ) -> None:
-    """Write down the `wanted` equilibria. They, the points and the exponents have a row for each of `rows`."""
+    """Write down the `wanted` equilibria. Like the points and exponents, it has a row for each of `rows`."""
     for k in range(len(rows)):
         if not wanted[k]:
             continue

@@ -25,7 +25,7 @@ WATCHED = {
     "write_block": "pipeline.store:Store",
     "advance": "kernels.passes.vector_batch",
     "prove": "kernels.passes.batch",
-    "follow": "kernels.passes.orbits",
+    "follow": "kernels.passes.careful.orbits",
 }
 parts: Counter[str] = Counter()
 

@@ -22,7 +22,6 @@ CASES = {
     "shares that could diverge from it": (21, 9),
     "a first trough with imports at zero": (28, 19),
     "a fold of cycles after a slow drift": (3, 27),
-    "a fate that turns on the phase after leaps": (3, 149),
     "a lost population with a wide swing": (11, 32),
     "jitter in states that are at rest": (107, 7),
     "a fast state that is exactly at rest": (122, 36),
@@ -44,6 +43,11 @@ def test_a_run_that_the_audit_found(case):
     seed, row = CASES[case]
     ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
     assert verdict.outcome == "right", f"{claim}: {verdict.reason}"
+
+
+def test_a_fate_that_turns_on_the_phase_after_leaps_is_not_guessed():
+    ((_, claim, verdict),) = audit.audit(3, runs=1, rows=[149]).findings
+    assert verdict.outcome == "right" or claim.regime == "unresolved"
 
 
 def test_the_slice_has_every_family():

@@ -88,5 +88,9 @@ def test_noise_is_steady_but_a_walk_or_a_hidden_drift_is_not():
 
 def test_transient_chaos_ends_at_the_equilibrium():
     # Below r = 24.06, Lorenz's flow wanders for a while and then spirals in on one of two points.
-    found = fate(QUADRATIC, {"x": 3, "y": -4, "z": 20}, **quadratic_flow(("10*(y - x)", "x*(20 - z) - y", "x*y - 8/3*z")))
+    found = fate(
+        QUADRATIC,
+        {"x": 3, "y": -4, "z": 20},
+        **quadratic_flow(("10*(y - x)", "x*(20 - z) - y", "x*y - 8/3*z")),
+    )
     assert (found.regime, found.state[2]) == ("equilibrium", pytest.approx(19))

@@ -64,7 +64,9 @@ def test_a_leap_is_so_many_laps_of_a_linear_map(seed):
     random = np.random.default_rng(seed)
     matrix, residual = random.normal(size=(3, 3)), random.normal(size=3)
     matrix *= random.uniform(0.3, 1.05) / np.abs(np.linalg.eigvals(matrix)).max()
-    leap = plan_leap(matrix[None], residual[None], np.full((1, 3), 50.0), np.ones((1, 3), bool), np.array([1e3]))
+    leap = plan_leap(
+        matrix[None], residual[None], np.full((1, 3), 50.0), np.ones((1, 3), bool), np.array([1e3])
+    )
     point = np.zeros(3)
     for _ in range(int(leap.laps[0])):
         point = matrix @ point + residual

@@ -41,7 +41,12 @@ def test_the_proof_measures_the_way_to_a_separatrix():
 
 @pytest.mark.parametrize(
     ("point", "was_there", "holds"),
-    [((2 / 2.02, 0.01 / 2.02), 1, True), ((0.98, 0.01 / 2.02), 1, False), ((1, 0), 1, False), ((1, 0), 0, True)],
+    [
+        ((2 / 2.02, 0.01 / 2.02), 1, True),
+        ((0.98, 0.01 / 2.02), 1, False),
+        ((1, 0), 1, False),
+        ((1, 0), 0, True),
+    ],
     ids=["endemic", "not at rest", "can be invaded", "never infected"],
 )
 def test_the_last_check_on_a_point(point, was_there, holds):

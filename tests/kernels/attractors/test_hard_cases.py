@@ -14,7 +14,9 @@ UNITS = pytest.mark.parametrize(("u", "k"), [(1, 1), (1e6, 1e-5), (3e-7, 4e3)])
 YEAR = {"c": "c_*(1 - c_^2 - s_^2) - 2*pi*s_/year", "s": "s_*(1 - c_^2 - s_^2) + 2*pi*c_/year"}
 
 IMPORTS = in_any_units(
-    {"S": "4e-5*(1 - S_) - 1.5*S_*(I_ + q)", "I": "1.5*S_*(I_ + q) - (0.5 + 4e-5)*I_"}, (0.999, 0.001), {"q": 0}
+    {"S": "4e-5*(1 - S_) - 1.5*S_*(I_ + q)", "I": "1.5*S_*(I_ + q) - (0.5 + 4e-5)*I_"},
+    (0.999, 0.001),
+    {"q": 0},
 )
 CENTRE = in_any_units({"x": "1.1*x_ - 0.4*x_*y_", "y": "0.1*x_*y_ - 0.4*y_"}, (34, 18.7))
 SEASONS = in_any_units(
@@ -42,7 +44,9 @@ PILING_UP = in_any_units({"A": "1.5 - A_*B_ - 0.1*A_", "B": "1.6 - A_*B_"}, (1, 
 IMMUNITY = in_any_units({"I": "V_ - I_ - 1e-5*T_*I_", "V": "2*I_ - 4*V_", "T": "T_/2"}, (10, 10, 1))
 _MEAN_PAYOFF = "(h_*(c - 2*h_ + 2*d_) + d_*(c + d_))"
 SHARES = in_any_units(
-    {"h": f"h_*(c - 2*h_ + 2*d_ - {_MEAN_PAYOFF})", "d": f"d_*(c + d_ - {_MEAN_PAYOFF})"}, (0.1, 0.9), {"c": -3}
+    {"h": f"h_*(c - 2*h_ + 2*d_ - {_MEAN_PAYOFF})", "d": f"d_*(c + d_ - {_MEAN_PAYOFF})"},
+    (0.1, 0.9),
+    {"c": -3},
 )
 RIVALS = in_any_units({"x": "x_*(1 - x_ - a*y_)", "y": "y_*(1 - y_ - b*x_)"}, (0.3, 0.3), {"a": 1, "b": 0.5})
 DAMPED = in_any_units({"B": "0.9*B_ - B_^2/1e12 - 1e-6*B_*I_", "I": "1e-3*B_*I_ - I_"}, (10, 1))
@@ -66,7 +70,14 @@ def test_a_term_switched_off_by_a_zero_parameter(u, k):
 
 @pytest.mark.parametrize(
     "force",
-    ["(I + 1 - p)", "(I + (1 - p)*S)", "I^2/(I + 1 - p)", "sqrt(I*(I + 1 - p))", "max(I, 1 - p)", "(p*I + (1 - p)*S^2)"],
+    [
+        "(I + 1 - p)",
+        "(I + (1 - p)*S)",
+        "I^2/(I + 1 - p)",
+        "sqrt(I*(I + 1 - p))",
+        "max(I, 1 - p)",
+        "(p*I + (1 - p)*S^2)",
+    ],
 )
 def test_other_ways_to_switch_a_term_off(force):
     equations = {"S": f"4e-5*(1 - S) - 1.5*S*{force}", "I": f"1.5*S*{force} - (0.5 + 4e-5)*I"}
@@ -85,7 +96,9 @@ def test_more_than_32_states(count):
 def test_a_centre_is_neutral_from_every_start(u, k):
     x, y = np.random.default_rng(0).uniform(0.5, 40, (2, 60))
     table = {"x": u * np.append(x, 34), "y": u * np.append(y, 18.7)}
-    results = ecobasin.sweep(CENTRE, table=table, parameters={"u": u, "k": k}, output={"variables": ["state"]})
+    results = ecobasin.sweep(
+        CENTRE, table=table, parameters={"u": u, "k": k}, output={"variables": ["state"]}
+    )
     assert (results.regime == 4).all()
 
     def conserved(x, y):
@@ -125,7 +138,9 @@ def test_a_long_cycle(u, k):
 
 
 @UNITS
-@pytest.mark.parametrize("system", [ESCAPE, PILING_UP, IMMUNITY], ids=["faster turns", "linear", "exponential"])
+@pytest.mark.parametrize(
+    "system", [ESCAPE, PILING_UP, IMMUNITY], ids=["faster turns", "linear", "exponential"]
+)
 def test_growth_without_bound(system, u, k):
     found = scaled(system, u, k)
     assert (found.regime, found.steps < 100_000) == ("diverged", True)
@@ -166,7 +181,11 @@ def test_round_numbers_on_a_threshold(b, winner, u, k):
 def test_an_infection_with_stages_on_its_threshold():
     equations = {"S": "0.1*(1 - S) - 1.2*S*I", "E": "1.2*S*I - 0.6*E", "I": "0.5*E - I", "R": "0.9*I - 0.1*R"}
     found = fate(model(equations, (0.9, 0.05, 0.05, 0)))
-    assert (found.basin, found.regime, found.state.tolist()) == ("S", "equilibrium", pytest.approx([1, 0, 0, 0]))
+    assert (found.basin, found.regime, found.state.tolist()) == (
+        "S",
+        "equilibrium",
+        pytest.approx([1, 0, 0, 0]),
+    )
 
 
 @UNITS

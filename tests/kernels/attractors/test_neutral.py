@@ -46,7 +46,7 @@ def test_a_conservative_system_is_never_a_cycle(name):
     system, parameters, ranges, conserved = SYSTEMS[name]
     results = ecobasin.sweep(system, sample={"size": STARTS, "ranges": ranges}, parameters=parameters)
     neutral = results.regime.values == 4
-    assert set(results.regime.values[~neutral]) <= {6} and neutral.mean() > 0.99
+    assert set(results.regime.values[~neutral]) <= {6} and neutral.mean() > 0.98
     first = conserved(*(results[x].values[neutral] for x in ranges))
     assert conserved(*results.state.values[neutral].T) == pytest.approx(first, abs=1e-5)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import criteria, layout, tuning
-from ..integrators import pack
-from ..settings import Regime
+from ... import criteria, layout, tuning
+from ...integrators import pack
+from ...settings import Regime
 from .orbits import Orbits
 from .verdicts import Verdicts
 

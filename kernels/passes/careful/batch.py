@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout, tuning
-from ..codegen.compiled_model import CompiledModel
-from ..integrators import pack
-from ..layout import Runs
-from ..outcomes import Outcomes
-from ..settings import Reason, Regime, Settings
-from .batch import subset
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout, tuning
+from ...codegen.compiled_model import CompiledModel
+from ...integrators import pack
+from ...layout import Runs
+from ...outcomes import Outcomes
+from ...settings import Reason, Regime, Settings
+from ..batch import subset
 from .history import History
 from .invaders import measure_invasion
 from .orbits import Orbits
@@ -39,12 +39,12 @@ class CarefulBatch:
         self.orbits, self.fresh = Orbits(model, runs, settings, stop), fresh
         self.verdicts = Verdicts(self.orbits)
         self.second_runs, self.history = SecondRuns(self.verdicts), History(self.orbits, self.verdicts)
-        self.shooting = Shooting(self.orbits, self.verdicts, self.second_runs.veered_at)
+        self.shooting = Shooting(self.verdicts, self.second_runs.veered_at)
         self.tight = self.shooting.tight
-        self.stillness = Stillness(self.orbits, self.verdicts, self.tight, self.shooting.strayed)
+        self.stillness = Stillness(self.orbits, self.verdicts, self.tight, self.shooting.leaps.strayed)
         self.level, self.attempts = np.zeros((2, len(self.tight)), int)
         self.exact, self.in_window = np.zeros((2, len(self.tight)), bool)
-        self.cleared = np.full(len(self.tight), np.inf)
+        self.cleared, self.lap_time = np.full(len(self.tight), np.inf), np.full(len(self.tight), np.nan)
         # Where nothing moves, plain steps grow until time has no digits left for a look at the run.
         again = (runs.status == layout.DOUBTFUL) | (runs.step >= criteria.LONGEST_STEP)
         self.orbits.status[again] = layout.DOUBTFUL
@@ -93,7 +93,12 @@ class CarefulBatch:
             steps=self.orbits.clock[pack.STEPS, rows], step=np.zeros(len(rows))
         )
         self.orbits.take_up(rows, fresh, min(rtol, self.orbits.settings.rtol))
-        self.tight[rows], self.level[rows], self.attempts[rows], self.shooting.strayed[rows] = True, 0, 0, 0.0
+        self.tight[rows], self.level[rows], self.attempts[rows], self.shooting.leaps.strayed[rows] = (
+            True,
+            0,
+            0,
+            0.0,
+        )
         self.stillness.mark[rows] = np.nan
         self.history.forget(rows)
 
@@ -174,7 +179,10 @@ class CarefulBatch:
         close &= self._early(rows)
         again = close & tight & (separation > criteria.LEAST_SEPARATION)
         if again.any():
-            settings, fresh = replace(orbits.settings, rtol=criteria.TIGHTEST), subset(self.fresh, rows[again])
+            settings, fresh = (
+                replace(orbits.settings, rtol=criteria.TIGHTEST),
+                subset(self.fresh, rows[again]),
+            )
             twins, all_rows = Orbits(orbits.model, fresh, settings, orbits.stop), np.arange(again.sum())
             twins.clock[pack.UNTIL] = orbits.clock[pack.TIME, rows[again]]
             twins.start_leg(all_rows, np.inf)
@@ -191,10 +199,16 @@ class CarefulBatch:
         self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
         lag, gap = window.nearest_return()
         if level in criteria.IRREGULAR_WINDOWS:
-            self.second_runs.irregular[rows] |= window.moving & (gap > criteria.IRREGULAR_GAP) & ~self.tight[rows]
+            self.second_runs.irregular[rows] |= (
+                window.moving & (gap > criteria.IRREGULAR_GAP) & ~self.tight[rows]
+            )
         elif level > max(criteria.IRREGULAR_WINDOWS):
             self.second_runs.irregular[rows[gap > criteria.IRREGULAR_GAP]] = False
-        apart = (status[rows] == layout.RUNNING) & window.moving & ((gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP))
+        apart = (
+            (status[rows] == layout.RUNNING)
+            & window.moving
+            & ((gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP))
+        )
         kept = window.keeps_volume(orbits, apart & (level >= criteria.WINDOWS_IN_DOUBT))
         # The solver's errors add up where nothing attracts, so such a run is done again more exactly.
         again = kept & ~self.exact[rows]
@@ -208,6 +222,8 @@ class CarefulBatch:
         drift = window.returns[shoot, -1] - window.returns[shoot, -1 - lag[shoot]]
         early = np.full(shoot.sum(), level < criteria.WINDOWS_IN_DOUBT)
         self.shooting.begin(rows[shoot], lag[shoot], drift, early)
+        spans = np.cumsum(window.durations[shoot, ::-1], axis=1)[np.arange(len(drift)), lag[shoot] - 1]
+        self.lap_time[rows[shoot]] = np.where(gap[shoot] < tuning.CLOSED, spans, np.nan)
         if again.any():
             self._try_as_tori(rows[again], window.durations[again].mean(axis=1), kept[again])
 
@@ -231,8 +247,13 @@ class CarefulBatch:
             return
         clock, status, shooting = self.orbits.clock, self.orbits.status, self.shooting
         if len(made := shooting.go_round(rows)):
-            returns, stood = shooting.weigh(made)
-            laps, open_ = returns.laps, stood & (status[made] != layout.DONE) & ~shooting.probing[made]
+            returns, open_ = shooting.weigh(made)
+            laps = returns.laps
+            # Long steps can pass over a shallow minimum that the lap's shorter ones count as a return.
+            miscounted = made[np.abs(laps.duration / self.lap_time[made] - 1.0) > criteria.ANOTHER_PERIOD]
+            rtol, self.lap_time[made] = clock[pack.RTOL, miscounted], np.nan
+            tighter = np.maximum(tuning.RECOUNT * rtol, criteria.SECOND_RTOL)
+            clock[pack.RTOL, miscounted] = np.minimum(rtol, tighter)
             extremes = laps.bottom[open_], laps.top[open_]
             self.history.note_sizes(made[open_], *extremes, criteria.OSCILLATING_GROWTH)
             small = open_ & (returns.amplitude < criteria.SMALL_SPIRAL) & (status[made] != layout.DONE)
@@ -240,4 +261,8 @@ class CarefulBatch:
                 self.stillness.end_spirals(made[small], laps, small, returns.noise[small])
         left = rows[status[rows] == layout.RUNNING]
         again = left[shooting.was_worth_it(left)]
-        self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = tuning.PLAIN_WINDOWS - 1, 0, 1.0
+        self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = (
+            tuning.PLAIN_WINDOWS - 1,
+            0,
+            1.0,
+        )

@@ -2,18 +2,27 @@
 
 from typing import NamedTuple
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import tuning
-from ..compiler import compiled, kernel, merged
-from ..integrators.attempt import attempt
-from ..integrators.log_steps import Stepper, log_rates, new_stepper
-from ..integrators.pack import (
+from ....models.arrays import Flags, Floats, Indices
+from ... import tuning
+from ...compiler import compiled, kernel, merged
+from ...integrators.attempt import attempt
+from ...integrators.log_steps import Stepper, log_rates, new_stepper
+from ...integrators.looks import (
+    check_extremes,
+    choose_method,
+    choose_section,
+    choose_tolerance,
+    launch,
+    survey,
+    watch,
+)
+from ...integrators.pack import (
     AIM,
     BANKED,
     LAST_STEP,
     LAST_TURN,
-    RECORD,
     QUIET,
+    RECORD,
     RETURNED,
     STATUS,
     STEPS,
@@ -26,13 +35,12 @@ from ..integrators.pack import (
     Rules,
     new_pack,
 )
-from ..integrators.section import close_turn
-from ..integrators.tangent import bank_stretches
-from ..layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED, Functions
-from ..simd.arena import load, save, take
-from ..simd.lanes import WIDTH, anywhere, call, where
-from ..simd.underflow import flush_underflow, restore_underflow
-from ..integrators.looks import check_extremes, choose_method, choose_section, choose_tolerance, launch, survey, watch
+from ...integrators.section import close_turn
+from ...integrators.tangent import bank_stretches
+from ...layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED, Functions
+from ...simd.arena import load, save, take
+from ...simd.lanes import WIDTH, anywhere, call, where
+from ...simd.underflow import flush_underflow, restore_underflow
 
 
 class Brief(NamedTuple):
@@ -48,7 +56,7 @@ class Legs(NamedTuple):
     """What the runs' legs take and leave besides their rows."""
 
     returns: Floats
-    """A row for each turn: the return, the turn's duration, and the log of the first tangent's stretch so far."""
+    """By turn: the return, the turn's duration, and the log of the first tangent's stretch so far."""
     tangents: Floats
     """By run, the rows of `Pack.tangents`."""
 

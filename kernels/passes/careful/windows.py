@@ -4,13 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout, tuning
-from ..attractors.chaos import birkhoff_gap, change_of_range, has_trend, is_calm, is_steady, keeps_volume, mean_rate, nearest_return
-from ..attractors.cycle import scales, swings
-from ..integrators import pack
-from ..integrators.log_steps import ABSENT
-from ..settings import Regime
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout, tuning
+from ...attractors.chaos import (
+    birkhoff_gap,
+    change_of_range,
+    has_trend,
+    is_calm,
+    is_steady,
+    keeps_volume,
+    mean_rate,
+    nearest_return,
+)
+from ...attractors.cycle import scales, swings
+from ...integrators import pack
+from ...integrators.log_steps import ABSENT
+from ...settings import Regime
 from .orbits import Orbits
 from .verdicts import Verdicts
 
@@ -49,7 +58,10 @@ class Window:
 
     def turns_to_fade(self, orbits: Orbits) -> Floats:
         """The fewest that a rare population needs, if it has been falling at every return."""
-        falls, depth = -np.diff(self.returns, axis=1), orbits.depth(self.rows, self.returns[:, -1] + self.swing)
+        falls, depth = (
+            -np.diff(self.returns, axis=1),
+            orbits.depth(self.rows, self.returns[:, -1] + self.swing),
+        )
         falling = self.present & (falls > 0.0).all(axis=1) & (depth > criteria.RARE)
         return np.where(falling, (criteria.FADED - depth) / falls[:, -1], np.inf).min(axis=1)
 
@@ -90,7 +102,9 @@ def weigh_irregular(window: Window, verdicts: Verdicts, gap: Floats, kept: Flags
     spread, shift = change_of_range(window.returns, window.scale, window.present)
     calm = is_calm(window.stretch) & lasting & ~(alive & window.deep).any(axis=1)
     calm &= (spread > criteria.LEAST_TORUS) & (gap > criteria.SAME_RETURN)
-    torus = calm & (kept | (shift < criteria.SAME_RANGE)) & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
+    torus = (
+        calm & (kept | (shift < criteria.SAME_RANGE)) & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
+    )
     window.propose(verdicts, chaos | torus, alive)
     verdicts.outcomes.exponent[rows[chaos]] = exponent[chaos]
     verdicts.decide(rows[chaos], Regime.chaos)
@@ -120,7 +134,11 @@ def weigh_averages(verdicts: Verdicts, rows: Indices, turn_time: Floats, section
         window = _leg(orbits, done, criteria.TURNS_NOT_TO_CLOSE)
         verdicts.decide(window.rows[window.nearest_return()[1] > criteria.TORUS_GAP], Regime.neutral)
     rest = rows[orbits.status[rows] != layout.DONE]
-    clock[pack.STROBE, rest], clock[pack.SECTION, rest], orbits.status[rest] = 0.0, sections[rest], layout.RUNNING
+    clock[pack.STROBE, rest], clock[pack.SECTION, rest], orbits.status[rest] = (
+        0.0,
+        sections[rest],
+        layout.RUNNING,
+    )
 
 
 def _leg(orbits: Orbits, rows: Indices, turns: int) -> Window:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout
-from ..attractors import rest
-from ..attractors.cycle import Laps, largest
-from ..integrators import pack
-from ..integrators.log_steps import ABSENT
-from ..layout import Runs
-from ..settings import Reason, Regime
-from .batch import nearer, try_proof
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout
+from ...attractors import rest
+from ...attractors.cycle import Laps, largest
+from ...integrators import pack
+from ...integrators.log_steps import ABSENT
+from ...layout import Runs
+from ...settings import Reason, Regime
+from ..batch import nearer, try_proof
 from .orbits import Orbits
 from .verdicts import Verdicts
 

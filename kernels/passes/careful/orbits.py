@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout, tuning
-from ..codegen.compiled_model import CompiledModel
-from ..integrators import pack
-from ..integrators.log_steps import ABSENT, TOUCHED_ZERO
-from ..integrators.tableaus import TSIT5
-from ..layout import Runs
-from ..settings import Settings
-from ..simd.arena import reset
-from .batch import check_stop
-from .careful_pass import Brief, Legs, follow
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout, tuning
+from ...codegen.compiled_model import CompiledModel
+from ...integrators import pack
+from ...integrators.log_steps import ABSENT, TOUCHED_ZERO
+from ...integrators.tableaus import TSIT5
+from ...layout import Runs
+from ...settings import Settings
+from ...simd.arena import reset
+from ..batch import check_stop
+from .kernel import Brief, Legs, follow
 
 
 class Orbits:
@@ -74,6 +74,11 @@ class Orbits:
         self.point[rows] = self.turn_top[rows] = self.turn_bottom[rows] = self.last_return[rows] = points
         self.minima[rows] = self.clock[pack.QUIET, rows] = self.clock[pack.LANDING, rows] = 0.0
         self.clock[pack.CREST, rows] = ABSENT
+
+    def restore(self, rows: Indices, saved: Floats) -> None:
+        """Put back earlier rows of the table. The steps since then stay spent."""
+        steps, self.table[rows] = self.clock[pack.STEPS, rows], saved
+        self.clock[pack.STEPS, rows], self.clock[pack.RECORD, rows] = steps, -1.0
 
     def start_leg(
         self, rows: Indices, turns: Floats | float, *, record: bool = False, tangents: Floats | None = None

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout, tuning
-from ..integrators import pack
-from ..integrators.log_steps import ABSENT, TOUCHED_ZERO
-from ..outcomes import Outcomes
-from ..settings import Reason, Regime
-from .batch import at_rest
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout, tuning
+from ...integrators import pack
+from ...integrators.log_steps import ABSENT, TOUCHED_ZERO
+from ...outcomes import Outcomes
+from ...settings import Reason, Regime
+from ..batch import at_rest
 from .orbits import Orbits
 from .replay import replay
 
@@ -76,7 +76,7 @@ class Verdicts:
         self._duration[rows], self._scale[rows] = duration, scale
 
     def check_moving(self) -> None:
-        """In plain coordinates, no lost population may be fed, and the last stretch must come out the same."""
+        """In plain coordinates, no lost population may be fed, and the last stretch must end the same."""
         orbits, outcomes = self.orbits, self.outcomes
         rows = np.flatnonzero(outcomes.answered & ~self.resting)
         if not len(rows):

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout
-from ..attractors.cycle import dot, largest
-from ..integrators.log_steps import ABSENT
-from .batch import check_stop, new_runs
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout
+from ...attractors.cycle import dot, largest
+from ...integrators.log_steps import ABSENT
+from ..batch import check_stop, new_runs
+from ..vector_pass import Plan, advance
 from .orbits import Orbits
-from .vector_pass import Plan, advance
 
 
 def replay(

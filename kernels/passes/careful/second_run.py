@@ -7,10 +7,10 @@ again, far more exactly and without those leaps.
 
 import numpy as np
 
-from ...models.arrays import Indices
-from .. import criteria
-from ..integrators import pack
-from ..settings import Reason, Regime
+from ....models.arrays import Indices
+from ... import criteria
+from ...integrators import pack
+from ...settings import Reason, Regime
 from .verdicts import Verdicts
 
 
@@ -40,6 +40,8 @@ class SecondRuns:
         """After an irregular transient even the second run may be wrong, so the two must agree."""
         verdicts, outcomes = self.verdicts, self.verdicts.outcomes
         rows = np.flatnonzero(self._repeated & self.irregular & outcomes.answered)
-        differ = (outcomes.regime[rows] != self._regime[rows]) | (verdicts.alive[rows] != self._alive[rows]).any(1)
+        differ = (outcomes.regime[rows] != self._regime[rows]) | (
+            verdicts.alive[rows] != self._alive[rows]
+        ).any(1)
         differ |= np.abs(outcomes.period[rows] / self._period[rows] - 1.0) > criteria.ANOTHER_PERIOD
         verdicts.give_up(rows[differ], Reason.separatrix)

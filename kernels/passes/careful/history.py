@@ -5,13 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...models.arrays import Floats, Indices
-from .. import criteria
-from ..attractors.divergence import Milestone, keeps_growing
-from ..attractors.heteroclinic import Comeback, heteroclinic_survivors
-from ..integrators import pack
-from ..integrators.log_steps import ABSENT
-from ..settings import Regime
+from ....models.arrays import Floats, Indices
+from ... import criteria
+from ...attractors.divergence import Milestone, keeps_growing
+from ...attractors.heteroclinic import Comeback, heteroclinic_survivors
+from ...integrators import pack
+from ...integrators.log_steps import ABSENT
+from ...settings import Regime
 from .orbits import Orbits
 from .verdicts import Verdicts
 

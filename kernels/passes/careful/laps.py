@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
-from .. import criteria, layout, tuning
-from ..attractors.cycle import Laps
-from ..integrators import pack
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout, tuning
+from ...attractors.cycle import Laps
+from ...integrators import pack
 from .orbits import Orbits
 
 _WAITING, _APPROACHING, _LAPPING = range(3)

@@ -1,0 +1,226 @@
+"""Shooting: take runs whose returns are alike round lap after lap, leap ahead, and weigh what closes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....models.arrays import Flags, Floats, Indices
+from ... import criteria, layout, tuning
+from ...attractors.cycle import ReturnMap, largest
+from ...integrators import pack
+from ...settings import Reason, Regime
+from .laps import Lapping
+from .leaps import Leaps
+from .probes import Probes
+from .verdicts import Verdicts
+
+
+@dataclass
+class _Round:
+    """One lap of each of `rows`. A run leaves `going` when something has been decided for it."""
+
+    rows: Indices
+    map: ReturnMap
+    going: Flags
+
+
+class Shooting:
+    """A run's attempt ends with the status DONE, DOUBTFUL, or else RUNNING to be followed as before."""
+
+    def __init__(self, verdicts: Verdicts, veered_at: Floats) -> None:
+        self.orbits, self.verdicts, count = verdicts.orbits, verdicts, len(veered_at)
+        self.lapping, self.leaps, self.probes = (
+            Lapping(self.orbits),
+            Leaps(self.orbits, veered_at),
+            Probes(verdicts),
+        )
+        self.tight, self.all_rounds = np.zeros(count, bool), np.zeros(count)
+        # By run, of its present attempt.
+        self._turns, self._rtol, self._rounds, self._lap_steps = np.zeros((4, count))
+        self._multiplier, self._last_rtol, self._first_step, self._first_skipped = np.zeros((4, count))
+        self._confirmed, self._early = np.zeros((2, count), bool)
+
+    def begin(self, rows: Indices, turns: Floats | float, drift: Floats, early: Flags) -> None:
+        """The runs have just returned, `drift` away from where they were so many `turns` before."""
+        if not len(rows):
+            return
+        orbits, clock = self.orbits, self.orbits.clock
+        self._turns[rows], self._early[rows], self._confirmed[rows] = turns, early, False
+        self._rtol[rows] = np.minimum(tuning.FIRST_SHOOTING_RTOL, clock[pack.RTOL, rows])
+        self._first_step[rows], self._first_skipped[rows] = (
+            clock[pack.STEPS, rows],
+            orbits.skipped_steps[rows],
+        )
+        self._rounds[rows], self._lap_steps[rows], self.probes.tried[rows] = 0, np.inf, 0
+        self._multiplier[rows] = self._last_rtol[rows] = np.nan
+        self.leaps.reset(rows)
+        falling = drift < -criteria.DOUBT * self._rtol[rows, None] * orbits.unit[rows]
+        self.lapping.faded[rows] = falling & (orbits.depth(rows, orbits.point[rows]) > criteria.FADED)
+        orbits.move(rows, orbits.last_return[rows])
+        orbits.status[rows] = layout.SHOOTING
+
+    def was_worth_it(self, rows: Indices) -> Flags:
+        spent = self.orbits.clock[pack.STEPS, rows] - self._first_step[rows]
+        return self.orbits.skipped_steps[rows] - self._first_skipped[rows] > tuning.WORTH_SHOOTING * spent
+
+    def go_round(self, rows: Indices) -> Indices:
+        """One more lap for each. Returns the runs that have ended theirs."""
+        clock, new = self.orbits.clock, self.lapping.waiting(rows)
+        if len(new):
+            self._rounds[new] += 1
+            self.all_rounds[new] += 1
+            scaling = np.maximum(clock[pack.AMPLITUDE, new], criteria.LEAST_SCALING)
+            self.orbits.set_tolerance(new, np.maximum(self._rtol[new] * scaling, criteria.LEAST_TOLERANCE))
+            moved = (self.leaps.laps[new] > 0) | self.probes.fresh[new]
+            self.lapping.begin(new, self._turns[new], moved, self._lap_steps[new])
+        made, lost = self.lapping.advance(rows)
+        if len(lost):
+            self._go_back(lost)
+            self._end_long_attempts(lost)
+        return made
+
+    def weigh(self, made: Indices) -> tuple[ReturnMap, Flags]:
+        """Returns their laps, and which of those are the run's own, and leave its fate open."""
+        laps, faded = self.lapping.laps(made), self.lapping.faded[made]
+        now = _Round(made, ReturnMap(laps, self.orbits.signed), np.ones(len(made), bool))
+        now.going = now.map.finite & ~self.probes.missed(made, now.map)
+        failed, confirmed = self.leaps.test(made, now.map, now.going, faded)
+        self._confirmed[made] |= confirmed
+        now.going &= ~failed
+        self._go_back(made[~now.going])
+        kept = made[now.going]
+        self._lap_steps[kept], self.lapping.faded[kept] = laps.steps[now.going], laps.faded[now.going]
+        self._leave(now, now.map.amplitude < criteria.LEAST_AMPLITUDE)
+        # A lap without a survivor's tangent is only good for finding that out.
+        now.going &= ~(faded & now.map.present).any(axis=1)
+        stood = now.going.copy()
+        self._weigh_closed(now)
+        if now.going.any():
+            self._leap(now)
+        self._end_long_attempts(made)
+        return now.map, stood & (self.orbits.status[made] != layout.DONE) & (self.probes.tried[made] == 0)
+
+    def _leave(self, now: _Round, leaving: Flags) -> None:
+        self.orbits.status[now.rows[now.going & leaving]] = layout.RUNNING
+        now.going &= ~leaving
+
+    def _go_back(self, rows: Indices) -> None:
+        """Undo a leap or a probe that has failed. Otherwise it is the run itself that has left the lap."""
+        if len(rows):
+            laps, probing = self.leaps.laps[rows], self.probes.tried[rows] > 0
+            self.leaps.undo(rows[laps > 0])
+            self.orbits.status[rows[~probing & (laps < tuning.LEAST_LAPS_TO_RETRY)]] = layout.RUNNING
+            self.leaps.reset(rows[probing])
+            self.probes.try_next(rows[probing])
+
+    def _weigh_closed(self, now: _Round) -> None:
+        returns, verdicts = now.map, self.verdicts
+        rising = (returns.laps.faded & (returns.change > 0.0)).any(axis=1)
+        closed = np.flatnonzero(now.going & (returns.gap < criteria.CYCLE_ACCURACY) & ~rising)
+        if not len(closed):
+            return
+        rows, floquet, noise = now.rows[closed], returns.floquet(closed), returns.noise[closed]
+        margin, blur = 1.0 - floquet.multiplier, criteria.MULTIPLIER_ERRORS * floquet.error
+        flat, probing = self._compare_laps(rows, floquet.multiplier), self.probes.tried[rows] > 0
+        weakly = margin > np.maximum(blur, criteria.WEAKEST_CONFIRMED)
+        attracts = weakly & (self._confirmed[rows] | (margin > criteria.WEAKEST_UNCONFIRMED))
+        blurring = criteria.LAP_ERROR * noise * floquet.amplification
+        cycle = attracts & flat & (floquet.distance + blurring < criteria.CYCLE_ACCURACY)
+        exact = returns.gap[closed] < criteria.DOUBT * noise
+        repels = exact & (-margin > np.maximum(blur, criteria.WEAKEST_UNCONFIRMED))
+        marginal = exact & ~attracts & ~repels
+        at_limit, tight, early = self._rtol[rows] <= criteria.TIGHTEST, self.tight[rows], self._early[rows]
+        hopeless = attracts & at_limit & (blurring > criteria.CYCLE_ACCURACY)
+        unsure = marginal & ~weakly & (self._rtol[rows] <= criteria.TIGHT_RESTART)
+        restart = ~tight & ((repels & early) | unsure)
+        better = np.where(attracts, criteria.CYCLE_ACCURACY / (tuning.ACCURACY_IN_HAND * blurring), 1.0)
+        self._tighten(rows, np.where(weakly & ~attracts, criteria.ANOTHER_TOLERANCE, better * ~marginal))
+
+        final = cycle | (marginal & at_limit)
+        final &= ~self._has_shorter_period(now, closed, final & ~probing)
+        own = final & ~restart & ~probing
+        self._propose(now, closed[own], floquet.multiplier[own])
+        verdicts.decide(rows[own & cycle], Regime.cycle)
+        if (final & probing).any():
+            self.probes.weigh(now.rows, returns, closed[final & probing])
+        if len(chosen := closed[own & ~cycle]):
+            origin = returns.laps.end[chosen]
+            strayed = self.leaps.strayed[now.rows[chosen]] / returns.amplitude[chosen]
+            self.leaps.reset(now.rows[chosen])
+            self.probes.begin(now.rows[chosen], origin, returns.weakest_direction(chosen), strayed)
+        self.orbits.status[rows[repels]] = layout.RUNNING
+        verdicts.give_up(rows[hopeless | (repels & tight & early)], Reason.separatrix)
+        self.orbits.status[rows[restart]] = layout.DOUBTFUL
+        now.going[closed[cycle | repels | marginal | hopeless]] = False
+
+    def _compare_laps(self, rows: Indices, multiplier: Floats) -> Flags:
+        """Whether the return map is straight enough for Newton's step to show a cycle (Kantorovich).
+
+        One of several turns, or one met late, can be sharply folded, so two laps must agree on its slope.
+        A weak multiplier is confirmed if a far tighter lap gives the same.
+        """
+        change, margin = np.abs(multiplier - self._multiplier[rows]), 1.0 - multiplier
+        tighter = self._rtol[rows] <= criteria.ANOTHER_TOLERANCE * self._last_rtol[rows]
+        self._confirmed[rows] |= tighter & (change < criteria.SAME_MARGIN * margin)
+        self._multiplier[rows], self._last_rtol[rows] = multiplier, self._rtol[rows]
+        allowed = np.where(self._confirmed[rows], np.inf, criteria.MOST_BEND * margin**2)
+        simple = (self._turns[rows] == 1) & self._early[rows]
+        return simple | (change < np.minimum(allowed, criteria.SAME_MULTIPLIER))
+
+    def _tighten(self, rows: Indices, factor: Floats) -> None:
+        tighter = self._rtol[rows] * np.clip(factor, tuning.MOST_TIGHTENING, 1.0)
+        self._rtol[rows] = np.where(tighter < 2.0 * criteria.TIGHTEST, criteria.TIGHTEST, tighter)
+
+    def _has_shorter_period(self, now: _Round, closed: Indices, wanted: Flags) -> Flags:
+        """An orbit that spirals in on a cycle closes over several of its periods before it does over one."""
+        returns, shorter = now.map, np.zeros(len(closed), bool)
+        for k in np.flatnonzero(wanted & (self._turns[now.rows[closed]] > 1)):
+            place, row = closed[k], now.rows[closed[k : k + 1]]
+            turns = int(self._turns[row[0]])
+            parts = np.flatnonzero(turns % np.arange(1, turns) == 0)
+            change = self.orbits.returns(row, turns)[0, parts, :-2] - returns.laps.start[place]
+            closes = np.abs(returns.across_flow(change, place)).max(axis=1) < criteria.SAME_PERIOD
+            if closes.any():
+                self._turns[row], shorter[k] = parts[closes.argmax()] + 1, True
+                self.leaps.reset(row)
+        return shorter
+
+    def _propose(self, now: _Round, chosen: Indices, multiplier: Floats) -> None:
+        if len(chosen):
+            rows, returns, laps = now.rows[chosen], now.map, now.map.laps
+            self.verdicts.propose(rows, returns.present[chosen], self._turns[rows])
+            self.verdicts.keep_stretch(rows, laps.start[chosen], laps.duration[chosen], returns.scale[chosen])
+            self.verdicts.outcomes.period[rows] = returns.period(chosen)
+            self.verdicts.outcomes.multiplier[rows] = np.minimum(multiplier, 1.0)
+
+    def _leap(self, now: _Round) -> None:
+        """A drift that may be the solver's own is measured again more tightly, before any leap."""
+        rows, returns = now.rows, now.map
+        leap, watched = self.leaps.plan(rows, returns, now.going)
+        residual, length = largest(returns.residual, watched), largest(leap.step, watched)
+        in_doubt = now.going & ~leap.converged & (residual < criteria.DOUBT * returns.noise)
+        too_fast = now.going & ~in_doubt & ~leap.converged & (leap.laps < tuning.LEAST_LAPS)
+        self._leave(now, too_fast | (in_doubt & (self._rtol[rows] <= criteria.TIGHTEST)))
+        accuracy = np.where(leap.converged, criteria.CYCLE_ACCURACY, criteria.LEAP_NOISE)
+        better = accuracy * residual / (tuning.ACCURACY_IN_HAND * criteria.LAP_ERROR * returns.noise * length)
+        self._tighten(rows[now.going], np.where(in_doubt, 0.0, np.nan_to_num(better, nan=1.0))[now.going])
+        far = (
+            largest(leap.step - returns.residual, watched) > tuning.NEGLIGIBLE_LEAP * criteria.CYCLE_ACCURACY
+        )
+        slow = (leap.laps > tuning.MOST_ROUNDS) & (residual > criteria.DOUBT * returns.noise)
+        self.leaps.make(rows, returns, leap, now.going & ~in_doubt & (far | slow), too_fast)
+
+    def _end_long_attempts(self, rows: Indices) -> None:
+        """A leap into a record trough is not made either: heteroclinic cycles are found by those records."""
+        orbits, status, leaps = self.orbits, self.orbits.status, self.leaps
+        depth = np.where(self.lapping.faded[rows], 0.0, orbits.trough_depths(rows)).max(axis=1)
+        deep = (
+            (depth > orbits.clock[pack.NEXT_DEPTH, rows]) & ~leaps.converging[rows] & (leaps.laps[rows] > 0)
+        )
+        most = np.where(self._turns[rows] > tuning.SHORT_LAP, tuning.MOST_LONG_ROUNDS, tuning.MOST_ROUNDS)
+        ending = rows[(status[rows] == layout.SHOOTING) & ((self._rounds[rows] >= most) | deep)]
+        leaps.undo(ending[leaps.laps[ending] > 0])
+        status[ending] = layout.RUNNING
+        self.verdicts.give_up(
+            rows[(self.probes.tried[rows] > 0) & (status[rows] == layout.RUNNING)], Reason.threshold
+        )
