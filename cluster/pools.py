@@ -47,7 +47,7 @@ def task_count(items: int, most: int, threads: int) -> int:
 
 @contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
-    """Dask's threaded scheduler. It opens no port and starts no process, so a script needs no guard."""
+    """Dask's threaded scheduler. It opens no port and forks no worker, so a script needs no guard."""
     import dask.threaded
 
     threads, stop, reporting = workers or usable_cores(), np.zeros(1, np.int64), threading.Lock()

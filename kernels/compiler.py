@@ -10,6 +10,7 @@ import contextlib
 import hashlib
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 import threading
@@ -91,6 +92,25 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         return dispatchers[0](*args, **kwargs)
 
     return run
+
+
+@cache
+def compile_beside(warm_up: Callable[[], None]) -> None:
+    """On a new installation, have another process call `warm_up`, which compiles a shared kernel.
+
+    This one goes on with its own, and finds those in the cache, or waits at their lock.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if cores == 1 or not sys.executable or not cache_folder().name.startswith(_CPU):
+        return
+    with contextlib.suppress(OSError):
+        # Of all the workers that share the cache, only the first gets past this line.
+        (cache_folder() / f"{warm_up.__module__}.begun").touch(exist_ok=False)
+        work = f"from {warm_up.__module__} import {warm_up.__name__} as work; work()"
+        program = f"import sys; sys.path[:] = sys.argv[1:]; {work}"
+        words, nothing = [sys.executable, "-c", program, *sys.path], subprocess.DEVNULL
+        helper = subprocess.Popen(words, stdin=nothing, stdout=nothing, stderr=nothing)
+        atexit.register(lambda: (helper.kill(), helper.wait()))
 
 
 def callback(function: Any, argument_type: Any) -> Any:

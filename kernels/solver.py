@@ -12,10 +12,12 @@ from . import layout, tuning
 from .attractors.invasion import invasion_rates
 from .attractors.rest import bounded_jacobian, leading_eigenvalue
 from .codegen.compiled_model import CompiledModel
+from .compiler import compile_beside
 from .integrators import pack
 from .outcomes import Outcomes
 from .passes.batch import new_runs, subset
 from .passes.careful.batch import CarefulBatch
+from .passes.careful.kernel import warm_up
 from .passes.careful.orbits import Orbits
 from .passes.vector_batch import VectorBatch
 from .settings import Regime, Settings
@@ -27,13 +29,15 @@ def solve(
 ) -> Outcomes:
     """Find the fate of each row. Setting `stop[0]` from another thread raises Stopped here."""
     stop = np.zeros(1, np.int64) if stop is None else stop
+    compile_beside(warm_up)
     # Culling breaks a total, and a run to a given time is to be the plain method's.
     if settings.extinction or settings.until < math.inf:
         outcomes = _both_passes(model, parameters, starts, settings, stop)
     elif not len(model.planes):
         outcomes = _with_totals(model, parameters, starts, settings, stop)
     else:
-        outcomes = Outcomes.unresolved(np.empty(starts.shape), *np.empty((2, len(starts))), settings)
+        time, steps = np.empty((2, len(starts)))
+        outcomes = Outcomes.unresolved(np.empty(starts.shape), time, steps, settings)
         patterns, group = np.unique(model.on_planes(parameters, starts), axis=0, return_inverse=True)
         for index, held in enumerate(patterns):
             rows, solver = np.flatnonzero(group == index), _on_planes if held.any() else _with_totals

@@ -55,7 +55,7 @@ def preserves(model: Model, weights: Floats, parameters: Floats, starts: Floats)
 
 def held(model: Model, planes: Floats) -> Model:
     """The level of plane k is the parameter that `conservation.anchored` gives its total k."""
-    definitions = {}
+    definitions: dict[str, Expression] = {}
     for k, weights in enumerate(planes):
         members = {x: Expression("name", name=x) for x, w in zip(model.states, weights, strict=True) if w}
         terms = (

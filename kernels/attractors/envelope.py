@@ -59,6 +59,7 @@ def leap_error(derivative: Floats, surprise: Floats, laps: Floats) -> Floats:
 
 def sharpened(derivative: Floats, moved: Floats, change: Floats, among: Flags, noise: Floats) -> Floats:
     """Broyden's update, where two residuals give a weak slope more exactly than the tangents can."""
+    moved = np.where(among, moved, 0.0)
     miss = np.where(among, change + moved - times(derivative, moved), 0.0)
     length = np.abs(moved).max(axis=1)
     within_error = np.abs(miss).max(axis=1) < criteria.TANGENT_ERROR * length

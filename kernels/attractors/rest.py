@@ -61,7 +61,7 @@ def find_root(model: CompiledModel, parameters: Floats, guess: Floats, scale: Fl
         )
         step = times(inverses(matrix), np.where(held, 0.0, -rates / unit))
         step[settled] = 0.0
-        point, settled = point + step * unit, ~(np.abs(step) > criteria.MARGINAL).any(axis=1)
+        point, settled[:] = point + step * unit, ~(np.abs(step) > criteria.MARGINAL).any(axis=1)
         if settled.all():
             break
     found = (np.abs(step) < criteria.CONVERGED).all(axis=1) & ~(held & (rates != 0.0)).any(axis=1)
@@ -83,7 +83,7 @@ def _leading_first(matrices: Floats) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _others_decay(root: Root, leading: int) -> Flags:
-    return (root.values[:, leading:].real < -criteria.MARGINAL * root.size[:, None]).all(axis=1)
+    return root.values[:, leading:].real.max(axis=1, initial=-np.inf) < -criteria.MARGINAL * root.size
 
 
 def attracts_at_second_order(

@@ -1,5 +1,6 @@
 """The generated steppers: a burst of steps, with every stage of a tableau unrolled."""
 
+import re
 from collections.abc import Sequence
 
 from ...models.symbolic import Formula, SymbolicModel
@@ -8,28 +9,66 @@ from .printer import indented, listed
 
 
 class _Stepper:
-    """With `culling`, a population that falls below the extinction level is set to zero for good."""
+    """With `culling`, a population that falls below the extinction level is set to zero for good.
+
+    It is written in templates, a line for each state `{x}`. If `looped`, they become loops over rows.
+    """
 
     tableau: Tableau
 
-    def __init__(self, model: SymbolicModel, culling: bool) -> None:
-        self.culling = culling
+    def __init__(self, model: SymbolicModel, looped: bool, culling: bool) -> None:
+        self.looped, self.culling = looped, culling
         self.states = [str(state) for state in model.states]
         self.populations = [x for x, signed in zip(self.states, model.signed, strict=True) if not signed]
         self.signed = [x for x in self.states if x not in self.populations]
         self.last = len(self.tableau.rows) + 1
 
+    def body(self) -> list[str]:
+        raise NotImplementedError
+
+    def source(self, first_row: int) -> tuple[list[str], int]:
+        """Its lines, and the first row after the constants that it leaves unused."""
+        lines, n = self.body(), len(self.states)
+        names = dict.fromkeys(re.findall(r"\w+__rows", " ".join(lines)) * self.looped)
+        places = [f"{name} = constants + {first_row + k * n}" for k, name in enumerate(names)]
+        return places + lines, first_row + len(names) * n
+
     def each(self, template: str, states: Sequence[str] | None = None) -> list[str]:
         chosen = self.states if states is None else states
-        return [template.format(x=x, row=self.states.index(x), last=self.last) for x in chosen]
+        if not self.looped:
+            return [template.format(x=x, row=self.states.index(x), last=self.last) for x in chosen]
+        line = template.replace("__{x}", "__rows[row]").format(x="x__rows[row]", row="row", last=self.last)
+        rows = (
+            f"range({len(chosen)})"
+            if chosen == self.states
+            else f"({listed(map(self.states.index, chosen))})"
+        )
+        return [f"for row in {rows}:", *indented([line])] if chosen else []
+
+    def folded(self, name: str, sign: str, first: str, *parts: tuple[str, Sequence[str]]) -> list[str]:
+        """`first`, if there is one, combined with each template over its states."""
+        if not self.looped:
+            terms = [line for template, states in parts for line in self.each(template, states)]
+            return [f"{name} = {f' {sign} '.join([first] * bool(first) + terms)}"]
+        start = first or ("splat(0.0)" if sign == "+" else "splat(0.0) == 0.0")
+        loops = (self.each(f"{name} {sign}= {template}", states) for template, states in parts)
+        return [f"{name} = {start}", *(line for loop in loops for line in loop)]
+
+    def evaluated(self, function: str, stage: int, *values: tuple[str, Sequence[str]]) -> list[str]:
+        """The slopes of a stage, at the point that has each template's value for its states."""
+        if self.looped:
+            point = [line for value, states in values for line in self.each(f"at__{{x}} = {value}", states)]
+            return [*point, f"{function}(constants, at__rows, k{stage}__rows)"]
+        by_state = {x: value.format(x=x) for value, states in values for x in states}
+        arguments = listed(by_state[x] for x in self.states)
+        return [f"({listed(self.each(f'k{stage}__{{x}}'))}) = {function}(constants, {arguments})"]
 
     def opening(self) -> list[str]:
         clock = "time, step, until = clock[TIME], clock[STEP], clock[UNTIL]"
         return [*self.each("{x} = point[{row}]"), clock]
 
     def slopes(self, stage: int, point: str) -> list[str]:
-        slope = f"k{stage}__{{x}}"
-        lines = [f"({listed(self.each(slope))}) = derivatives(constants, {listed(self.each(point))})"]
+        slope, lines = f"k{stage}__{{x}}", self.evaluated("derivatives", stage, (point, self.states))
         if self.culling:
             lines += self.each(f"{slope} = where(low[{{row}}] == 0.0, 0.0, {slope})", self.populations)
         return lines
@@ -67,21 +106,23 @@ class AdaptiveStepper(_Stepper):
 
     tableau = TSIT5
 
-    def __init__(self, model: SymbolicModel, culling: bool, rooted: Sequence[Formula] = ()) -> None:
-        super().__init__(model, culling)
+    def __init__(
+        self, model: SymbolicModel, looped: bool, culling: bool, rooted: Sequence[Formula] = ()
+    ) -> None:
+        super().__init__(model, looped, culling)
         self.rooted = [str(state) for state in rooted]
         self.plain = [x for x in self.states if x not in self.rooted]
         self.plain_populations = [x for x in self.populations if x not in self.rooted]
 
     def body(self) -> list[str]:
-        speed = " + ".join(self.each("where({x} == 0.0, 0.0, abs(k1__{x}) * rough_reciprocal(abs({x})))"))
+        speed = "where({x} == 0.0, 0.0, abs(k1__{x}) * rough_reciprocal(abs({x})))"
         lowest = "minimum(low[{row}], start__{x} * fourth_power(least__{x}))"
         return [
             *self.opening(),
             *self.each("start__{x}, {x} = {x}, where({x} > 0.0, 1.0, 0.0)", self.rooted),
             *self.each("least__{x}, floor__{x} = {x}, LEAST_ROOT * {x}", self.rooted),
             *self.slopes(1, "{x}"),
-            f"error = {speed}",
+            *self.folded("error", "+", "", (speed, self.states)),
             "step = where(step > 0.0, step, where(error > 0.0, 0.4 / error, 1.0))",
             "left, steps = until - time, clock[STEPS]",
             "for _ in range(BURST):",
@@ -97,14 +138,10 @@ class AdaptiveStepper(_Stepper):
         """A root's slope is kept four times too large, which `moves` makes up for."""
         if not self.rooted:
             return super().slopes(stage, point)
-        slope = f"k{stage}__{{x}}"
-        values = [
-            (f"start__{{x}} * fourth_power({point})" if x in self.rooted else point).format(x=x)
-            for x in self.states
-        ]
+        values = (f"start__{{x}} * fourth_power({point})", self.rooted), (point, self.plain)
         return [
-            f"({listed(self.each(slope))}) = per_capita(constants, {listed(values)})",
-            *self.each(f"{slope} *= {point}", self.rooted),
+            *self.evaluated("per_capita", stage, *values),
+            *self.each(f"k{stage}__{{x}} *= {point}", self.rooted),
         ]
 
     def moves(self, weights: Sequence[float]) -> list[str]:
@@ -118,15 +155,12 @@ class AdaptiveStepper(_Stepper):
         size = "maximum({x}, new__{x})"
         signed_size = "maximum(abs({x}), abs(new__{x})) + LEAST_SIGNED_SIZE * peak[{row}] + 1e-290"
         error = f"error__{{x}} = {_combination(self.tableau.error)} * rough_reciprocal(%s) * weight[{{row}}]"
-        feasible = [
-            *self.each("(new__{x} >= floor__{x})", self.rooted),
-            *self.each("(new__{x} >= 0.0)", self.plain_populations),
-        ]
+        feasible = ("(new__{x} >= floor__{x})", self.rooted), ("(new__{x} >= 0.0)", self.plain_populations)
         return [
             *self.each(error % size, self.populations),
             *self.each(error % signed_size, self.signed),
-            f"error = {' + '.join(self.each('error__{x} * error__{x}'))}",
-            f"accepted = {' & '.join(['(error <= 1.0)', *feasible])}",
+            *self.folded("error", "+", "", ("error__{x} * error__{x}", self.states)),
+            *self.folded("accepted", "&", "(error <= 1.0)", *feasible),
             f"error = step_factor(error, {float(self.tableau.order)})",
             "step = minimum(dt * where(accepted, error, minimum(error, 0.7)), 1e200)",
         ]
@@ -155,7 +189,7 @@ class FixedStepper(_Stepper):
         # No step is short against a value that is just leaving zero.
         rising = "where(low[{row}] == inf, 0.0, worst__{x})"
         swelling = "where(peak[{row}] > 2.0 * peak__{x}, 0.0, worst__{x})"
-        sound = [*self.each("(low[{row}] >= 0.0)", self.populations), *self.each("(abs({x}) < inf)")]
+        sound = ("(low[{row}] >= 0.0)", self.populations), ("(abs({x}) < inf)", self.states)
         return [
             *self.opening(),
             *self.slopes(1, "{x}"),
@@ -166,7 +200,7 @@ class FixedStepper(_Stepper):
             *indented(["dt = minimum(step, until - time)", *self.stages(), *self._update()]),
             *self.each(f"clock[ROUGHNESS] = maximum(clock[ROUGHNESS], {rising})", self.populations),
             *self.each(f"clock[ROUGHNESS] = maximum(clock[ROUGHNESS], {swelling})", self.signed),
-            f"accepted = {' & '.join(sound)}",
+            *self.folded("accepted", "&", "", *sound),
             *self.each("point[{row}] = where(accepted, {x}, point[{row}])"),
             "clock[ROUGHNESS] = where(accepted, clock[ROUGHNESS], inf)",
             "clock[STEPS] += where(time < until, RK4_BURST, (time - clock[TIME]) / step + 0.999)",

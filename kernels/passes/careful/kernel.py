@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ....models.arrays import Flags, Floats, Indices
 from ... import tuning
 from ...compiler import compiled, kernel, merged
@@ -38,7 +40,7 @@ from ...integrators.pack import (
 from ...integrators.section import close_turn
 from ...integrators.tangent import bank_stretches
 from ...layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED, Functions
-from ...simd.arena import load, save, take
+from ...simd.arena import load, new_arena, save, take
 from ...simd.lanes import WIDTH, anywhere, call, where
 from ...simd.underflow import flush_underflow, restore_underflow
 
@@ -167,3 +169,20 @@ def follow(
             call(linear.prepare, linear_constants)
         _burst(pack, stepper, rules, brief, legs, stiff)
     restore_underflow(mode)
+
+
+def warm_up() -> None:
+    """Compile `follow`, by calling it with no runs."""
+    flags, table, none = np.zeros(1, bool), np.empty((2, 2)), np.zeros(0, np.int64)
+    functions, brief = Functions(0, 0, 0, 0, flags), Brief(0.0, flags, False, 0.0)
+    follow(
+        functions,
+        functions,
+        brief,
+        table,
+        table,
+        none,
+        Legs(table, table),
+        new_arena(1, 0),
+        np.ones(1, np.int64),
+    )

@@ -52,8 +52,9 @@ class Leaps:
         laps, present = returns.laps, returns.present
         before, step = returns.on_section(self._change[rows]), self._step[rows] / returns.scale
         moved = returns.on_section(np.where(laps.absent, 0.0, laps.start - self._start[rows]))
-        secant = (np.where(present, part, 0.0) for part in (moved, returns.residual - before))
-        returns.derivative = sharpened(returns.derivative, *secant, present, returns.noise)
+        returns.derivative = sharpened(
+            returns.derivative, moved, returns.residual - before, present, returns.noise
+        )
         self._start[rows], self._change[rows] = laps.start, returns.change
         leapt = np.where(going, self.laps[rows], 0.0)
         if not leapt.any():

@@ -8,9 +8,8 @@ from ...attractors import rest
 from ...attractors.cycle import Laps, largest
 from ...integrators import pack
 from ...integrators.log_steps import ABSENT
-from ...layout import Runs
 from ...settings import Reason, Regime
-from ..batch import nearer, try_proof
+from ..batch import nearer, new_runs, try_proof
 from .orbits import Orbits
 from .verdicts import Verdicts
 
@@ -28,11 +27,8 @@ class Stillness:
         # The proof's box reaches down to zero for a population this deep, so raising it loses nothing.
         deep = ~orbits.signed & (point > ABSENT)
         raised = np.where(deep, np.maximum(point, peak - criteria.DEEPEST_FOR_THE_PROOF), point)
-        culled, unused = orbits.low[rows] == ABSENT, np.zeros(len(rows))
-        runs = Runs(
-            orbits.parameters[rows], orbits.plain(raised), 1.0 - culled, peak, *[unused] * 4,
-            np.zeros(len(rows), np.int8), np.zeros(len(rows), np.uint8),
-        )  # fmt: skip
+        runs = new_runs(orbits.model, orbits.parameters[rows], point, orbits.settings)
+        runs.state[:], runs.low[:], runs.peak[:] = orbits.plain(raised), orbits.low[rows] > ABSENT, peak
         proofs = try_proof(orbits.model, runs, np.arange(len(rows)), orbits.settings.extinction)
         moved = (raised != point) & (proofs.equilibrium != 0.0)
         proved = (proofs.shortfall < 1.0) & ~moved.any(axis=1)

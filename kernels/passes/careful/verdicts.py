@@ -18,7 +18,9 @@ class Verdicts:
 
     def __init__(self, orbits: Orbits) -> None:
         self.orbits, (count, n) = orbits, orbits.point.shape
-        self.outcomes = Outcomes.unresolved(np.empty((count, n)), *np.empty((2, count)), orbits.settings)
+        self.outcomes = Outcomes.unresolved(
+            np.empty((count, n)), np.empty(count), np.empty(count), orbits.settings
+        )
         self.alive, self.resting = np.zeros((count, n), bool), np.zeros(count, bool)
         self._point, self._low, self._high, self._lowest = np.zeros((4, count, n))
         self._start, self._end, self._scale = np.zeros((3, count, n))
