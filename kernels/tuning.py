@@ -38,8 +38,8 @@ PROOF_QUEUES = 31
 
 EXPLICIT_BURST, IMPLICIT_BURST = 16, 8
 """The steps between looks at a pack."""
-PATIENCE = 64.0
-"""The bursts for which a pack goes on with idle lanes. A round of verdicts takes about as long."""
+PATIENCE, LONE_PATIENCE = 64.0, 512.0
+"""The bursts for which a pack goes on with idle lanes: about a round of verdicts, and more if none is due."""
 FIRST_STEP = 0.01
 """In units of the fastest timescale."""
 GO_IMPLICIT, STAY_IMPLICIT = 1.5, 4.0
@@ -55,7 +55,7 @@ CAREFUL_DOUBLES, RETURNS_AT_ONCE = 2**22, 2**19
 
 # Shooting
 
-RECURRENCE, CLOSED, PLAIN_WINDOWS = 0.02, 1e-4, 2
+RECURRENCE, CLOSED, PLAIN_WINDOWS = 0.02, 1e-4, 3
 """The gap between returns, in swings, at which it is tried after a window; at any return and in the
 first windows.
 
@@ -85,7 +85,7 @@ WORTH_SHOOTING = 4.0
 USUAL_TURN, LONGEST_LAP, SPARE_STEPS = 200.0, 8.0, 200.0
 """A turn's steps before any is known. A lap is given up after so many times its usual steps, and some
 more."""
-STEPS_FOR_AN_EXPONENT = 80_000
+STEPS_FOR_AN_EXPONENT = 50_000
 """Past so many steps, no window is begun only to make the exponent of a chaotic run more precise."""
 SAME_SPREAD = 0.05
 """Returns whose spread changes by more than this share within a window are a spiral, and not tried as a

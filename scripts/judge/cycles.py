@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import null_space
 
+from .equations import PROBES
 from .equilibria import invasion
 from .flow import Flow, LostError, Path
 from .opinion import Array, Opinion
@@ -74,8 +75,12 @@ def closed_orbit(flow: Flow, path: Path, lost: Array) -> Opinion | None:
         if not (flow.after(point, period) < point)[lost].all():
             continue
         # The stretch may have swung widely on its way to a point, which closes after any time.
-        if (np.ptp(flow.path(point, period).points, axis=0) / flow.units)[~lost].max() < SMALLEST_SWING:
+        orbit = flow.path(point, period).points
+        if (np.ptp(orbit, axis=0) / flow.units)[~lost].max() < SMALLEST_SWING:
             continue
+        # By a separatrix, differences are too rough to show a multiplier of 1. Liouville's theorem can.
+        if not (neutral or lost.any()) and moved < SAME_RETURN:
+            neutral = flow.equations.keeps_volume(flow.decode(orbit[:: len(orbit) // PROBES + 1]))
         # The orbit may be one of fewer crossings, run through several times.
         for parts in (parts for parts in range(count, 1, -1) if count % parts == 0):
             gap = (flow.after(point, period / parts) - point)[~lost] / flow.units[~lost] / swing

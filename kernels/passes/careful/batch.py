@@ -16,6 +16,7 @@ from ...integrators import pack
 from ...layout import Runs
 from ...outcomes import Outcomes
 from ...settings import Reason, Regime, Settings
+from ...simd.lanes import WIDTH
 from ..batch import subset
 from .history import History
 from .invaders import measure_invasion
@@ -56,7 +57,14 @@ class CarefulBatch:
             self._to_a_time(np.arange(len(status)))
         left = np.arange(len(status))
         while len(left := left[status[left] != layout.DONE]):
-            self._follow_windows(left[status[left] == layout.RUNNING])
+            alone = (
+                len(left) <= WIDTH
+                and (status[left] == layout.RUNNING).all()
+                and self.level[left].min() >= _CHAOS_LEVEL - 1
+            )
+            self._follow_windows(
+                left[status[left] == layout.RUNNING], tuning.LONE_PATIENCE if alone else tuning.PATIENCE
+            )
             self._shoot(left[status[left] == layout.SHOOTING])
             self._start_over(left[status[left] == layout.DOUBTFUL])
             self._repeat(self.second_runs.wanted(left[status[left] == layout.DONE]))
@@ -132,13 +140,13 @@ class CarefulBatch:
         self.in_window[rows] = True
         return rows
 
-    def _follow_windows(self, rows: Indices) -> None:
+    def _follow_windows(self, rows: Indices, patience: float) -> None:
         orbits, status = self.orbits, self.orbits.status
         rows, new = rows[self.in_window[rows]], rows[~self.in_window[rows]]
         if len(new):
             room = tuning.RETURNS_AT_ONCE - window_turns(self.level[rows]).sum()
             rows = np.concatenate([rows, self._begin_windows(new, room)])
-        orbits.follow(rows, watching=True, patience=tuning.PATIENCE)
+        orbits.follow(rows, watching=True, patience=patience)
         rows = rows[status[rows] != layout.RUNNING]
         if not len(rows):
             return
