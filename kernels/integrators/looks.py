@@ -103,6 +103,7 @@ def choose_tolerance(pack: Pack, watching: bool) -> None:
         allowed = maximum(criteria.JITTER * clock[DISTANCE], criteria.LEAST_JITTER)
         turning = clock[QUIET] < criteria.QUIET_SHARE * clock[TIME]
         tolerance = clock[RTOL] * where(turning, maximum(clock[AMPLITUDE], criteria.LEAST_SCALING), 1.0)
+        allowed = where(turning | (clock[TRIGGER] > 0.0), allowed, 1.0)
         clock[TOLERANCE] = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
 
 

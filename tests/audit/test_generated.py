@@ -26,6 +26,7 @@ CASES = {
     "jitter in states that are at rest": (107, 7),
     "a fast state that is exactly at rest": (122, 36),
     "a line of equilibria after a slow drift": (126, 3),
+    "an immune class far below the infection that feeds it": (1059, 67),
     "two minima of the same height": (127, 33),
 }
 RUNS, JUDGED = 16, 4

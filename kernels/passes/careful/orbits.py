@@ -17,6 +17,14 @@ from ..batch import check_stop
 from .kernel import Brief, Legs, follow
 
 
+def closed_up(logs: Floats) -> Floats:
+    """Each log less the row's highest, with wide gaps narrowed. Those near one another keep their ratios."""
+    order = np.argsort(-logs, axis=1)
+    gaps = np.maximum(np.diff(np.take_along_axis(logs, order, axis=1), axis=1), -criteria.FADED)
+    levels = np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
+    return np.take_along_axis(levels, np.argsort(order, axis=1), axis=1)
+
+
 class Orbits:
     """A row of `table` for each run, as `integrators.pack` lays it out. Populations are in logs."""
 

@@ -10,7 +10,7 @@ from ...attractors.cycle import dot, largest
 from ...integrators.log_steps import ABSENT
 from ..batch import check_stop, new_runs
 from ..vector_pass import Plan, advance
-from .orbits import Orbits
+from .orbits import Orbits, closed_up
 
 
 def replay(
@@ -28,7 +28,7 @@ def replay(
     if not len(rows):
         return np.zeros(0)
     model, lost = orbits.model, ~alive & (start > ABSENT)
-    first = np.where(lost, _traces(np.where(lost, start, ABSENT)), start)
+    first = np.where(lost, np.log(criteria.TRACE) + closed_up(np.where(lost, start, ABSENT)), start)
     runs = new_runs(
         model,
         orbits.parameters[rows],
@@ -56,11 +56,3 @@ def replay(
     return np.where(
         followed & ((start > ABSENT) == (end > ABSENT)).all(axis=1), largest(miss, counted), np.nan
     )
-
-
-def _traces(logs: Floats) -> Floats:
-    """Lost populations, moved into the range of a double. Those near one another keep their ratios."""
-    order = np.argsort(-logs, axis=1)
-    gaps = np.maximum(np.diff(np.take_along_axis(logs, order, axis=1), axis=1), -criteria.FADED)
-    levels = np.log(criteria.TRACE) + np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
-    return np.take_along_axis(levels, np.argsort(order, axis=1), axis=1)

@@ -10,7 +10,7 @@ from ...integrators import pack
 from ...integrators.log_steps import ABSENT
 from ...settings import Reason, Regime
 from ..batch import nearer, new_runs, try_proof
-from .orbits import Orbits
+from .orbits import Orbits, closed_up
 from .verdicts import Verdicts
 
 
@@ -25,8 +25,12 @@ class Stillness:
             return np.zeros(0)
         orbits, point, peak = self.orbits, self.orbits.point[rows], self.orbits.peak[rows]
         # The proof's box reaches down to zero for a population this deep, so raising it loses nothing.
-        deep = ~orbits.signed & (point > ABSENT)
-        raised = np.where(deep, np.maximum(point, peak - criteria.DEEPEST_FOR_THE_PROOF), point)
+        # None may be raised far above one that it feeds, or the Jacobian would lose its small eigenvalues.
+        floor = peak - criteria.DEEPEST_FOR_THE_PROOF
+        deep = ~orbits.signed & (point > ABSENT) & (point < floor)
+        below = np.maximum(closed_up(np.where(deep, point, ABSENT)), -criteria.DEEPEST_FOR_THE_PROOF)
+        levels = np.where(deep, floor, np.inf).min(axis=1, keepdims=True) + below
+        raised = np.where(deep, np.maximum(point, levels), point)
         runs = new_runs(orbits.model, orbits.parameters[rows], point, orbits.settings)
         runs.state[:], runs.low[:], runs.peak[:] = orbits.plain(raised), orbits.low[rows] > ABSENT, peak
         proofs = try_proof(orbits.model, runs, np.arange(len(rows)), orbits.settings.extinction)

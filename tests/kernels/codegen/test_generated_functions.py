@@ -69,7 +69,7 @@ def test_rates_and_jacobian():
 def test_rates_of_a_model_too_long_to_inline():
     crowding = " - ".join(f"{k / 1000}*a^{k % 3}*b^{k % 2}*exp(-{k}*b)" for k in range(1, 41))
     system, (a, b) = model({"a": f"a*(1 - {crowding})", "b": "a - b"}, (1, 1)), POINTS[:, :2].T
-    assert "growth__a" in module_source(system)
+    assert "jacobian__tape" in module_source(system)
     growth = 1 - sum(k / 1000 * a ** (k % 3) * b ** (k % 2) * np.exp(-k * b) for k in range(1, 41))
     rates = CompiledModel(system).evaluate(np.zeros(0), POINTS[:, :2])[0]
     assert rates == pytest.approx(np.column_stack([a * growth, a - b]), rel=1e-12)
