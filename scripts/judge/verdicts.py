@@ -109,7 +109,12 @@ class Judge:
 
     def _not_an_attractor(self, claim: Claim, opinion: Opinion, parameters: Array, start: Array) -> str:
         """The way there may be beyond any integrator, but a run from the claimed state must stay."""
-        if claim.state is None or claim.regime in ("diverged", "heteroclinic") or not opinion.sizes:
+        # An equilibrium has been held against its own eigenvalues, and a run from it would see only rounding.
+        if (
+            claim.state is None
+            or claim.regime in ("equilibrium", "diverged", "heteroclinic")
+            or not opinion.sizes
+        ):
             return ""
         alive = np.isin(list(self.model.states), claim.survivors)
         if not np.isfinite(claim.state).all() or (claim.state[alive & ~self.signed] <= 0).any():

@@ -175,6 +175,12 @@ def _attempt(flow: Flow) -> tuple[Opinion, Watch]:
         opinion = _concluded(watch)
     except (LostError, np.linalg.LinAlgError):
         opinion, watch.stalled = Opinion(note="the integrator failed"), True
+    if (
+        opinion.regime == "diverged"
+        and ((flow.equations.normals > 0).all(axis=1)).any()
+        and flow.logged.all()
+    ):
+        opinion = Opinion(note="rounding took the run off a plane that bounds it")
     opinion.sizes, opinion.time = watch.sizes.tolist(), float(watch.times[-1])
     return opinion, watch
 
