@@ -6,7 +6,7 @@ They can move a figure within the tolerance, but a verdict's evidence is weighed
 # The vector pass
 
 BURST, RK4_BURST = 24, 64
-"""The steps between looks at a run. A look costs about as much as four steps."""
+"""The steps between looks at a run. A look costs about four steps, and 16 or 32 are no faster."""
 SMALLEST, LARGEST = 1e-240, 1e100
 """Past these, a run goes on in log coordinates."""
 SMALLEST_UNDER_A_ROOT = 1e-90

@@ -2,8 +2,8 @@
 
 After N laps the orbit has moved by (I + P + ... + P^(N-1)) g, for the derivative P and the residual g.
 N is doubled for as long as that stays within reach. Where the sum converges it is the step of Newton's
-shooting. Where it does not, this is envelope following (Petzold), which serves weak spirals, slow
-exclusion and slow invasion alike. Unlike Newton's step, it leaves a cycle that repels.
+shooting. Where it does not, this is envelope following (Petzold; Gear and Kevrekidis), which serves weak
+spirals, slow exclusion and slow invasion alike. Unlike Newton's step, it leaves a cycle that repels.
 """
 
 from dataclasses import dataclass
