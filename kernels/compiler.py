@@ -110,7 +110,8 @@ def compile_beside(warm_up: Callable[[], None]) -> None:
         program = f"import sys; sys.path[:] = sys.argv[1:]; {work}"
         words, nothing = [sys.executable, "-c", program, *sys.path], subprocess.DEVNULL
         helper = subprocess.Popen(words, stdin=nothing, stdout=nothing, stderr=nothing)
-        atexit.register(lambda: (helper.kill(), helper.wait()))
+        atexit.register(helper.wait)
+        atexit.register(helper.kill)
 
 
 def callback(function: Any, argument_type: Any) -> Any:

@@ -33,6 +33,9 @@ REAL_MODE = 1e-6
 """A mode is real if it turns by less than this share of its growth. Only real ones have a separatrix."""
 CLOSE_CALL = 300.0
 """A run that passes a separatrix within this many tolerances may be on its wrong side: errors add up."""
+LINGERING = 50.0
+"""A run whose mean step is so many times its final timescale, or the square of it times its last step, all
+but stopped on the way. It may have jumped a fold between two looks, and is done again."""
 LEAST_TRIGGER = 1e-13
 """Nearer to an equilibrium than this is rounding, so a proof that still fails is not tried again."""
 
@@ -222,6 +225,9 @@ CLEARLY_UNSTABLE = 1e3 * MARGINAL
 """A point that the run rests on repels if its rate is above this share of the fastest."""
 NUDGE, STEP_AT_A_FOCUS = 1e-6, 0.5
 """The relative push off an unstable focus, and the radians a step that then let the solver see it turn."""
+AT_A_FOLD, LEFT_A_FOLD = 3e-4, 0.01
+"""Nearer than the first to a singular point, a parameter is within about 1e-7 of a fold. The run has left
+it after moving by the second share of a state's peak."""
 LEAST_DWINDLING = 0.5
 """On a threshold, populations fall as 1/t. Powers from this to its inverse are tried as such."""
 NEAR_A_THRESHOLD = 1e-3

@@ -17,6 +17,8 @@ from .model import Model
 
 _ON_THE_PLANE = 1e-11
 """The rate across a plane, as a share of its terms, that is rounding. A start off by 1e-9 is not on it."""
+_NEW_DIRECTION, _NO_WEIGHT, _SAME_RATE = 1e-7, 1e-9, 1e-6
+"""Shares that are far above rounding. They only choose candidates, which `preserves` then tests."""
 _POINTS = 4
 _MOST_STATES_IN_EVERY_GROUPING = 10
 
@@ -105,12 +107,12 @@ def _normals(model: Model, parameters: Floats, start: Floats) -> Floats:
         if not np.isfinite(rate).all():
             return np.zeros((0, n))
         new = rate - basis.T @ (basis @ rate)
-        if np.linalg.norm(new) > 1e-7 * np.linalg.norm(rate):
+        if np.linalg.norm(new) > _NEW_DIRECTION * np.linalg.norm(rate):
             new -= basis.T @ (basis @ new)
             basis = np.vstack([basis, new / np.linalg.norm(new)])
     across = np.linalg.svd(np.vstack([basis, np.zeros((1, n))]))[2][len(basis) :]
     normals = echelon(across, digits=14) / size
-    normals[np.abs(normals * size) < 1e-9] = 0.0
+    normals[np.abs(normals * size) < _NO_WEIGHT] = 0.0
     signed = np.array([state.signed for state in model.states.values()])
     return normals[
         (normals >= 0).all(axis=1) & ((normals > 0).sum(axis=1) > 1) & ~(normals * signed).any(axis=1)
@@ -126,4 +128,4 @@ def _may_repel(model: Model, weights: Floats, parameters: Floats, start: Floats)
     terms = weights * _rates(model, parameters, points)
     growth = terms.sum(axis=1) / (points @ weights - level)
     conserved = (np.abs(terms.sum(axis=1)) < _ON_THE_PLANE * np.abs(terms).sum(axis=1)).all()
-    return not (conserved or (growth.max() < 0 and np.allclose(growth, growth[0], rtol=1e-6, atol=0)))
+    return not (conserved or (growth.max() < 0 and np.allclose(growth, growth[0], rtol=_SAME_RATE, atol=0)))

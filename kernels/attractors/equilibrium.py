@@ -32,7 +32,8 @@ class Proofs(NamedTuple):
     """Below 1 where proved; else about how many times nearer the run must come; NaN if it cannot be."""
     exponent: Floats
     separation: Floats
-    """At a saddle, the run's relative distance from the separatrix; else infinite."""
+    """At a saddle, the run's relative distance from the separatrix; NaN where Newton's method does not
+    converge, as at a fold; else infinite."""
 
 
 class _Work(NamedTuple):
@@ -53,8 +54,11 @@ class _Work(NamedTuple):
 
 
 @compiled
-def _find_root(functions: Functions, work: _Work, system: System) -> Mask:
-    """Newton's method. A population that it sends towards zero is put there, unless it is fed."""
+def _find_root(functions: Functions, work: _Work, system: System) -> tuple[Mask, Mask]:
+    """Newton's method. A population that it sends towards zero is put there, unless it is fed.
+
+    Returns where it found a feasible root, and where it has not converged.
+    """
     n, root, scale = system.n, work.root, system.scale
     for i in range(n):
         root[i] = work.point[i]
@@ -83,7 +87,7 @@ def _find_root(functions: Functions, work: _Work, system: System) -> Mask:
     for i in range(n):
         if not functions.signed[i]:
             found &= root[i] >= 0.0
-    return found
+    return found, going
 
 
 @compiled
@@ -201,7 +205,7 @@ def _shortfall(
 @merged
 def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes) -> None:
     call(functions.prepare, work.constants)
-    found = _find_root(functions, work, system)
+    found, singular = _find_root(functions, work, system)
     call(functions.rates, work.constants, work.root, work.rates)
     at_rest = found
     for i in range(system.n):
@@ -219,7 +223,8 @@ def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: Syste
     )
     # A run that sits exactly on an unstable equilibrium stays there.
     work.results[_SHORTFALL] = where(found & at_rest & (slowest < -criteria.MARGINAL), 0.0, shortfall)
-    work.results[_EXPONENT], work.results[_SEPARATION] = exponent, where(found, separation, math.inf)
+    work.results[_EXPONENT] = exponent
+    work.results[_SEPARATION] = where(found, separation, where(singular, math.nan, math.inf))
 
 
 @merged

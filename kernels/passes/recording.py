@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...models.arrays import Flags, Floats, Indices
 from ..compiler import kernel
-from ..layout import DONE, HANDED_ON, INVALID, RUNNING, Runs
+from ..layout import DONE, DOUBTFUL, HANDED_ON, INVALID, RUNNING, Runs
 from ..settings import Regime
 from ..tuning import FIRST_TRIGGER, SMALLEST
 
@@ -52,15 +52,22 @@ def record(
     wanted: Flags,
     points: Floats,
     exponents: Floats,
+    lingering: float,
     signed: Flags,
     runs: Runs,
     answers: Answers,
 ) -> None:
-    """Write down the `wanted` equilibria. Like the points and exponents, it has a row for each of `rows`."""
+    """Write down the `wanted` equilibria. Like the points and exponents, it has a row for each of `rows`.
+
+    A run whose mean step was more than `lingering` times its equilibrium's timescale is DOUBTFUL instead.
+    """
     for k in range(len(rows)):
         if not wanted[k]:
             continue
         run, mask, lowest = rows[k], np.uint64(0), math.inf
+        if runs.time[run] * -exponents[k] > lingering * runs.steps[run]:
+            runs.status[run] = DOUBTFUL
+            continue
         for i in range(len(signed)):
             alive = (points[k, i] > 0.0) & ~signed[i]
             mask |= np.uint64(alive | signed[i]) << np.uint64(i)

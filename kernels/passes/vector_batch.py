@@ -39,6 +39,9 @@ class VectorBatch:
         status[rest[(status[rest] == layout.HANDED_ON) & (runs.steps[rest] >= self.settings.max_steps)]] = (
             layout.SPENT
         )
+        if self.settings.until == math.inf:
+            lingered = runs.time[rest] > criteria.LINGERING**2 * runs.steps[rest] * runs.step[rest]
+            status[rest[lingered & (status[rest] == layout.HANDED_ON)]] = layout.DOUBTFUL
         self.outcomes.regime[rest[status[rest] == layout.INVALID]] = Regime.invalid
         reasons = {layout.SPENT: Reason.budget, layout.ROUGH: Reason.step, layout.ARRIVED: Reason.until}
         for code, reason in reasons.items():
@@ -80,14 +83,18 @@ class VectorBatch:
         answers = Answers(
             outcomes.regime, outcomes.survivors, outcomes.mean, outcomes.exponent, outcomes.trough
         )
-        record(rows, confirmed, proofs.equilibrium, proofs.exponent, model.signed, runs, answers)
+        lingering = criteria.LINGERING if self.settings.until == math.inf else math.inf
+        record(rows, confirmed, proofs.equilibrium, proofs.exponent, lingering, model.signed, runs, answers)
         refuted = rows[proved & ~confirmed]
         runs.status[refuted], outcomes.reason[refuted] = layout.DONE, Reason.failed_check
 
         left = left[runs.status[rows[left]] == layout.NEAR]
         doubtful = proofs.separation[left] < criteria.CLOSE_CALL * self.settings.rtol
         runs.status[rows[left[doubtful]]] = layout.DOUBTFUL
-        again = left[~doubtful]
+        # Steps here grow fast enough to jump over a fold, which the run itself may never pass.
+        singular = np.isnan(proofs.separation[left])
+        runs.status[rows[left[singular]]] = layout.HANDED_ON
+        again = left[~doubtful & ~singular]
         runs.trigger[rows[again]] = nearer(runs.trigger[rows[again]], proofs.shortfall[again])
         return rows[again]
 

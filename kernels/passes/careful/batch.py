@@ -69,6 +69,7 @@ class CarefulBatch:
             self._start_over(left[status[left] == layout.DOUBTFUL])
             self._repeat(self.second_runs.wanted(left[status[left] == layout.DONE]))
         self.second_runs.compare()
+        self.stillness.doubt_those_past_a_fold()
         self.verdicts.check_moving()
         outcomes = self.verdicts.finish()
         if "invasion" in outcomes.requested:

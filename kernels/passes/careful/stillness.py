@@ -18,6 +18,7 @@ class Stillness:
     def __init__(self, orbits: Orbits, verdicts: Verdicts, tight: Flags, strayed: Floats) -> None:
         self.orbits, self.verdicts, self.tight, self.strayed = orbits, verdicts, tight, strayed
         self.mark, self.mark_time = np.full(orbits.point.shape, np.nan), np.zeros(len(tight))
+        self.fold = np.full(orbits.point.shape, np.nan)
 
     def prove(self, rows: Indices) -> Floats:
         """Settles the runs that the proof holds for. Returns how far the others are from a separatrix."""
@@ -37,10 +38,23 @@ class Stillness:
         moved = (raised != point) & (proofs.equilibrium != 0.0)
         proved = (proofs.shortfall < 1.0) & ~moved.any(axis=1)
         orbits.clock[pack.TRIGGER, rows] = nearer(orbits.clock[pack.DISTANCE, rows], proofs.shortfall)
+        # At a fold, Newton's method fails, or stops at a point too weakly stable for the proof.
+        singular = np.isnan(proofs.separation) | (proofs.shortfall >= 1.0)
+        singular &= orbits.clock[pack.DISTANCE, rows] < criteria.AT_A_FOLD
+        self.fold[rows[singular]] = orbits.plain(point[singular])
         self.verdicts.settle(
             rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved]
         )
         return np.where(proved, np.inf, proofs.separation)
+
+    def doubt_those_past_a_fold(self) -> None:
+        """A run that all but stopped at a singular point may have left it by rounding alone."""
+        orbits, outcomes = self.orbits, self.verdicts.outcomes
+        rows = np.flatnonzero(~np.isnan(self.fold[:, 0]) & (outcomes.regime != Regime.unresolved))
+        moved = np.abs(orbits.plain(orbits.point[rows]) - self.fold[rows])
+        size = orbits.plain(orbits.peak[rows])
+        left = ~self.verdicts.resting[rows] | (moved > criteria.LEFT_A_FOLD * size).any(axis=1)
+        self.verdicts.give_up(rows[left], Reason.threshold)
 
     def end_spirals(self, rows: Indices, laps: Laps, chosen: Flags, noise: Floats) -> None:
         """`rows` are the `chosen` among the laps, which are small ones."""

@@ -93,12 +93,19 @@ def weigh_irregular(window: Window, verdicts: Verdicts, gap: Floats, kept: Flags
     rows, alive, clock = window.rows, window.survivors(), verdicts.orbits.clock
     evidence = window.returns, window.scale, alive & ~window.held
     lasting = window.moving & ~has_trend(*evidence)
+    # In a long window, only a population that is on its way out can still make chaos a transient.
+    sticky = verdicts.orbits.signed & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
     exponent, error = mean_rate(window.stretch, window.durations)
     growth = exponent * window.durations.sum(axis=1)
     positive = (exponent > criteria.STANDARD_ERRORS * error) & (growth > criteria.CHAOTIC_GROWTH)
     enough = error < criteria.EXPONENT_PRECISION * exponent
     enough |= clock[pack.STEPS, rows] > tuning.STEPS_FOR_AN_EXPONENT
-    chaos = lasting & (kept | is_steady(*evidence)) & positive & enough
+    chaos = (
+        lasting
+        & (kept | is_steady(window.returns, window.scale, alive & ~window.held & ~sticky))
+        & positive
+        & enough
+    )
     spread, shift = change_of_range(window.returns, window.scale, window.present)
     calm = is_calm(window.stretch) & lasting & ~(alive & window.deep).any(axis=1)
     calm &= (spread > criteria.LEAST_TORUS) & (gap > criteria.SAME_RETURN)

@@ -94,3 +94,11 @@ def test_transient_chaos_ends_at_the_equilibrium():
         **quadratic_flow(("10*(y - x)", "x*(20 - z) - y", "x*y - 8/3*z")),
     )
     assert (found.regime, found.state[2]) == ("equilibrium", pytest.approx(19))
+
+
+def test_nose_and_hoovers_flow_has_both_chaos_and_tori():
+    parameters = quadratic_flow(("y", "-x + y*z", "1 - y^2"))
+    assert [fate(QUADRATIC, {"x": 0, "y": y, "z": 0}, **parameters).regime for y in (5, 1)] == [
+        "chaos",
+        "neutral",
+    ]

@@ -5,6 +5,7 @@ import pytest
 from helpers import fate, model
 from systems import COMPETITION, HASTINGS_POWELL, INVASION, LOGISTIC
 
+import ecobasin
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
 from ecobasin.kernels.passes.batch import at_rest, new_runs, try_proof
 from ecobasin.kernels.settings import Reason, Settings
@@ -64,3 +65,20 @@ def test_each_unresolved_run_says_why():
         Reason.separatrix: fate(COMPETITION, {"x": 0.3, "y": 0.3 * (1 + 1e-15)}),
     }
     assert [found.reason for found in reasons.values()] == list(reasons)
+
+
+@pytest.mark.parametrize("signed", ["", "x"])
+def test_rounding_never_takes_a_run_through_a_fold(signed):
+    # At h = 1/4, the run ends at x = 1 from above. Beyond that, nothing stops its fall.
+    system = model({"x": "x*((x - 0.5)*(1.5 - x) - h)"}, (2,), {"h": 0.25}, signed=signed)
+    results = ecobasin.sweep(system, grid={"x": np.linspace(1.01, 7, 200)})
+    assert results.state.values[results.regime.values != 6] == pytest.approx(1, abs=1e-4)
+    assert fate(system, h=0.25 - 1e-6).state == pytest.approx([1.001])
+    assert fate(system, h=0.25 + 1e-6).state == pytest.approx([0], abs=1e-12)
+
+
+def test_nor_through_a_fold_to_infinity():
+    quota, starts = model({"x": "x*(1 - x) - 0.25"}, (1,), signed="x"), np.linspace(0.51, 3, 200)
+    results = ecobasin.sweep(quota, grid={"x": starts})
+    assert set(results.regime.values) <= {1, 4, 6}
+    assert results.state.values[results.regime.values != 6] == pytest.approx(0.5, abs=1e-4)
