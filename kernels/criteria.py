@@ -36,6 +36,8 @@ CLOSE_CALL = 300.0
 LINGERING = 50.0
 """A run whose mean step is so many times its final timescale, or the square of it times its last step, all
 but stopped on the way. It may have jumped a fold between two looks, and is done again."""
+CREEPING = 0.3
+"""A run creeps if its equilibrium's decay rate explains less than this share of the e-folds it has come."""
 LEAST_TRIGGER = 1e-13
 """Nearer to an equilibrium than this is rounding, so a proof that still fails is not tried again."""
 

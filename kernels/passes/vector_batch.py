@@ -89,11 +89,16 @@ class VectorBatch:
         runs.status[refuted], outcomes.reason[refuted] = layout.DONE, Reason.failed_check
 
         left = left[runs.status[rows[left]] == layout.NEAR]
+        distance, decay = runs.trigger[rows[left]], -proofs.exponent[left] * runs.time[rows[left]]
+        # Steps here grow fast enough to jump over a fold, towards which a run creeps as a power of time.
+        creeping = (proofs.shortfall[left] >= 1.0) & (decay < -criteria.CREEPING * np.log(distance))
         doubtful = proofs.separation[left] < criteria.CLOSE_CALL * self.settings.rtol
-        runs.status[rows[left[doubtful]]] = layout.DOUBTFUL
-        # Steps here grow fast enough to jump over a fold, which the run itself may never pass.
+        doubtful |= creeping & (distance < criteria.AT_A_FOLD)
         singular = np.isnan(proofs.separation[left])
-        runs.status[rows[left[singular]]] = layout.HANDED_ON
+        runs.status[rows[left[singular]]], runs.status[rows[left[doubtful]]] = (
+            layout.HANDED_ON,
+            layout.DOUBTFUL,
+        )
         again = left[~doubtful & ~singular]
         runs.trigger[rows[again]] = nearer(runs.trigger[rows[again]], proofs.shortfall[again])
         return rows[again]
