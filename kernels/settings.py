@@ -68,7 +68,10 @@ _REASONS = {
         "not yet sure to reach an equilibrium at `until`",
         "raise until under [solver], or leave it out",
     ),
-    Reason.separatrix: ("within rounding of the edge between two basins", "move the start a little"),
+    Reason.separatrix: (
+        "within the solver's error of the edge between two basins",
+        "move the start a little",
+    ),
     Reason.threshold: ("within rounding of a bifurcation", "move a parameter a little"),
     Reason.failed_check: (
         "an answer was found, but the last check disagreed",
