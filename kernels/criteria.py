@@ -120,7 +120,7 @@ WEAKEST_UNCONFIRMED, WEAKEST_CONFIRMED = 0.05, 1e-4
 ANOTHER_TOLERANCE, SAME_MARGIN = 0.03, 0.05
 """Returns that close in as predicted confirm it. So does a lap this much tighter that gives it to this
 share."""
-SAME_MULTIPLIER, MOST_BEND = 0.02, 0.25
+SAME_MULTIPLIER, MOST_BEND = 0.005, 0.25
 """Two laps' multipliers must agree to the first, and to the second times (1 - multiplier)²: half of
 Kantorovich's."""
 ALONG_THE_ORBIT = 0.05
@@ -197,13 +197,15 @@ These are bounds."""
 VOLUME_POINTS, REGULAR_TURNS = 4, 2048
 """Volume must be kept at so many returns; and a torus's tangent be calm for so many turns, which bounds
 its exponent."""
-LEAST_TORUS = 1e-3
+LEAST_SPREAD = 1e-3
 """Returns that spread over less than this share of a swing are left to shooting."""
 TORUS_RTOL, LOOSEST_ON_A_TORUS = 1e-8, 1e-7
 """The tolerance at which a torus is followed from its start, and that with which one that may attract
 goes on."""
 TORUS_SAMPLES = (512, 1024)
 """The samples in each try at averages. The first takes in any transient."""
+GAP_PARTS, SAME_GAP = 3, 0.4
+"""From the first of so many parts to the last, its nearest returns close in by under these e-folds."""
 SAME_RANGE = 1e-3
 """The share by which the range of its returns may change in a long window: a drift of 1e-6 a turn."""
 BIRKHOFF_GAP = 1e-5

@@ -103,6 +103,18 @@ def change_of_range(returns: Floats, scale: Floats, present: Flags) -> tuple[Flo
     return spread, np.maximum(*shifts) / spread
 
 
+def keeps_its_gap(returns: Floats, lags: Indices, scale: Floats, present: Flags) -> Flags:
+    """Whether returns `lags` apart miss by as much at the end as at first, as they do not if it locks."""
+    kept = np.zeros(len(lags), bool)
+    for k, lag in enumerate(lags.tolist()):
+        gaps = largest((returns[k, lag:] - returns[k, :-lag]) / scale[k], present[k])
+        first, last = (
+            part.max() for part in np.array_split(gaps, criteria.GAP_PARTS)[:: criteria.GAP_PARTS - 1]
+        )
+        kept[k] = np.log(first / last) < criteria.SAME_GAP
+    return kept
+
+
 def birkhoff_gap(samples: Floats, scale: Floats, present: Flags) -> Floats:
     """How far the weighted Birkhoff averages of the two halves differ, for the states and their squares.
 

@@ -40,7 +40,8 @@ def carry_tangent(pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask
         pack.clock[STEP] = where(
             lanes & (pack.clock[LANDING] == 0.0) & (error > 1.0), shorter, pack.clock[STEP]
         )
-    lead = along / speed
+    # Over an implicit step, slopes are too rough to give the flow's direction.
+    lead = splat(0.0) if stiff else along / speed
     for i in range(n):
         new[i] -= lead * pack.after[i]
         share = new[i] * rough_reciprocal(pack.unit[i])

@@ -27,6 +27,8 @@ CASES = {
     "a fast state that is exactly at rest": (122, 36),
     "a line of equilibria after a slow drift": (126, 3),
     "an immune class far below the infection that feeds it": (1059, 67),
+    "a weak cycle in which every state is stiff": (2135, 28),
+    "a multiplier that changes on the way to the cycle": (2118, 11),
     "two minima of the same height": (127, 33),
 }
 RUNS, JUDGED = 16, 4
@@ -46,8 +48,9 @@ def test_a_run_that_the_audit_found(case):
     assert verdict.outcome == "right", f"{claim}: {verdict.reason}"
 
 
-def test_a_fate_that_turns_on_the_phase_after_leaps_is_not_guessed():
-    ((_, claim, verdict),) = audit.audit(3, runs=1, rows=[149]).findings
+@pytest.mark.parametrize(("seed", "row"), [(3, 149), (2132, 48)], ids=["phase after leaps", "locking torus"])
+def test_a_run_that_is_too_hard_is_not_guessed(seed, row):
+    ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
     assert verdict.outcome == "right" or claim.regime == "unresolved"
 
 

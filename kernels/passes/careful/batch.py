@@ -222,7 +222,7 @@ class CarefulBatch:
         # The solver's errors add up where nothing attracts, so such a run is done again more exactly.
         again = kept & ~self.exact[rows]
         if level >= _CHAOS_LEVEL:
-            torus = weigh_irregular(window, self.verdicts, gap, kept & ~again)
+            torus = weigh_irregular(window, self.verdicts, lag, gap, kept & ~again)
             again |= torus & (gap > criteria.SAME_PERIOD) & ~self.exact[rows]
             self.level[rows[torus & kept]] = max(level + 1, _TORUS_LEVEL)
         again &= status[rows] == layout.RUNNING

@@ -12,6 +12,7 @@ from ...attractors.chaos import (
     has_trend,
     is_calm,
     is_steady,
+    keeps_its_gap,
     keeps_volume,
     mean_rate,
     nearest_return,
@@ -85,7 +86,7 @@ class Window:
         verdicts.keep_stretch(rows, self.returns[chosen, -2], self.durations[chosen, -1], self.scale[chosen])
 
 
-def weigh_irregular(window: Window, verdicts: Verdicts, gap: Floats, kept: Flags) -> Flags:
+def weigh_irregular(window: Window, verdicts: Verdicts, lag: Indices, gap: Floats, kept: Flags) -> Flags:
     """Decides the runs that are chaotic or on a torus. Returns those that only may be on one.
 
     Where volume is `kept`, chaos cannot be a transient, and sticks to tori for too long ever to look steady.
@@ -108,10 +109,13 @@ def weigh_irregular(window: Window, verdicts: Verdicts, gap: Floats, kept: Flags
     )
     spread, shift = change_of_range(window.returns, window.scale, window.present)
     calm = is_calm(window.stretch) & lasting & ~(alive & window.deep).any(axis=1)
-    calm &= (spread > criteria.LEAST_TORUS) & (gap > criteria.SAME_RETURN)
+    calm &= (spread > criteria.LEAST_SPREAD) & (gap > criteria.SAME_RETURN)
     torus = (
         calm & (kept | (shift < criteria.SAME_RANGE)) & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
     )
+    chaos &= spread > criteria.LEAST_SPREAD
+    free = torus & ~kept
+    torus[free] = keeps_its_gap(window.returns[free], lag[free], window.scale[free], window.present[free])
     window.propose(verdicts, chaos | torus, alive)
     verdicts.outcomes.exponent[rows[chaos]] = exponent[chaos]
     verdicts.decide(rows[chaos], Regime.chaos)
