@@ -138,14 +138,15 @@ def attempt(pack: Pack, stepper: Stepper, rules: Rules, stiff: bool, tangents: i
     factor = step_factor(error, 4.0 if stiff else 5.0)
     # At most doubling the time lets the looks at the run see each stage of a slow approach.
     longer = minimum(minimum(h * factor, maximum(h, clock[QUIET])), clock[CEILING])
-    kept = where(h == clock[STEP], longer, clock[STEP])
+    whole = h == clock[STEP]
+    kept = where(whole, longer, clock[STEP])
     clock[STEP] = where(sound, kept, where(moving, h * minimum(factor, 0.7), clock[STEP]))
     clock[STEPS] += where(moving, 1.0, 0.0)
 
     accepted = land(pack, n, h, moving, sound)
     clock[RETURNED] = where(accepted & (h == to_strobe), 1.0, clock[RETURNED])
     for k in range(tangents):
-        carry_tangent(pack, stepper, k, h, accepted, stiff)
+        carry_tangent(pack, stepper, k, h, accepted, whole, stiff)
     clock[TIME] = where(accepted, where(h < remaining, clock[TIME] + h, clock[UNTIL]), clock[TIME])
     clock[QUIET] += where(accepted, h, 0.0)
     clock[ELAPSED] += where(accepted, h, 0.0)

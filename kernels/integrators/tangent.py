@@ -13,12 +13,17 @@ from ..criteria import TANGENT_LENGTH, TANGENT_TOLERANCE
 from ..simd.elementary import rough_reciprocal, step_factor
 from ..simd.lanes import Lanes, Mask, minimum, splat, sqrt, where
 from .log_steps import Stepper, log_rates, take_step
-from .pack import BANKED, GAIN, LANDING, LEAD, STEP, STRETCH, TANGENT_ROWS, TANGENTS, Pack
+from .pack import BANKED, GAIN, LEAD, STEP, STRETCH, TANGENT_ROWS, TANGENTS, Pack
 
 
 @compiled
-def carry_tangent(pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask, stiff: bool) -> None:
-    """Take tangent `k` through the step that has just been tried, in the lanes that have one."""
+def carry_tangent(
+    pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask, whole: Mask, stiff: bool
+) -> None:
+    """Take tangent `k` through the step that has just been tried, in the lanes that have one.
+
+    That step is `whole` unless it was cut short to land somewhere.
+    """
     n, lanes = stepper.n, accepted & (pack.clock[TANGENTS] > k)
     notes = pack.tangents + k * (TANGENT_ROWS + n)
     tangent, twin, slope, new = notes + TANGENT_ROWS, pack.spare, pack.spare + n, pack.spare + 2 * n
@@ -37,9 +42,7 @@ def carry_tangent(pack: Pack, stepper: Stepper, k: int, h: Lanes, accepted: Mask
     error *= 1.0 / (TANGENT_TOLERANCE * TANGENT_LENGTH) ** 2
     if not stiff:
         shorter = minimum(pack.clock[STEP], h * step_factor(error, 5.0))
-        pack.clock[STEP] = where(
-            lanes & (pack.clock[LANDING] == 0.0) & (error > 1.0), shorter, pack.clock[STEP]
-        )
+        pack.clock[STEP] = where(lanes & whole, shorter, pack.clock[STEP])
     # Over an implicit step, slopes are too rough to give the flow's direction.
     lead = splat(0.0) if stiff else along / speed
     for i in range(n):

@@ -29,6 +29,8 @@ CASES = {
     "an immune class far below the infection that feeds it": (1059, 67),
     "a weak cycle in which every state is stiff": (2135, 28),
     "a multiplier that changes on the way to the cycle": (2118, 11),
+    "a centre whose neighbour takes one bad step": (3019, 26),
+    "the multiplier of fast states that are at rest": (3121, 1),
     "two minima of the same height": (127, 33),
 }
 RUNS, JUDGED = 16, 4

@@ -16,7 +16,7 @@ class Probes:
         self.verdicts, self.orbits, (count, n) = verdicts, verdicts.orbits, verdicts.alive.shape
         self.tried = np.zeros(count, int)
         """The neighbours so far. Zero unless the run is being probed."""
-        self.fresh, self._trusted = np.zeros((2, count), bool)
+        self.fresh, self._trusted, self._came_back = np.zeros((3, count), bool)
         self._origin, self._direction = np.zeros((2, count, n))
         self._saved = np.empty(self.orbits.table.shape)
 
@@ -26,7 +26,7 @@ class Probes:
             origin,
             direction,
         )
-        self._trusted[rows] = strayed < criteria.MOST_STRAYING
+        self._trusted[rows], self._came_back[rows] = strayed < criteria.MOST_STRAYING, False
         self.try_next(rows)
 
     def try_next(self, rows: Indices) -> None:
@@ -46,11 +46,16 @@ class Probes:
         return fresh & ~((np.abs(longer) < criteria.PROBE_SLACK) & (returns.gap < criteria.CYCLE_ACCURACY))
 
     def weigh(self, rows: Indices, returns: ReturnMap, closed: Indices) -> None:
-        """For those among `rows` whose neighbour has `closed`."""
+        """For those among `rows` whose neighbour has `closed`.
+
+        A single bad step can look like a pull, so it takes two neighbours that come back to make a cycle.
+        """
         left = np.abs(returns.across_flow(returns.laps.end - self._origin[rows])[closed]).max(axis=1)
         rows = rows[closed]
         left /= np.abs(np.take(criteria.PROBES, self.tried[rows] - 1))
         stayed = (np.abs(left - 1.0) < criteria.PROBE_SLACK) & self._trusted[rows]
-        self.verdicts.give_up(rows, Reason.threshold)
-        self.verdicts.decide(rows[left < criteria.PROBE_SLACK], Regime.cycle)
+        back = left < criteria.PROBE_SLACK
+        twice, self._came_back[rows] = back & self._came_back[rows], back | self._came_back[rows]
+        self.verdicts.decide(rows[twice], Regime.cycle)
         self.verdicts.decide(rows[stayed], Regime.neutral)
+        self.try_next(rows[~twice & ~stayed])

@@ -142,6 +142,7 @@ class Shooting:
         self._propose(now, closed[own], floquet.multiplier[own])
         verdicts.decide(rows[own & cycle], Regime.cycle)
         if (final & probing).any():
+            self.leaps.reset(rows[final & probing])
             self.probes.weigh(now.rows, returns, closed[final & probing])
         if len(chosen := closed[own & ~cycle]):
             origin = returns.laps.end[chosen]
