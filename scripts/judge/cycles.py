@@ -20,6 +20,8 @@ CLOSED, CLOSED_STIFF = 1e-10, 1e-7
 DIFFERENCE, DIFFERENCE_STIFF = 1e-6, 1e-4
 # A multiplier this near to 1 is 1; the differences are good to about a hundredth of it.
 UNIT, UNIT_STIFF = 1e-6, 1e-4
+# The judge gives no multiplier unless a step so many times wider gives the same one, to within this.
+WIDER, SAME_MULTIPLIER = 10.0, 3e-3
 # Shooting may move this far from the run, in so many steps, and still be finding the run's own cycle.
 FARTHEST, SHOTS = 0.3, 8
 # The most crossings in one period that are looked for, and how many guesses at their number are tried.
@@ -109,6 +111,16 @@ def swing_kept(flow: Flow, state: Array, period: float) -> float:
     return float(swings[1][~lost].max() / swings[0][~lost].max())
 
 
+def _images(flow: Flow, point: Array, period: float, moves: Array, kept: Array) -> Array:
+    """What a period makes of each move, by central differences, a column for each."""
+    images = [(flow.after(point + move, period) - flow.after(point - move, period))[kept] for move in moves]
+    return np.reshape(images, (-1, kept.sum())).T / flow.units[kept, None] / 2
+
+
+def _leading(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
+
+
 def _shoot(flow: Flow, first: Array, period: float, kept: Array, swing: Array) -> tuple | None:
     """A point of the orbit, its period and leading multiplier, whether that is 1, and how far it lay."""
     closed, unit = (CLOSED_STIFF, UNIT_STIFF) if flow.stiff else (CLOSED, UNIT)
@@ -125,12 +137,8 @@ def _shoot(flow: Flow, first: Array, period: float, kept: Array, swing: Array) -
         across = null_space(np.vstack([heading / np.linalg.norm(heading), flow.gradients(point)[:, kept]]))
         moves = np.zeros((across.shape[1], len(point)))
         moves[:, kept] = step * across.T * units
-        images = [
-            (flow.after(point + move, period) - flow.after(point - move, period))[kept] for move in moves
-        ]
-        images = np.reshape(images, (-1, len(units))).T / units[:, None] / (2 * step)
-        multipliers = np.abs(np.linalg.eigvals(across.T @ images))
-        leading = float(multipliers.max(initial=0))
+        images = _images(flow, point, period, moves, kept) / step
+        leading = _leading(across.T @ images)
         if (
             np.abs(gap / swing).max()
             < closed + np.finfo(float).eps * np.abs(point[kept] / units).max() / step
@@ -138,6 +146,8 @@ def _shoot(flow: Flow, first: Array, period: float, kept: Array, swing: Array) -
             neutral = abs(leading - 1) <= unit
             if leading > 1 + unit or (neutral and shot and np.abs(across.T @ gap).max() > closed):
                 return None
+            wider = _leading(across.T @ _images(flow, point, period, WIDER * moves, kept)) / (WIDER * step)
+            leading = leading if neutral or abs(wider - leading) < SAME_MULTIPLIER else np.nan
             return None if neutral and moved > closed * SHOTS else (point, period, leading, neutral, moved)
         *shift, longer = np.linalg.lstsq(np.column_stack([images - across, heading * period]), -gap)[0]
         if abs(longer) > FARTHEST or np.abs(across @ shift / swing).max() > FARTHEST:
@@ -164,4 +174,5 @@ def _described(
         opinion.multipliers.append(max(multiplier, float(np.exp(period * max(rates, default=-np.inf)))))
     if len(flow.normals):
         opinion.multipliers.append(1.0)
+    opinion.multipliers = None if np.isnan(multiplier) else opinion.multipliers
     return opinion

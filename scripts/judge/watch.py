@@ -177,7 +177,7 @@ def _attempt(flow: Flow) -> tuple[Opinion, Watch]:
         opinion, watch.stalled = Opinion(note="the integrator failed"), True
     if (
         opinion.regime == "diverged"
-        and ((flow.equations.normals > 0).all(axis=1)).any()
+        and (np.abs(np.sign(flow.equations.normals).mean(axis=1)) == 1).any()
         and flow.logged.all()
     ):
         opinion = Opinion(note="rounding took the run off a plane that bounds it")

@@ -31,6 +31,7 @@ CASES = {
     "a multiplier that changes on the way to the cycle": (2118, 11),
     "a centre whose neighbour takes one bad step": (3019, 26),
     "the multiplier of fast states that are at rest": (3121, 1),
+    "a multiplier that differences cannot find": (3251, 0),
     "two minima of the same height": (127, 33),
 }
 RUNS, JUDGED = 16, 4
@@ -54,6 +55,11 @@ def test_a_run_that_the_audit_found(case):
 def test_a_run_that_is_too_hard_is_not_guessed(seed, row):
     ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
     assert verdict.outcome == "right" or claim.regime == "unresolved"
+
+
+def test_the_judge_does_not_take_its_own_fall_off_a_plane_for_divergence():
+    ((_, claim, verdict),) = audit.audit(3186, runs=1, rows=[7]).findings
+    assert claim.regime == "heteroclinic" and verdict.outcome != "wrong"
 
 
 def test_the_slice_has_every_family():
