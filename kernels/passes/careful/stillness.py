@@ -41,7 +41,8 @@ class Stillness:
         # At a fold, Newton's method fails, or stops at a point too weakly stable for the proof.
         singular = np.isnan(proofs.separation) | (proofs.shortfall >= 1.0)
         singular &= orbits.clock[pack.DISTANCE, rows] < criteria.AT_A_FOLD
-        self.fold[rows[singular]] = orbits.plain(point[singular])
+        dying = ~orbits.signed & (proofs.equilibrium == 0.0)
+        self.fold[rows[singular]] = np.where(dying, np.nan, orbits.plain(point))[singular]
         self.verdicts.settle(
             rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved]
         )
@@ -50,7 +51,7 @@ class Stillness:
     def doubt_those_past_a_fold(self) -> None:
         """A run that all but stopped at a singular point may have left it by rounding alone."""
         orbits, outcomes = self.orbits, self.verdicts.outcomes
-        rows = np.flatnonzero(~np.isnan(self.fold[:, 0]) & (outcomes.regime != Regime.unresolved))
+        rows = np.flatnonzero(~np.isnan(self.fold).all(axis=1) & (outcomes.regime != Regime.unresolved))
         moved = np.abs(orbits.plain(orbits.point[rows]) - self.fold[rows])
         size = orbits.plain(orbits.peak[rows])
         left = ~self.verdicts.resting[rows] | (moved > criteria.LEFT_A_FOLD * size).any(axis=1)
