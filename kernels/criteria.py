@@ -171,6 +171,11 @@ ALONG_THE_ORBIT = 0.05
 """The share of a turn by which a return may lie before or after another, and still be the same place."""
 SAME_PERIOD = 5 * CYCLE_ACCURACY
 """A lap that closes this well after a part of its turns is tried with that part."""
+SAME_PLACE = 2.5 * CYCLE_ACCURACY
+"""A run that is back so well after a part of its period, by the clock, has that part for its period. Both
+ends may be off the cycle by its accuracy."""
+UNLIKE_HALVES = 10.0
+"""A part that misses by so many times the whole lap's error does not close, however near it comes."""
 TIGHT_RESTART = 1e-9
 """An orbit that closes at this tolerance and does not attract is done again from its start."""
 TIGHT_RECURRENCE, STEP_BY_STEP = 1e-4, 0.2
@@ -201,6 +206,18 @@ RARE, RARE_REACH = 3.0, 4.0
 """A falling population this many e-folds below its peak may leap down by the second times its depth."""
 BYSTANDER = 0.01
 """While a rare population leaps far, the others may be off by this much: they are soon pulled back."""
+
+# Coasting
+
+RARE_TO_COAST = 9.0
+"""The e-folds below its peak from which a population may drift: it adds 1e-4 of that peak to its mean."""
+COASTING_ERROR = 100.0
+"""In tolerances, the change that a coast ignores times its turns squared. A few turns are off by as much."""
+SHORTEST_COAST, LONGEST_COAST = 4.0, 256.0
+"""The e-folds that a coast may move a population against another that is near, and against any. A term that
+was unfelt grows only 55-fold by the first, and cannot overflow by the second."""
+MOST_TURNS_COASTED = 1e4
+"""Past so many, rounding in the one turn that was taken would count."""
 
 # Second runs
 
@@ -234,6 +251,8 @@ STANDARD_ERRORS = 5.0
 """A rate is not zero if it is this many standard errors from it: a chance of 1e-4 with 16 blocks."""
 CHAOTIC_GROWTH = 20.0
 """The e-folds that a tangent must grow in a window. Shear and slow transients give fewer than 10."""
+HUGGING = 10.0 * TANGENT_LENGTH
+"""Chaos that comes this near to a population's threshold is in doubt: its twin is no longer near enough."""
 EXPONENT_PRECISION = 0.04
 """Windows go on until the exponent's standard error is this share of it, for as long as they are cheap."""
 STEADY_BLOCKS, LEAST_VON_NEUMANN = 32, 1.0
@@ -245,6 +264,9 @@ STEADY_NOISE = 1e-5
 CALM_GROWTH, LATE_GROWTH = 20.0, 2.0
 """On a torus a tangent grows as the turns times its shear, and by log 2 in a window's second half.
 These are bounds."""
+SAME_SHEAR = 0.5
+"""A longer tangent is calm if its length over the turns varies by under these e-folds. Chaos that clings to
+the torus for a while is off by more."""
 VOLUME_POINTS, REGULAR_TURNS = 4, 2048
 """Volume must be kept at so many returns; and a torus's tangent be calm for so many turns, which bounds
 its exponent."""
@@ -283,6 +305,9 @@ NUDGE, STEP_AT_A_FOCUS = 1e-6, 0.5
 AT_A_FOLD, LEFT_A_FOLD = 3e-4, 0.01
 """Nearer than the first to a singular point, a parameter is within about 1e-7 of a fold. The run has left
 it after moving by the second share of a state's peak."""
+UNPUSHED = 1e-5
+"""Dying populations shift a fold as a parameter would. A run that they move by over this share of its
+fastest rate is a hundred times too far from one to be in doubt."""
 LEAST_DWINDLING = 0.5
 """On a threshold, populations fall as 1/t. Powers from this to its inverse are tried as such."""
 NEAR_A_THRESHOLD = 1e-3

@@ -187,6 +187,9 @@ def _both_passes(
         status[_is_eventful(model, parameters) & (status == layout.RUNNING)] = layout.HANDED_ON
     left = batch.solve()
     outcomes = batch.finish()
+    if not settings.careful:
+        outcomes.regime[left] = Regime.pending
+        return outcomes
     for variant, rows in in_logs(model, parameters, left):
         fresh = new_runs(model, parameters[rows], starts[rows], settings)
         outcomes.put(rows, CarefulBatch(variant, subset(batch.runs, rows), fresh, settings, stop).solve())

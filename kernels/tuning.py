@@ -94,13 +94,19 @@ NEGLIGIBLE_LEAP = 0.3
 """A leap shorter than this share of a cycle's accuracy is left to the next lap."""
 MOST_ROUNDS, MOST_ROUNDS_IN_ALL = 64, 400
 """The most laps of one attempt, and of a run."""
+ROUNDS_TO_AGREE = 4
+"""After each so many laps whose multipliers still differ, the tolerance is blamed, and tightened."""
 WORTH_SHOOTING = 4.0
 """A run whose leaps saved this many times their steps starts its windows afresh."""
+RESTARTS_TO_COAST = 3
+"""After so many such starts, its rare populations seem to come back for ever, and its windows may coast."""
 USUAL_TURN, LONGEST_LAP, SPARE_STEPS = 200.0, 8.0, 200.0
 """A turn's steps before any is known. A lap is given up after so many times its usual steps, and some
 more."""
 STEPS_FOR_AN_EXPONENT = 50_000
 """Past so many steps, no window is begun only to make the exponent of a chaotic run more precise."""
+LAST_WINDOW = 0.9
+"""The share of the steps left that a run's last window is planned to take."""
 SAME_SPREAD = 0.05
 """Returns whose spread changes by more than this share within a window are a spiral, and not tried as a
 torus."""

@@ -49,12 +49,15 @@ def mean_rate(total: Floats, durations: Floats) -> tuple[Floats, Floats]:
 
 
 def is_calm(stretch: Floats) -> Flags:
-    """Whether a tangent grows no faster than the turns do, as shear makes it on a torus."""
+    """Whether a tangent grows no faster than the turns do, as shear makes it on a torus.
+
+    Beside a resonance the shear has no bound, but then the tangent keeps in proportion to the turns.
+    """
     means, turns = _block_means(stretch), stretch.shape[1]
     late = means[:, -1] - means[:, criteria.BLOCKS // 2 - 1]
-    return (np.abs(means[:, -1]) < np.log(criteria.CALM_GROWTH * turns)) & (
-        np.abs(late) < criteria.LATE_GROWTH
-    )
+    short = np.abs(means[:, -1]) < np.log(criteria.CALM_GROWTH * turns)
+    shear = means[:, 1:] - np.log(np.arange(1, criteria.BLOCKS) + 0.5)
+    return (short & (np.abs(late) < criteria.LATE_GROWTH)) | (np.ptp(shear, axis=1) < criteria.SAME_SHEAR)
 
 
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:

@@ -45,6 +45,7 @@ from ..simd.lanes import Rows
     LAST_STEP,
     TANGENTS,  # how many are carried along
     RECORD,  # where its returns begin in the table of them, or -1 if they are not recorded
+    COASTS,  # how often it has coasted, or -1 if it may not
     TRIGGER,  # the distance at which to try the proof
     RECURRENCE,  # the gap between returns at which to try shooting
     NEXT_LOOK,  # the time at which to ask whether the run has come to rest
@@ -58,8 +59,8 @@ from ..simd.lanes import Rows
     TO_SWITCH,  # the length of a step that is aimed at a switch
     SWITCHINGS,  # in the leg
     UNSETTLED,  # 1 if the run has been moved, so that its sides and its break must be found again
-) = range(41)
-CLOCK_ROWS = 41
+) = range(42)
+CLOCK_ROWS = 42
 
 # The rows of each tangent that come before its direction.
 (
@@ -87,6 +88,8 @@ class Pack(NamedTuple):
     minima: Rows
     """These three cover the time since the last return."""
     last_return: Rows
+    last_area: Rows
+    """The area at that return, in a leg that may coast."""
     drift: Rows
     """The last return less the one before."""
     since: Rows
@@ -122,7 +125,7 @@ class Rules(NamedTuple):
 
 @compiled
 def new_pack(arena: Indices, n: int) -> Pack:
-    clock = take(arena, CLOCK_ROWS + 25 * n + n * (TANGENT_ROWS + n))
+    clock = take(arena, CLOCK_ROWS + 26 * n + n * (TANGENT_ROWS + n))
     rows = clock + CLOCK_ROWS
     return Pack(
         clock,
@@ -148,5 +151,6 @@ def new_pack(arena: Indices, n: int) -> Pack:
         rows + 19 * n,
         rows + 20 * n,
         rows + 21 * n,
-        rows + 25 * n,
+        rows + 22 * n,
+        rows + 26 * n,
     )

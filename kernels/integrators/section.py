@@ -85,7 +85,8 @@ def land(pack: Pack, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
 def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
     """Note the return, and start the next turn.
 
-    Gives the lanes in which each state is back where it was a turn ago, or has faded.
+    Gives the lanes in which each state is back where it was a turn ago, or has faded. The drift before
+    this one is left in the third part of `spare`.
     """
     n, clock, faded = len(rules.signed), pack.clock, splat(0.0) > 0.0
     amplitude = criteria.LEAST_FORCED_REACH * clock[TIMED]
@@ -107,6 +108,7 @@ def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
         if not rules.signed[i]:
             closed |= (pack.turn_top[i] < pack.peak[i] - criteria.FADED) | (pack.point[i] == ABSENT)
         recurrent &= closed
+        pack.spare[2 * n + i] = pack.drift[i]
         pack.drift[i] = where(returned, drift, pack.drift[i])
         pack.top[i] = maximum(pack.top[i], pack.turn_top[i])
         pack.bottom[i] = minimum(pack.bottom[i], pack.turn_bottom[i])

@@ -33,6 +33,12 @@ CASES = {
     "the multiplier of fast states that are at rest": (3121, 1),
     "a multiplier that differences cannot find": (3251, 0),
     "two minima of the same height": (127, 33),
+    "halves that nearly meet beside a deep trough": (7158, 5),
+    "a cycle just after its period has doubled": (7083, 59),
+    "a line of equilibria that is no fold": (7041, 4),
+    "immune classes that empty slowly": (7220, 37),
+    "a cycle of bursts, 455 turns long": (4083, 24),
+    "a torus with much shear": (7132, 1),
 }
 RUNS, JUDGED = 16, 4
 
@@ -53,12 +59,21 @@ def test_a_run_that_the_audit_found(case):
 
 @pytest.mark.parametrize(
     ("seed", "row"),
-    [(3, 149), pytest.param(2132, 48, marks=pytest.mark.long), (4200, 112)],
-    ids=["phase after leaps", "locking torus", "noise off a long cycle"],
+    [(3, 149), pytest.param(2132, 48, marks=pytest.mark.long), (4200, 112), (8279, 26)],
+    ids=["phase after leaps", "locking torus", "noise off a long cycle", "locked with halves alike"],
 )
 def test_a_run_that_is_too_hard_is_not_guessed(seed, row):
     ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
     assert verdict.outcome == "right" or claim.regime == "unresolved"
+
+
+@pytest.mark.parametrize(
+    ("seed", "row"), [(4274, 9), (9115, 103), (9145, 100)], ids=["chaos", "seeming torus", "stuck on it"]
+)
+def test_a_run_that_hugs_an_allee_threshold_is_unresolved(seed, row):
+    # The variational equations give the first an exponent of 0.74 in doubles, and 0.91 in long doubles.
+    ((_, claim, _),) = audit.audit(seed, runs=1, rows=[row]).findings
+    assert claim.regime == "unresolved"
 
 
 def test_the_judge_does_not_take_its_own_fall_off_a_plane_for_divergence():

@@ -50,8 +50,8 @@ class CarefulBatch:
         self.shooting = Shooting(self.verdicts, self.second_runs.veered_at)
         self.tight = self.shooting.tight
         self.stillness = Stillness(self.orbits, self.verdicts, self.tight, self.shooting.leaps.strayed)
-        self.level, self.attempts = np.zeros((2, len(self.tight)), int)
-        self.exact, self.in_window = np.zeros((2, len(self.tight)), bool)
+        self.level, self.attempts, self.restarts = np.zeros((3, len(self.tight)), int)
+        self.exact, self.in_window, self.coasted, self.every_turn = np.zeros((4, len(self.tight)), bool)
         self.cleared, self.lap_time = np.full(len(self.tight), np.inf), np.full(len(self.tight), np.nan)
         # Where nothing moves, plain steps grow until time has no digits left for a look at the run.
         again = (runs.status == layout.DOUBTFUL) | (runs.step >= criteria.LONGEST_STEP)
@@ -127,6 +127,7 @@ class CarefulBatch:
             0.0,
         )
         self.stillness.mark[rows], self.shooting.leaps.carried[rows] = np.nan, False
+        self.restarts[rows], self.coasted[rows], self.every_turn[rows] = 0, False, False
         self.history.forget(rows)
 
     def _repeat(self, rows: Indices) -> None:
@@ -147,16 +148,26 @@ class CarefulBatch:
         # Under forcing, not even a point of rest is found in any other way.
         return np.where(self.shooting.is_weary(rows), tuning.CLOSED * self.orbits.forced[rows], gap)
 
+    def _affordable_turns(self, rows: Indices) -> Indices:
+        """A long window that the budget would cut short is made to fit it, if it is still the longest yet."""
+        orbits, turns, unit = self.orbits, window_turns(self.level[rows]), criteria.WINDOWS[-1]
+        steps = tuning.LAST_WINDOW * (orbits.settings.max_steps - orbits.clock[pack.STEPS, rows])
+        fitting = np.minimum(steps / orbits.steps_a_turn(rows), turns).astype(int) // unit * unit
+        return np.where(2 * fitting >= turns, fitting, turns)
+
     def _begin_windows(self, rows: Indices, room: int) -> Indices:
         """For as many of the runs as there is room to record, the shortest first. Returns those."""
         rows = rows[np.argsort(self.level[rows], kind="stable")]
-        turns = window_turns(self.level[rows])
+        turns = self._affordable_turns(rows)
         rows, orbits = rows[np.cumsum(turns) - turns < room], self.orbits
         with_tangent = self.level[rows] >= _CHAOS_LEVEL
         tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
-        orbits.start_leg(rows, turns[: len(rows)], record=True, tangents=tangents)
+        orbits.start_leg(rows, turns[: len(rows)].astype(float), record=True, tangents=tangents)
         wariness = tuning.WARIER ** self.attempts[rows] * (self.attempts[rows] < tuning.MOST_ATTEMPTS)
-        wariness *= ~self.shooting.is_weary(rows)
+        free = ~self.every_turn[rows] & (orbits.model.events is None)
+        bursting = free & (self.restarts[rows] >= tuning.RESTARTS_TO_COAST)
+        orbits.let_coast(rows[bursting | (free & with_tangent)])
+        wariness *= ~self.shooting.is_weary(rows) & ~bursting
         orbits.clock[pack.RECURRENCE, rows] = np.minimum(self._recurrence(rows), tuning.CLOSED) * wariness
         self.in_window[rows] = True
         return rows
@@ -178,9 +189,9 @@ class CarefulBatch:
         recurrent, ended = (rows[status[rows] == code] for code in (layout.RECURRENT, layout.TURNED))
         self.shooting.begin(recurrent, 1.0, orbits.drift[recurrent], self._early(recurrent))
         self.attempts[recurrent] += 1
-        levels = self.level[ended]
-        for level in np.unique(levels).tolist():
-            self._weigh_window(ended[levels == level], level)
+        levels, turns = self.level[ended], orbits.clock[pack.LAST_TURN, ended].astype(int)
+        for level, length in sorted(set(zip(levels.tolist(), turns.tolist(), strict=True))):
+            self._weigh_window(ended[(levels == level) & (turns == length)], level, length)
 
     def _early(self, rows: Indices) -> Flags:
         return self.level[rows] < criteria.WINDOWS_IN_DOUBT
@@ -218,10 +229,11 @@ class CarefulBatch:
             self.cleared[rows[again]] = separation[again]
         orbits.status[rows[close]] = layout.DOUBTFUL
 
-    def _weigh_window(self, rows: Indices, level: int) -> None:
+    def _weigh_window(self, rows: Indices, level: int, turns: int) -> None:
         orbits, status = self.orbits, self.orbits.status
-        window = Window(orbits, rows, window_turns(level))
+        window = Window(orbits, rows, turns)
         status[rows], self.level[rows], orbits.clock[pack.RECORD, rows] = layout.RUNNING, level + 1, -1.0
+        self.coasted[rows] |= window.coasted
         self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
         lag, gap = window.nearest_return()
         self.second_runs.note(window, level, gap, self.tight[rows])
@@ -231,9 +243,13 @@ class CarefulBatch:
         # The solver's errors add up where nothing attracts, so such a run is done again more exactly.
         again = kept & ~self.exact[rows]
         if level >= _CHAOS_LEVEL:
-            torus = weigh_irregular(window, self.verdicts, lag, gap, kept & ~again)
+            # A window holds too few bursts to tell a torus from weak chaos, or from a weak cycle.
+            no_torus = self.coasted[rows] | self.shooting.has_closed(rows)
+            torus = weigh_irregular(window, self.verdicts, lag, gap, kept & ~again, no_torus)
             again |= torus & (gap > criteria.SAME_PERIOD) & ~self.exact[rows]
             self.level[rows[torus & kept]] = max(level + 1, _TORUS_LEVEL)
+            regular = rows[window.needs_every_turn()]
+            self.every_turn[regular], self.level[regular] = True, _TORUS_LEVEL
         again &= status[rows] == layout.RUNNING
         self._begin_shooting(window, level, lag, gap, (status[rows] == layout.RUNNING) & ~again, kept)
         if again.any():
@@ -242,7 +258,7 @@ class CarefulBatch:
     def _begin_shooting(
         self, window: Window, level: int, lag: Indices, gap: Floats, free: Flags, kept: Flags
     ) -> None:
-        rows, free = window.rows, free & window.moving
+        rows, free = window.rows, free & window.moving & ~window.coasted
         shoot = free & (gap < np.where(kept, criteria.TORUS_GAP, self._gap_to_shoot(window, level, lag)))
         if level >= tuning.FORCED_PLAIN_WINDOWS and self.orbits.forced[rows].any():
             # A weak spiral repeats best after many periods, long after one would do for shooting.
@@ -298,7 +314,9 @@ class CarefulBatch:
         clock[pack.RTOL, late] = np.minimum(clock[pack.RTOL, late], criteria.BESIDE_A_LONG_CYCLE)
         # Long laps of a forced torus leap round and round it, and get no nearer to a verdict.
         endless = self.orbits.forced[left] & (shooting.had_long_laps(left) | shooting.is_weary(left))
-        again = left[shooting.was_worth_it(left) & ~endless]
+        # Those of a run that bursts only lead to the next burst.
+        again = left[shooting.was_worth_it(left) & ~endless & ~self.coasted[left]]
+        self.restarts[again] += 1
         self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = (
             tuning.PLAIN_WINDOWS - 1,
             0,

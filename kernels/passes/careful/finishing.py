@@ -38,15 +38,13 @@ def _shorten_periods(orbits: Orbits, verdicts: Verdicts) -> None:
     So each cycle of several turns is followed by the clock, for each part of its period that could be one.
     """
     outcomes, clock = verdicts.outcomes, orbits.clock
-    rows = np.flatnonzero((outcomes.regime == Regime.cycle) & ~orbits.forced & (verdicts.turns > 1))
+    several = (verdicts.turns > 1) & ~verdicts.doubled
+    rows = np.flatnonzero((outcomes.regime == Regime.cycle) & ~orbits.forced & several)
     if not len(rows):
         return
     turns, saved, open_ = verdicts.turns[rows].astype(int), orbits.table[rows], np.ones(len(rows), bool)
     start, began, alive = orbits.point[rows], clock[pack.TIME, rows], verdicts.alive[rows]
-    low, high = (orbits.in_logs(end) for end in verdicts.extremes(rows))
-    scale = np.where(
-        alive, np.maximum(high - low, criteria.LEAST_SWING * orbits.sizes(rows, low, high)), np.inf
-    )
+    scale = np.where(alive, verdicts.scale[rows], np.inf)
     flow = orbits.rates(rows, start)[0] / scale
     orbits.start_leg(rows, np.inf)
     clock[pack.STEPS, rows] = 0.0
@@ -61,7 +59,7 @@ def _shorten_periods(orbits: Orbits, verdicts: Verdicts) -> None:
         )
         slack = criteria.SAME_PERIOD * outcomes.period[own]
         miss -= along * np.clip(np.nan_to_num(dot(along, miss) / dot(along, along)), -slack, slack)[:, None]
-        back = (orbits.status[own] == layout.ARRIVED) & (np.abs(miss).max(axis=1) < criteria.SAME_PERIOD)
+        back = (orbits.status[own] == layout.ARRIVED) & (np.abs(miss).max(axis=1) < criteria.SAME_PLACE)
         outcomes.period[own[back]] /= parts
         outcomes.multiplier[own[back]] **= 1.0 / parts
         open_[chosen[back]] = False

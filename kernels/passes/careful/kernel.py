@@ -8,6 +8,7 @@ from ....models.arrays import Flags, Floats, Indices
 from ... import tuning
 from ...compiler import compiled, kernel, merged
 from ...integrators.attempt import attempt
+from ...integrators.coasting import coast
 from ...integrators.events import prepare, settle
 from ...integrators.log_steps import Stepper, log_rates, new_stepper
 from ...integrators.looks import (
@@ -22,6 +23,7 @@ from ...integrators.looks import (
 from ...integrators.pack import (
     AIM,
     BANKED,
+    COASTS,
     LAST_STEP,
     LAST_TURN,
     QUIET,
@@ -70,19 +72,24 @@ class Legs(NamedTuple):
 
 
 @compiled
-def _note_returns(pack: Pack, rules: Rules, legs: Legs) -> None:
-    n, clock = len(rules.signed), pack.clock
+def _note_returns(pack: Pack, stepper: Stepper, rules: Rules, legs: Legs) -> None:
+    n, clock, coasted = len(rules.signed), pack.clock, False
     returned = clock[RETURNED] > 0.0
     recurrent = close_turn(pack, rules, returned)
     for lane in range(WIDTH):
         if clock[RETURNED, lane] > 0.0:
             bank_stretches(pack, n, lane)
+            # The last check follows a leg's last turn again, so that one is taken.
+            if clock[COASTS, lane] >= 0.0 and clock[TURNS, lane] + 1.0 < clock[LAST_TURN, lane]:
+                coasted |= coast(pack, rules, lane)
             if clock[RECORD, lane] >= 0.0:
                 place = int(clock[RECORD, lane] + clock[TURNS, lane])
                 for i in range(n):
                     legs.returns[place, i] = pack.last_return[i, lane]
                 legs.returns[place, n] = clock[QUIET, lane] + clock[AIM, lane]
                 legs.returns[place, n + 1] = pack.tangents[BANKED, lane]
+    if coasted:
+        log_rates(stepper, pack.point, pack.slope)
     clock[QUIET], clock[RETURNED] = where(returned, -clock[AIM], clock[QUIET]), 0.0
     clock[TURNS] += where(returned, 1.0, 0.0)
     status = where(recurrent, RECURRENT, clock[STATUS])
@@ -115,7 +122,7 @@ def _burst(
         tangents = max(tangents, int(clock[TANGENTS, lane]))
     for _ in range(tuning.IMPLICIT_BURST if stiff else tuning.EXPLICIT_BURST):
         if attempt(pack, stepper, rules, events, stiff, tangents) and anywhere(clock[RETURNED] > 0.0):
-            _note_returns(pack, rules, legs)
+            _note_returns(pack, stepper, rules, legs)
             if events is not None:
                 _settle_the_moved(pack, stepper, rules, events)
     survey(pack, stepper, rules, clock[STATUS] == clock[STATUS])

@@ -40,6 +40,7 @@ class Orbits:
     turn_bottom: Floats
     minima: Floats
     last_return: Floats
+    last_area: Floats
     drift: Floats
     since: Floats
     top_time: Floats
@@ -92,7 +93,7 @@ class Orbits:
         clock[pack.TRIGGER], clock[pack.NEXT_DEPTH] = runs.trigger, criteria.FIRST_RECORD
         clock[pack.UNTIL], clock[pack.CEILING] = self.settings.until, criteria.LONGEST_STEP
         clock[pack.RTOL] = clock[pack.TOLERANCE] = rtol
-        clock[pack.RADIUS] = clock[pack.SECTION] = clock[pack.RECORD] = -1.0
+        clock[pack.RADIUS] = clock[pack.SECTION] = clock[pack.RECORD] = clock[pack.COASTS] = -1.0
         clock[pack.PATIENCE] = clock[pack.AMPLITUDE] = 1.0
         clock[pack.PHASE], clock[pack.UNSETTLED] = self._first_time[rows], 1.0
         clock[pack.BRANCH] = (
@@ -166,6 +167,7 @@ class Orbits:
         clock[pack.LAST_TURN, rows], clock[pack.LAST_STEP, rows] = turns, self.settings.max_steps
         clock[pack.TURNS, rows] = clock[pack.ELAPSED, rows] = clock[pack.RECURRENCE, rows] = 0.0
         self.top[rows] = self.bottom[rows] = self.point[rows]
+        clock[pack.COASTS, rows] = -1.0
         self.leg_steps[rows] = clock[pack.SWITCHINGS, rows] = 0.0
         self.area[rows], clock[pack.TANGENTS, rows], clock[pack.RECORD, rows] = 0.0, 0.0, -1.0
         if record:
@@ -177,6 +179,10 @@ class Orbits:
             carried[:, : tangents.shape[1], pack.TANGENT_ROWS :] = offsets
             carried[..., pack.GAIN] = carried[..., pack.STRETCH] = 1.0
             self.tangents[rows] = carried
+
+    def let_coast(self, rows: Indices) -> None:
+        """In the legs that they have just started. An older drift may be from before a leap."""
+        self.clock[pack.COASTS, rows], self.last_area[rows], self.drift[rows] = 0.0, 0.0, np.nan
 
     def _make_room(self, rows: Indices) -> None:
         """For the returns of their legs. A full table is replaced by one with only the legs under way."""

@@ -36,6 +36,9 @@ class Shooting:
         )
         self.tight, self.all_rounds = np.zeros(count, bool), np.zeros(count)
         self.dwindling = np.zeros(self.orbits.point.shape, bool)
+        self._failed_part = np.zeros(count)
+        """The turns of the last part of a closed lap that was tried alone. Had it been a cycle, the run would
+        have ended."""
         # By run, of its present attempt.
         self._turns, self._rtol, self._rounds, self._lap_steps = np.zeros((4, count))
         self._multiplier, self._last_rtol, self._first_step, self._first_skipped = np.zeros((4, count))
@@ -66,6 +69,10 @@ class Shooting:
 
     def is_weary(self, rows: Indices) -> Flags:
         return self.all_rounds[rows] >= tuning.MOST_ROUNDS_IN_ALL
+
+    def has_closed(self, rows: Indices) -> Flags:
+        """Whether a lap has passed for the orbit, so that only its least period is in doubt."""
+        return self._failed_part[rows] > 0
 
     def had_long_laps(self, rows: Indices) -> Flags:
         return self._turns[rows] > tuning.SHORT_LAP
@@ -156,10 +163,12 @@ class Shooting:
         unsure = marginal & ~weakly & (self._rtol[rows] <= criteria.TIGHT_RESTART)
         restart = ~tight & ((repels & early) | unsure)
         better = np.where(attracts, criteria.CYCLE_ACCURACY / (tuning.ACCURACY_IN_HAND * blurring), 1.0)
-        self._tighten(rows, np.where(weakly & ~attracts, criteria.ANOTHER_TOLERANCE, better * ~marginal))
+        jittering = attracts & ~flat & exact & (self._rounds[rows] % tuning.ROUNDS_TO_AGREE == 0)
+        again = (weakly & ~attracts) | jittering
+        self._tighten(rows, np.where(again, criteria.ANOTHER_TOLERANCE, better * ~marginal))
 
         final = cycle | (marginal & at_limit)
-        final &= ~self._has_shorter_period(now, closed, final & ~probing)
+        final &= ~self._has_shorter_period(now, closed, final & ~probing, floquet.distance + blurring)
         own = final & ~restart & ~probing
         self._propose(now, closed[own], floquet.multiplier[own])
         verdicts.decide(rows[own & cycle], Regime.cycle)
@@ -196,20 +205,30 @@ class Shooting:
         tighter = self._rtol[rows] * np.clip(factor, tuning.MOST_TIGHTENING, 1.0)
         self._rtol[rows] = np.where(tighter < 2.0 * criteria.TIGHTEST, criteria.TIGHTEST, tighter)
 
-    def _has_shorter_period(self, now: _Round, closed: Indices, wanted: Flags) -> Flags:
-        """An orbit that spirals in on a cycle closes over several of its periods before it does over one."""
+    def _has_shorter_period(self, now: _Round, closed: Indices, wanted: Flags, error: Floats) -> Flags:
+        """An orbit that spirals in on a cycle closes over several of its periods before it does over one.
+
+        Just after a period doubling, half a lap nearly closes too. The whole lap stands once that half has
+        failed by itself, and misses by far more than the lap's `error`.
+        """
         returns, shorter = now.map, np.zeros(len(closed), bool)
         turns = np.where(wanted, self._turns[now.rows[closed]], 1).astype(int)
         for count in np.unique(turns[turns > 1]).tolist():
             chosen = np.flatnonzero(turns == count)
-            places, parts = closed[chosen], np.flatnonzero(count % np.arange(1, count) == 0)
-            change = self.orbits.returns(now.rows[places], count)[:, parts, :-2].swapaxes(0, 1)
+            places, parts = closed[chosen], np.flatnonzero(count % np.arange(1, count) == 0) + 1
+            rows = now.rows[places]
+            change = self.orbits.returns(rows, count)[:, parts - 1, :-2].swapaxes(0, 1)
             gaps = np.abs(returns.across_flow(change - returns.laps.start[places], places)).max(axis=2)
-            shorter[chosen] = found = (gaps < criteria.SAME_PERIOD).any(axis=0)
-            self._turns[now.rows[places[found]]] = (
-                parts[(gaps < criteria.SAME_PERIOD).argmax(axis=0)[found]] + 1
-            )
-            self.leaps.reset(now.rows[places[found]])
+            near, failed = gaps < criteria.SAME_PERIOD, self._failed_part[rows] % parts[:, None] == 0
+            failed &= near & (self._failed_part[rows] > 0)
+            unclear = (failed & (gaps < criteria.UNLIKE_HALVES * error[chosen])).any(axis=0)
+            unclear &= self._rtol[rows] > criteria.TIGHTEST
+            untried = near & ~(failed & (gaps >= criteria.UNLIKE_HALVES * error[chosen]))
+            found = untried.any(axis=0) & ~unclear
+            shorter[chosen], self.verdicts.doubled[rows] = found | unclear, failed.any(axis=0) & ~found
+            self._tighten(rows[unclear], np.full(unclear.sum(), criteria.ANOTHER_TOLERANCE))
+            self._turns[rows[found]] = self._failed_part[rows[found]] = parts[untried.argmax(axis=0)[found]]
+            self.leaps.reset(rows[found])
         return shorter
 
     def _propose(self, now: _Round, chosen: Indices, multiplier: Floats) -> None:

@@ -41,12 +41,26 @@ class Stillness:
         # At a fold, Newton's method fails, or stops at a point too weakly stable for the proof.
         singular = np.isnan(proofs.separation) | (proofs.shortfall >= 1.0)
         singular &= orbits.clock[pack.DISTANCE, rows] < criteria.AT_A_FOLD
-        dying = ~orbits.signed & (proofs.equilibrium == 0.0)
-        self.fold[rows[singular]] = np.where(dying, np.nan, orbits.plain(point))[singular]
+        self._note_folds(rows[singular], proofs.equilibrium[singular])
         self.verdicts.settle(
             rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved]
         )
         return np.where(proved, np.inf, proofs.separation)
+
+    def _note_folds(self, rows: Indices, root: Floats) -> None:
+        """A run that dying populations still push along has not stopped, as beside a line of equilibria."""
+        if not len(rows):
+            return
+        orbits, parameters = self.orbits, self.orbits.parameters[rows]
+        point = orbits.plain(orbits.point[rows])
+        fastest = orbits.clock[pack.RADIUS, rows]
+        # At this distance from rest, no other population falls so fast.
+        falling = orbits.rates(rows, orbits.point[rows])[0] < -criteria.AT_A_FOLD * fastest[:, None]
+        dying = ~orbits.signed & (falling | (root == 0.0))
+        with_them, without = (orbits.model.evaluate(parameters, x)[0] for x in (point, point * ~dying))
+        push = largest((with_them - without) / np.where(orbits.signed, orbits.peak[rows], point), ~dying)
+        stopped = ~(push > criteria.UNPUSHED * fastest)
+        self.fold[rows[stopped]] = np.where(dying, np.nan, point)[stopped]
 
     def doubt_those_past_a_fold(self) -> None:
         """A run that all but stopped at a singular point may have left it by rounding alone."""

@@ -24,8 +24,10 @@ class Verdicts:
         )
         self.alive, self.resting = np.zeros((count, n), bool), np.zeros(count, bool)
         self._point, self._low, self._high, self._lowest = np.zeros((4, count, n))
-        self._start, self._end, self._scale = np.zeros((3, count, n))
+        self._start, self._end, self.scale = np.zeros((3, count, n))
         self._duration, self.turns = np.zeros((2, count))
+        self.doubled = np.zeros(count, bool)
+        """Whether a part of the lap nearly closes, and is known not to be the cycle."""
 
     def decide(self, rows: Indices, regime: Regime) -> None:
         self.outcomes.regime[rows], self.outcomes.reason[rows] = regime, Reason.none
@@ -37,7 +39,7 @@ class Verdicts:
 
     def withdraw(self, rows: Indices) -> None:
         self.give_up(rows, Reason.none)
-        self.resting[rows], self.outcomes.period[rows] = False, np.nan
+        self.resting[rows], self.doubled[rows], self.outcomes.period[rows] = False, False, np.nan
 
     def settle(self, rows: Indices, regime: Regime, point: Floats, exponent: Floats) -> None:
         """At a point of rest, in plain coordinates, if the last check agrees."""
@@ -86,7 +88,7 @@ class Verdicts:
         left_out = ~self.alive[rows] & (self.orbits.extremes(rows)[1] - start > criteria.WIDEST_TRACE)
         ends = start, self.orbits.last_return[rows]
         self._start[rows], self._end[rows] = (np.where(left_out, ABSENT, end) for end in ends)
-        self._duration[rows], self._scale[rows] = duration, scale
+        self._duration[rows], self.scale[rows] = duration, scale
 
     def check_moving(self) -> None:
         """In plain coordinates, no lost population may be fed, and the last stretch must end the same."""
@@ -99,7 +101,7 @@ class Verdicts:
         self.give_up(rows[fed], Reason.failed_check)
         rows = rows[~fed & (self._duration[rows] > 0.0) & (orbits.model.events is None)]
         for rtol in tuning.REPLAY_RTOLS:
-            stretch = self._start[rows], self._end[rows], self._duration[rows], self._scale[rows]
+            stretch = self._start[rows], self._end[rows], self._duration[rows], self.scale[rows]
             budget = tuning.LONGEST_REPLAY * orbits.steps_a_turn(rows) * np.maximum(self.turns[rows], 1.0)
             miss = replay(orbits, rows, self.alive[rows], *stretch, rtol, budget)
             rows = rows[miss > criteria.REPLAY_MISS]

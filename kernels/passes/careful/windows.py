@@ -20,7 +20,7 @@ from ...attractors.chaos import (
 from ...attractors.cycle import largest, scales, swings
 from ...integrators import pack
 from ...integrators.log_steps import ABSENT
-from ...settings import Regime
+from ...settings import Reason, Regime
 from .orbits import Orbits
 from .verdicts import Verdicts
 
@@ -55,6 +55,8 @@ class Window:
             self.swing, size, orbits.signed, self.present, orbits.forced[rows] * criteria.LEAST_FORCED_REACH
         )
         self.moving = self.amplitude > criteria.LEAST_AMPLITUDE
+        self.coasted = orbits.clock[pack.COASTS, rows] > 0.0
+        """Then some turns stand for many, and the returns cannot give a cycle's turns."""
 
     def nearest_return(self) -> tuple[Indices, Floats]:
         return nearest_return(self.returns, np.maximum(self.swing, self.scale), self.present)
@@ -90,6 +92,35 @@ class Window:
             kept[chosen] = keeps_volume(jacobians, self.present[chosen])
         return kept
 
+    def needs_every_turn(self) -> Flags:
+        """Of those that coasted: bursts that stretch no tangent may be on their way to a cycle."""
+        chosen = self.coasted & (self.stretch[:, -1] < criteria.LATE_GROWTH)
+        chosen &= self.returns.shape[1] >= criteria.REGULAR_TURNS
+        if chosen.any():
+            chosen &= ~has_trend(self.returns, self.scale, self.present)
+        return chosen
+
+    def hugs_a_threshold(self, orbits: Orbits, chosen: Flags) -> Flags:
+        """Whether a population's extreme is all but on a level that it cannot cross, whatever the others do.
+
+        An Allee threshold is one. Rounding then decides how long the run stays there, and a twin that is
+        farther off than the level shows a stretch that is not the run's.
+        """
+        hugging, places = np.zeros(len(chosen), bool), np.flatnonzero(chosen & orbits.model.is_smooth)
+        populations = self.present & ~orbits.signed
+        for state in np.flatnonzero(populations[places].any(axis=0)).tolist():
+            own = places[populations[places, state]]
+            points = np.stack([self.returns[own, -criteria.VOLUME_POINTS :]] * 2)
+            points[..., state] = np.stack([self.bottom[own, state], self.top[own, state]])[..., None]
+            rows = np.broadcast_to(self.rows[own, None], points.shape[:-1])
+            rates, jacobians = orbits.rates(rows.ravel(), points.reshape(rows.size, -1))
+            near = np.abs(rates[:, state]) < criteria.HUGGING * np.abs(jacobians[:, state, state])
+            # One that stays put is merely at rest, unless that level repels it at times.
+            repels = (jacobians[:, state, state] > 0.0).reshape(rows.shape).any(axis=2)
+            leaves = repels | (self.swing[own, state] > criteria.LEAST_SWING)
+            hugging[own] |= (near.reshape(rows.shape).all(axis=2) & leaves).any(axis=0)
+        return hugging
+
     def survivors(self) -> Flags:
         """Who is not lost."""
         rate, error = mean_rate(self.returns, self.durations)
@@ -101,7 +132,9 @@ class Window:
         verdicts.keep_stretch(rows, self.returns[chosen, -2], self.durations[chosen, -1], self.scale[chosen])
 
 
-def weigh_irregular(window: Window, verdicts: Verdicts, lag: Indices, gap: Floats, kept: Flags) -> Flags:
+def weigh_irregular(
+    window: Window, verdicts: Verdicts, lag: Indices, gap: Floats, kept: Flags, no_torus: Flags
+) -> Flags:
     """Decides the runs that are chaotic or on a torus. Returns those that only may be on one.
 
     Where volume is `kept`, chaos cannot be a transient, and sticks to tori for too long ever to look steady.
@@ -124,11 +157,12 @@ def weigh_irregular(window: Window, verdicts: Verdicts, lag: Indices, gap: Float
         & enough
     )
     spread, shift = change_of_range(window.returns, window.scale, window.present)
-    calm = is_calm(window.stretch) & lasting & ~(alive & window.deep).any(axis=1)
+    calm = is_calm(window.stretch) & lasting & ~(alive & window.deep).any(axis=1) & ~no_torus
     calm &= (spread > criteria.LEAST_SPREAD) & (gap > criteria.SAME_RETURN)
     torus = (
         calm & (kept | (shift < criteria.SAME_RANGE)) & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
     )
+    torus &= kept | (gap > criteria.TORUS_GAP)
     chaos &= spread > criteria.LEAST_SPREAD
     free = torus & ~kept
     torus[free] = keeps_its_gap(window.returns[free], lag[free], window.scale[free], window.present[free])
@@ -136,6 +170,7 @@ def weigh_irregular(window: Window, verdicts: Verdicts, lag: Indices, gap: Float
     verdicts.outcomes.exponent[rows[chaos]] = exponent[chaos]
     verdicts.decide(rows[chaos], Regime.chaos)
     verdicts.decide(rows[torus], Regime.neutral)
+    verdicts.give_up(rows[window.hugs_a_threshold(verdicts.orbits, chaos | torus)], Reason.separatrix)
     return calm & ~torus & (kept | (shift < tuning.SAME_SPREAD))
 
 

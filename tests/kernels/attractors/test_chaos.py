@@ -6,7 +6,7 @@ from helpers import fate, model
 from judge import Judge
 from systems import QUADRATIC, quadratic_flow
 
-from ecobasin.kernels.attractors.chaos import has_trend, is_steady, mean_rate
+from ecobasin.kernels.attractors.chaos import has_trend, is_calm, is_steady, mean_rate
 
 # Sprott's cases B to S (1994), with his exponents; then Lorenz's, Rössler's, and Chen and Ueta's flows.
 FLOWS = {
@@ -84,6 +84,14 @@ def test_noise_is_steady_but_a_walk_or_a_hidden_drift_is_not():
     assert is_steady(np.cumsum(noise, axis=1), *rest).mean() < 0.01
     rivals = noise[..., :1] + np.linspace(0, 0.01, 512)[:, None] * [1, -1]
     assert has_trend(rivals, *rest).all()
+
+
+def test_a_tangent_is_calm_at_any_shear_but_not_after_a_spell_of_chaos():
+    turns = np.arange(1, 2049)
+    stretches = np.log(turns) + np.array(
+        [0 * turns, 0 * turns + 12, np.minimum(turns, 600) / 50, turns / 200]
+    )
+    assert is_calm(stretches).tolist() == [True, True, False, False]
 
 
 def test_transient_chaos_ends_at_the_equilibrium():
