@@ -6,21 +6,26 @@ import threading
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..models.errors import InputError, RunError
+from .dealing import Dealer, task_count
 
 Task = Callable[..., Any]
 """Called with a list of items and, in a local pool, a flag array whose first element says to give up."""
 OnResult = Callable[[Any, int], None]
 """Called with a task's result, and the number of tasks that run side by side."""
-Pool = Callable[[Task, Any, int, OnResult], None]
-"""Called with a task, the items, the most of them that one call may take, and what to do with each result."""
+
+
+class Pool(Protocol):
+    def __call__(self, task: Task, items: Any, most: int, on_result: OnResult, seconds: float = 0.0) -> None:
+        """A call of the task takes `most` items, or more if those would be done within `seconds`."""
+
 
 _TASKS_A_THREAD = 256
 _MOST_LOSSES = 25
@@ -36,15 +41,6 @@ def usable_cores() -> int:
     return max(1, min(cpu_count(), int(granted)) if granted.isdecimal() else cpu_count())
 
 
-def task_count(items: int, most: int, threads: int) -> int:
-    """The fewest tasks that give every thread the same number of them.
-
-    Task k takes the items `[k::count]`. Neighbours cost about the same, so that evens out the tasks.
-    """
-    rounds = -(-items // (most * threads))
-    return min(rounds * threads, items)
-
-
 @contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
     """Dask's threaded scheduler. It opens no port and forks no worker, so a script needs no guard."""
@@ -53,16 +49,19 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
     threads, stop, reporting = workers or usable_cores(), np.zeros(1, np.int64), threading.Lock()
     executor = ThreadPoolExecutor(threads, "ecobasin")
 
-    def run(task: Task, items: Sequence[int], most: int, on_result: OnResult) -> None:
-        count, window = task_count(len(items), most, threads), threads * _TASKS_A_THREAD
+    def run(task: Task, items: Any, most: int, on_result: OnResult, seconds: float = 0.0) -> None:
+        dealer = Dealer(items, task_count(len(items), most, threads), seconds)
 
-        def work(k: int) -> None:
-            result = task([*map(int, items[k::count])], stop)
-            with reporting:
-                on_result(result, min(threads, count))
+        def work() -> None:
+            if hand := dealer.deal(threads):
+                began = time.monotonic()
+                result = task(hand, stop)
+                with reporting:
+                    dealer.note(len(hand), time.monotonic() - began)
+                    on_result(result, min(threads, dealer.count))
 
-        for start in range(0, count, window):
-            graph = {f"task-{k}": (work, k) for k in range(start, min(start + window, count))}
+        while dealer.left:
+            graph = {f"task-{k}": (work,) for k in range(min(dealer.left, threads * _TASKS_A_THREAD))}
             dask.threaded.get(graph, list(graph), pool=executor)
 
     try:
@@ -105,39 +104,40 @@ def client_pool(
     """`expected` counts threads that may not be there yet. `tend` is told the tasks left, once a second."""
     import distributed
 
-    flying: dict[Any, list[int]] = {}
+    flying: dict[Any, tuple[list[int], float]] = {}
 
-    def run(task: Task, items: Sequence[int], most: int, on_result: OnResult) -> None:
+    def run(task: Task, items: Any, most: int, on_result: OnResult, seconds: float = 0.0) -> None:
         planned = workers or expected or _threads(client)
         # With no worker yet, there is no telling how many will want a task.
         count = task_count(len(items), most, planned) if planned else len(items)
         again: deque[list[int]] = deque()
         losses: Counter[int] = Counter()
-        taken, threads, staffed, looked = 0, 0, time.monotonic(), 0.0
-        while left := count - taken + len(again) + len(flying):
+        dealer, threads, staffed, looked = Dealer(items, count, seconds), 0, time.monotonic(), 0.0
+        while left := dealer.left + len(again) + len(flying):
             if time.monotonic() - looked > 1:
                 looked, threads = time.monotonic(), _threads(client)
                 staffed = looked if threads else staffed
                 if looked - staffed > wait:
                     raise RunError(f"no worker has come for {wait:g} seconds{hint}")
                 tend(left)
-            while len(flying) < (workers or 2 * threads + 2) and (again or taken < count):
-                hand, taken = (again.pop(), taken) if again else ([*map(int, items[taken::count])], taken + 1)
+            while len(flying) < (room := workers or 2 * threads + 2) and (again or dealer.left):
+                hand = again.pop() if again else dealer.deal(max(room, planned))
                 future = client.submit(task, hand, key=f"block-{uuid.uuid4().hex}")
-                flying[future] = hand
+                flying[future] = hand, time.monotonic()
                 finished.add(future)
             if not finished.has_ready():
                 time.sleep(0.005)
             for future in finished.next_batch(block=False):
-                hand = flying.pop(future)
+                hand, began = flying.pop(future)
                 try:
                     result = future.result(timeout=_FETCH_SECONDS)
+                    dealer.note(len(hand), time.monotonic() - began)
                     on_result(result, max(1, min(threads, workers or count, count)))
                 except TimeoutError:
                     if future.status == "error":
                         raise
                     # Its worker died with the result. Waiting here would keep another from being asked for.
-                    flying[future] = hand
+                    flying[future] = hand, began
                     finished.add(future)
                 except (distributed.KilledWorker, CancelledError):
                     # Dask blames the task for its worker's death, but a walltime kill is not its fault.

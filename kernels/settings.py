@@ -106,3 +106,5 @@ class Settings:
     """Without `ranges`, the states whose means are wanted all the same."""
     peaks: bool = False
     reproduction: bool = False
+    careful: bool = True
+    """Without the careful pass, the runs that would need it are left `pending`."""

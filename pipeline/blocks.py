@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 from ..kernels.codegen.compiled_model import CompiledModel
 from ..kernels.compiler import working_time
 from ..kernels.outcomes import Outcomes
+from ..kernels.settings import Regime
 from ..kernels.solver import solve
-from ..models.arrays import Floats
+from ..models.arrays import Floats, Indices
 from ..models.basins import NO_BASIN
 from ..models.errors import InputError, RunError
 from ..models.expression import TIME
@@ -23,30 +25,92 @@ from .sweeps import Sweep
 from .tables import Columns
 
 _ROWS_IN_CACHE = 4096
+_MOST_BYTES_WAITING, _MOST_RUNS_PENDING = 96 * 2**20, 65536
+
+
+@dataclass
+class _Batch:
+    """The results of some blocks, and the inputs of the runs among them that are still `pending`."""
+
+    blocks: Sequence[int]
+    results: Columns
+    pending: Indices
+    parameters: Floats
+    starts: Floats
+
+
+def blocks_a_task(store: Store) -> int:
+    """A `block_size` that the user chose bounds the work that a kill can cost, so such blocks go alone."""
+    return 1 if store.sweep.output.block_size else store.layout.blocks_a_task(store.sweep.doubles_a_run)
 
 
 def compute_blocks(
     path: str, fingerprint: str, blocks: Sequence[int], stop: NDArray[np.int64] | None = None
 ) -> Work:
-    """Solve them in one call, and write each as if it had been alone. Doing a block twice is harmless."""
+    """Solve them, and write each as if it had been alone. Doing a block twice is harmless.
+
+    If they are too many for one call, each batch leaves its slow runs for the end, to share the lanes.
+    """
     store, model = _opened(path, fingerprint)
-    layout, began = store.layout, working_time()
-    sizes = {block: math.prod(part.stop - part.start for part in layout.region(block)) for block in blocks}
-    missing = [block for block in blocks if not store.has_chunk("regime", layout.position(block))]
-    solved = 0
-    if missing:
-        parameters, starts, samples = _joined_inputs(store, [layout.region(block) for block in missing])
-        outcomes = solve(model, parameters, starts, store.sweep.settings, stop)
-        results: dict[str, Any] = vars(outcomes) | outcomes.requested
-        if "basin" in store.sweep.variables:
-            codes = store.sweep.model.label(outcomes.survivors, parameters, outcomes.mean)
-            results["basin"] = np.where(outcomes.answered, codes, NO_BASIN)
-        results |= _expressions(store.sweep, parameters, outcomes)
-        for block, sample in zip(missing, samples, strict=True):
-            rows, solved = slice(solved, solved + sizes[block]), solved + sizes[block]
-            own = {name: results[name][rows] for name in (*store.sweep.variables, "reason")}
-            store.write_block(block, sample, own)
-    return Work(sum(sizes.values()), solved, working_time() - began)
+    began, most = working_time(), blocks_a_task(store)
+    missing = [block for block in blocks if not store.has_chunk("regime", store.layout.position(block))]
+    waiting: list[_Batch] = []
+    for first in range(0, len(missing), most):
+        waiting.append(_begin(store, model, missing[first : first + most], len(missing) > most, stop))
+        if first + most >= len(missing) or _is_full(waiting):
+            _finish(store, model, waiting, stop)
+            waiting.clear()
+    runs, solved = (sum(_size(store, block) for block in chosen) for chosen in (blocks, missing))
+    return Work(runs, solved, working_time() - began)
+
+
+def _size(store: Store, block: int) -> int:
+    return math.prod(part.stop - part.start for part in store.layout.region(block))
+
+
+def _is_full(waiting: list[_Batch]) -> bool:
+    held = sum(column.nbytes for batch in waiting for column in batch.results.values())
+    pending = sum(len(batch.pending) for batch in waiting)
+    return held > _MOST_BYTES_WAITING or pending > _MOST_RUNS_PENDING
+
+
+def _begin(
+    store: Store, model: CompiledModel, blocks: Sequence[int], quickly: bool, stop: Indices | None
+) -> _Batch:
+    parameters, starts, samples = _joined_inputs(store, [store.layout.region(block) for block in blocks])
+    for block, sample in zip(blocks, samples, strict=True):
+        store.write_sample(block, sample)
+    outcomes = solve(model, parameters, starts, store.sweep.settings, stop, quickly=quickly)
+    pending = np.flatnonzero(outcomes.regime == Regime.pending)
+    results = _results(store.sweep, parameters, outcomes)
+    # A view would keep alive the figures beside it that are not to be stored.
+    results = {name: np.require(column, requirements="O") for name, column in results.items()}
+    return _Batch(blocks, results, pending, parameters[pending], starts[pending])
+
+
+def _finish(store: Store, model: CompiledModel, batches: list[_Batch], stop: Indices | None) -> None:
+    parameters = np.concatenate([batch.parameters for batch in batches])
+    if len(parameters):
+        starts, done = np.concatenate([batch.starts for batch in batches]), 0
+        late = _results(store.sweep, parameters, solve(model, parameters, starts, store.sweep.settings, stop))
+        for batch in batches:
+            rows, done = slice(done, done + len(batch.pending)), done + len(batch.pending)
+            for name, column in batch.results.items():
+                column[batch.pending] = late[name][rows]
+    for batch in batches:
+        done = 0
+        for block in batch.blocks:
+            rows, done = slice(done, done + _size(store, block)), done + _size(store, block)
+            store.write_block(block, {name: column[rows] for name, column in batch.results.items()})
+
+
+def _results(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> Columns:
+    results: dict[str, Any] = vars(outcomes) | outcomes.requested
+    if "basin" in sweep.variables:
+        codes = sweep.model.label(outcomes.survivors, parameters, outcomes.mean)
+        results["basin"] = np.where(outcomes.answered, codes, NO_BASIN)
+    results |= _expressions(sweep, parameters, outcomes)
+    return {name: results[name] for name in (*sweep.variables, "reason")}
 
 
 def _expressions(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> dict[str, Floats]:

@@ -24,6 +24,9 @@ from .storage.store import Store
 if TYPE_CHECKING:
     import xarray as xr
 
+# A task's last slow runs cost it some tenths of a second, and a kill costs it all that it has not written.
+_TASK_SECONDS = 15.0
+
 
 def missing_blocks(store: Store, part: tuple[int, int] = (1, 1)) -> np.ndarray:
     """By block, whether part K of N has still to compute it. Parts interleave, to even out their cost."""
@@ -32,20 +35,16 @@ def missing_blocks(store: Store, part: tuple[int, int] = (1, 1)) -> np.ndarray:
     return mine & ~store.finished()
 
 
-def blocks_a_task(store: Store) -> int:
-    """A `block_size` that the user chose bounds the work that a kill can cost, so such blocks go alone."""
-    return 1 if store.sweep.output.block_size else store.layout.blocks_a_task(store.sweep.doubles_a_run)
-
-
 def run_blocks(store: Store, missing: np.ndarray, pool: Pool, display: Display | None = None) -> None:
     if missing.any():
         from ..kernels.compiler import is_compiling
-        from .blocks import compute_blocks
+        from .blocks import blocks_a_task, compute_blocks
 
         task = partial(compute_blocks, store.path, store.fingerprint)
         meter = Meter(store.layout.runs_in(missing), is_compiling)
         with store.folder.shared(), showing(meter, display):
-            pool(task, np.flatnonzero(missing), blocks_a_task(store), meter.add)
+            seconds = 0.0 if store.sweep.output.block_size else _TASK_SECONDS
+            pool(task, np.flatnonzero(missing), blocks_a_task(store), meter.add, seconds)
     if store.finished().all():
         store.folder.remove_leftovers()
 

@@ -150,14 +150,24 @@ class Store:
                     return {name: self.array(name)[part] for name in names}
         raise RunError(f"the table in {self.path} is damaged; run `ecobasin status --verify`, then run again")
 
-    def write_block(self, block: int, sample: Columns, results: Columns) -> None:
+    def _check_unreplaced(self) -> None:
         if (read_attributes(self.folder) or {}).get("fingerprint") != self.fingerprint:
             raise RunError(f"{self.path} was replaced or removed while this sweep was running")
+
+    def write_sample(self, block: int, sample: Columns) -> None:
+        """A block's coordinates along the sample, which must be written before its results."""
+        if sample:
+            self._check_unreplaced()
+            axis = list(self.sweep.dimensions).index("sample")
+            chunk, part = self.layout.position(block)[axis], self.layout.region(block)[axis]
+            with self.folder.errors():
+                for name, column in sample.items():
+                    patiently(self._write_shared, name, chunk, part, column)
+
+    def write_block(self, block: int, results: Columns) -> None:
+        self._check_unreplaced()
         region = self.layout.region(block)
         with self.folder.errors():
-            for name, column in sample.items():
-                axis = list(self.sweep.dimensions).index("sample")
-                patiently(self._write_shared, name, self.layout.position(block)[axis], region[axis], column)
             if self.versions != versions_here():
                 write_versions(self.folder)
             write_counts(self.folder, block, results["reason"])

@@ -63,8 +63,8 @@ def _write_profile(bench: Bench, timing: Timing) -> None:
         "The proof that a run converges": part("prove"),
         "The rest of the solver": part("solve") - part("advance") - part("follow") - part("prove"),
         "Making the inputs": part("inputs"),
-        "Zarr": part("write_block"),
-        "Start-up and Dask": timing.seconds - part("solve") - part("inputs") - part("write_block"),
+        "Zarr": timing.writing,
+        "Start-up and Dask": timing.seconds - part("solve") - part("inputs") - timing.writing,
     }
     rows = [(name, f"{seconds / timing.seconds:.0%}") for name, seconds in spent.items()]
     bench.table(PERFORMANCE, "profile", ("part", "share of the time"), rows)

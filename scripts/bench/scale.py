@@ -79,7 +79,7 @@ def blocks(bench: Bench) -> None:
     for _ in range(10):
         for file in files:
             file.unlink()
-        times.append(seconds(lambda: store.write_block(0, sample, results)))
+        times.append(seconds(lambda: (store.write_sample(0, sample), store.write_block(0, results))))
     writing = f"encoding and writing {len(files)} files, {size / 1e6:.0f} MB in all"
     rows.append((writing, f"{np.median(times) * 1e3:.0f} ms"))
     rows.append((f"solving its {len(results['regime']):,} runs", f"{solving * 1e3:.0f} ms"))

@@ -23,6 +23,7 @@ WATCHED = {
     "solve": "pipeline.blocks",
     "inputs": "pipeline.blocks",
     "write_block": "pipeline.storage.store:Store",
+    "write_sample": "pipeline.storage.store:Store",
     "advance": "kernels.passes.vector_batch",
     "prove": "kernels.passes.batch",
     "follow": "kernels.passes.careful.orbits",

@@ -31,6 +31,10 @@ class Timing:
             raise LookupError(f"no stopwatch was on {name}; mend WATCHED in scripts/bench/stopwatch.py")
         return self.parts[name]
 
+    @property
+    def writing(self) -> float:
+        return self.part("write_sample") + self.part("write_block")
+
 
 @dataclass(frozen=True)
 class Ecobasin:

@@ -45,7 +45,7 @@ def measure(bench: Bench, name: str) -> None:
             f"Web {name}, {size:,} runs",
             f"{size / timing.seconds:,.0f}",
             ratio(size / timing.seconds / contest.rates[FIXED]),
-            *(f"{timing.part(part) / timing.seconds:.0%}" for part in ("solve", "write_block")),
+            *(f"{part / timing.seconds:.0%}" for part in (timing.part("solve"), timing.writing)),
         )
         for size, timing in zip(sizes, timings, strict=True)
     ]

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 from oracles import BOX
 
 import ecobasin
-from ecobasin.cluster.pools import local_pool, task_count
-from ecobasin.pipeline.blocks import compute_blocks
-from ecobasin.pipeline.driver import blocks_a_task
+from ecobasin.cluster.dealing import Dealer, task_count
+from ecobasin.cluster.pools import local_pool
+from ecobasin.pipeline.blocks import blocks_a_task, compute_blocks
 from ecobasin.pipeline.layout import Layout
 from ecobasin.pipeline.storage.store import Store
+from ecobasin.pipeline.variables import VARIABLES
 
 SAMPLED = {name: span for name, span in BOX.items() if name != "a3"}
 # Blocks of unequal size that share the sample's chunks, with some runs unresolved in each.
@@ -38,6 +39,26 @@ def test_a_pool_deals_every_item_once():
     assert sorted(told) == [([10, 14, 18], 2), ([11, 15, 19], 2), ([12, 16], 2), ([13, 17], 2)]
 
 
+@given(st.integers(1, 300), st.integers(1, 8), st.integers(1, 8), st.floats(0.01, 20))
+def test_quick_hands_are_joined_within_the_time_and_a_fair_share(items, most, threads, seconds_an_item):
+    dealer, dealt = Dealer(range(items), task_count(items, most, threads), 10.0), []
+    while left := dealer.left:
+        hand = dealer.deal(threads)
+        hands = left - dealer.left
+        assert hands == 1 or (hands * seconds_an_item * items / dealer.count <= 10.001 and dealt)
+        assert 1 <= hands <= -(-left // threads)
+        dealer.note(len(hand), seconds_an_item * len(hand))
+        dealt += hand
+    assert sorted(dealt) == list(range(items)) and dealer.deal(threads) == []
+
+
+def test_a_pool_joins_tasks_once_it_has_seen_them_to_be_quick():
+    hands = []
+    with local_pool(1) as pool:
+        pool(lambda items, stop: items, range(6), 1, lambda items, threads: hands.append(items), 1e6)
+    assert hands == [[0], [1, 2, 3, 4, 5]]
+
+
 @pytest.mark.parametrize(
     ("runs", "doubles_a_run", "blocks"), [(65536, 88, 32), (10**6, 88, 2), (10**7, 88, 1), (65536, 8192, 2)]
 )
@@ -57,6 +78,18 @@ def test_blocks_solved_together_are_those_solved_alone(tmp_path):
         for hand in hands:
             compute_blocks(store.path, store.fingerprint, hand)
         assert contents(store.path) == together
+
+
+@pytest.mark.parametrize("solver", [{"max_steps": 1500}, {"until": 300}, {"method": "rk4", "step": 0.05}])
+def test_slow_runs_that_wait_for_the_end_of_a_task_change_no_bit(tmp_path, solver):
+    output = {"block_size": 1000, "variables": [name for name in VARIABLES if name != "reproduction_number"]}
+    ecobasin.sweep("stage-predator", **SWEEP | {"solver": solver}, output=output, store=tmp_path / "s")
+    store, alone = Store(tmp_path / "s"), contents(tmp_path / "s")
+    for name in alone:
+        if "/c." in name and not name.startswith(("a3/", "variable/")):
+            (tmp_path / "s" / name).unlink()
+    work = compute_blocks(store.path, store.fingerprint, range(6))
+    assert work.solved == 5000 and contents(store.path) == alone
 
 
 def test_a_task_leaves_out_the_blocks_that_are_done(tmp_path):
