@@ -127,6 +127,8 @@ REAL_FALL = 100.0
 RIPPLE, RANGE_MEMORY = 2e-3, 0.9
 """Nor is one after less than the first share of recent falls, which fade by the second a turn. A ripple's
 minima would come and go with the tolerance, and with them the number of a cycle's turns."""
+LARGE_RIPPLE = 0.01
+"""That share for a run whose laps differ in their turns, as they do if a ripple is just on the limit."""
 LANDING_MISS, LEAST_LANDING_MISS = 1e3, 1e-6
 """The share of a step, in tolerances and at least, that is bridged by a straight line. Its error is its
 square."""
@@ -157,6 +159,9 @@ ROUNDING_A_STEP = 1e-16
 """Rounding adds this share of a coordinate at random in each step."""
 CYCLE_ACCURACY = 2e-4
 """How near the lap must be to the cycle, in swings, errors included. It gives periods good to 1e-3."""
+FAR_TIGHTER, FORGETFUL = 0.1, 0.1
+"""A lap that is tighter by the first factor measures the error of the lap before, if the multiplier is under
+the second, so that each ends on its own cycle."""
 MULTIPLIER_ERRORS = 30.0
 """A multiplier is off the unit circle only by this many of its errors, whose estimate is one sample."""
 WEAKEST_UNCONFIRMED, WEAKEST_CONFIRMED = 0.05, 1e-4
@@ -213,6 +218,9 @@ RARE_TO_COAST = 9.0
 """The e-folds below its peak from which a population may drift: it adds 1e-4 of that peak to its mean."""
 COASTING_ERROR = 100.0
 """In tolerances, the change that a coast ignores times its turns squared. A few turns are off by as much."""
+LEAST_TREND = 0.01
+"""A smaller change that flips its sign each turn is the solver's jitter, and only its mean is a trend. That
+is taken as this share of it at least, since two turns can cancel by chance."""
 SHORTEST_COAST, LONGEST_COAST = 4.0, 256.0
 """The e-folds that a coast may move a population against another that is near, and against any. A term that
 was unfelt grows only 55-fold by the first, and cannot overflow by the second."""
@@ -239,6 +247,9 @@ ANOTHER_PERIOD = 0.01
 WINDOWS = (16, 16, 32, 64, 128, 256, 512)
 """The turns of each window; later ones double. Chaos is asked for after these 1,024, to outlast
 transients."""
+LAST_WINDOW, LAST_CALL = 8, 0.98
+"""A run that stretches its tangent, with a budget of under the first many windows left, takes it as one: that
+is three quarters of all its turns. At the second share of `max_steps`, a long window is brought to an end."""
 FORCED_CHAOS = 1024
 """The least window for chaos under forcing. Seasonal epidemics often wander for some hundreds of years."""
 BESIDE_A_LONG_CYCLE = 1e-7
@@ -251,12 +262,15 @@ STANDARD_ERRORS = 5.0
 """A rate is not zero if it is this many standard errors from it: a chance of 1e-4 with 16 blocks."""
 CHAOTIC_GROWTH = 20.0
 """The e-folds that a tangent must grow in a window. Shear and slow transients give fewer than 10."""
-HUGGING = 10.0 * TANGENT_LENGTH
-"""Chaos that comes this near to a population's threshold is in doubt: its twin is no longer near enough."""
+HUGGING, LEAVING = 10.0 * TANGENT_LENGTH, 0.1
+"""Chaos that comes the first near to a population's threshold is in doubt: its twin is no longer near
+enough. A population that swings by the second many e-folds is not just resting on that level."""
 EXPONENT_PRECISION = 0.04
 """Windows go on until the exponent's standard error is this share of it, for as long as they are cheap."""
 STEADY_BLOCKS, LEAST_VON_NEUMANN = 32, 1.0
 """Of 32 independent block means, the ratio is below 1 once in 500 times; of a random walk, nearly always."""
+OTHER_BLOCKS = 45
+"""It shares no factor with the first count, so that few rhythms beat against both."""
 MOST_TREND = 0.25
 """The share of time's variance that the returns may explain. By chance it is states over turns."""
 STEADY_NOISE = 1e-5

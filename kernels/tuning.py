@@ -105,8 +105,6 @@ USUAL_TURN, LONGEST_LAP, SPARE_STEPS = 200.0, 8.0, 200.0
 more."""
 STEPS_FOR_AN_EXPONENT = 50_000
 """Past so many steps, no window is begun only to make the exponent of a chaotic run more precise."""
-LAST_WINDOW = 0.9
-"""The share of the steps left that a run's last window is planned to take."""
 SAME_SPREAD = 0.05
 """Returns whose spread changes by more than this share within a window are a spiral, and not tried as a
 torus."""

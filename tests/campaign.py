@@ -1,9 +1,10 @@
 """A sweep long enough to interrupt, and the bytes that an undisturbed run of it leaves."""
 
+import random
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 from helpers import COMMAND, contents, run
@@ -39,10 +40,18 @@ class Campaign:
         assert [name for name in found if found[name] != self.expected[name]] == []
 
 
+_given = set()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Never the same twice, and below those that the system gives to a server's own connections."""
+    while True:
+        port = random.SystemRandom().randrange(20_000, 32_000)
+        with socket.socket() as probe, suppress(OSError):
+            if port not in _given:
+                probe.bind(("127.0.0.1", port))
+                _given.add(port)
+                return port
 
 
 def wait_until(condition, seconds=200):

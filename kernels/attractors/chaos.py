@@ -10,11 +10,13 @@ from .. import criteria
 from .cycle import inverses, largest
 
 
-def nearest_return(returns: Floats, scale: Floats, present: Flags) -> tuple[Indices, Floats]:
+def nearest_return(
+    returns: Floats, scale: Floats, present: Flags, drifting: Flags | bool = True
+) -> tuple[Indices, Floats]:
     """The number of turns after which the last returns repeat best, and the gap that is left.
 
-    They must repeat at several places over a whole lap, which chaos seldom does. A state that drifts by
-    the same amount at each of those places counts as repeating.
+    They must repeat at several places over a whole lap, which chaos seldom does. In runs that may be
+    `drifting`, a state that moves by the same amount at each of those places counts as repeating.
     """
     last, lags = returns.shape[1] - 1, np.arange(1, returns.shape[1] // 2 + 1)
     least, most = np.full((2, len(returns), len(lags), returns.shape[2]), [[[[np.inf]]], [[[-np.inf]]]])
@@ -23,7 +25,8 @@ def nearest_return(returns: Floats, scale: Floats, present: Flags) -> tuple[Indi
         change = returns[:, place] - returns[:, place - lags]
         least, most = np.minimum(least, change), np.maximum(most, change)
     size = np.maximum(most, -least)
-    gaps = largest(np.fmin(size / scale[:, None], (most - least) / size), present[:, None])
+    unevenness = np.where(np.reshape(drifting, (-1, 1, 1)), (most - least) / size, np.inf)
+    gaps = largest(np.fmin(size / scale[:, None], unevenness), present[:, None])
     best = (gaps <= criteria.AS_NEAR * gaps.min(axis=1, keepdims=True) + criteria.SAME_RETURN).argmax(axis=1)
     return lags[best], gaps[np.arange(len(gaps)), best]
 
@@ -60,6 +63,12 @@ def is_calm(stretch: Floats) -> Flags:
     return (short & (np.abs(late) < criteria.LATE_GROWTH)) | (np.ptp(shear, axis=1) < criteria.SAME_SHEAR)
 
 
+def keeps_stretching(stretch: Floats) -> Flags:
+    """Whether a tangent grows by more than shear could make it in each quarter, however unevenly."""
+    means = _block_means(stretch)[:, np.linspace(0, criteria.BLOCKS - 1, 5).astype(int)]
+    return (np.diff(means, axis=1) > criteria.LATE_GROWTH).all(axis=1)
+
+
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:
     """Whether the survivors' flow has no divergence at these points. Then nothing attracts (Liouville)."""
     among = np.where(present[:, None, :, None] & present[:, None, None, :], jacobians, 0.0)
@@ -72,17 +81,23 @@ def _centred(returns: Floats, scale: Floats, present: Flags) -> Floats:
     return points - points.mean(axis=1, keepdims=True)
 
 
+def _von_neumann_ratio(series: Floats, blocks: int) -> Floats:
+    """About 2 for block means that are independent, and near 0 for a trend or a random walk."""
+    edges, floor = np.arange(blocks + 1) * series.shape[1] // blocks, criteria.STEADY_NOISE**2
+    means = np.add.reduceat(series, edges[:-1], axis=1) / np.diff(edges)[:, None]
+    return ((np.diff(means, axis=1) ** 2).mean(axis=1) + 2.0 * floor) / (means.var(axis=1) + floor)
+
+
 def is_steady(returns: Floats, scale: Floats, present: Flags) -> Flags:
     """Whether the survivors' returns wander no further as time goes on.
 
-    Von Neumann's ratio is about 2 for block means that are independent, and near 0 for a trend or a
-    random walk.
+    Bursts that come about once a block beat against the blocks, which looks like wandering. So a long window
+    is also cut in a second way, which real wandering fails as well.
     """
-    (count, turns, n), points = returns.shape, _centred(returns, scale, present)
-    floor, steady = criteria.STEADY_NOISE**2, np.ones(count, bool)
+    points, steady = _centred(returns, scale, present), np.ones(len(returns), bool)
+    cuts = [criteria.STEADY_BLOCKS] + [criteria.OTHER_BLOCKS] * (returns.shape[1] >= criteria.REGULAR_TURNS)
     for series in (points, np.abs(points)):
-        means = series.reshape(count, criteria.STEADY_BLOCKS, turns // criteria.STEADY_BLOCKS, n).mean(axis=2)
-        ratio = ((np.diff(means, axis=1) ** 2).mean(axis=1) + 2.0 * floor) / (means.var(axis=1) + floor)
+        ratio = np.max([_von_neumann_ratio(series, blocks) for blocks in cuts], axis=0)
         steady &= (ratio > criteria.LEAST_VON_NEUMANN).all(axis=1)
     return steady
 
@@ -94,6 +109,18 @@ def has_trend(returns: Floats, scale: Floats, present: Flags) -> Flags:
     trend = np.matmul(across, np.tile(time, (count, 1))[..., None])
     weights = inverses(np.matmul(across, points) + turns * criteria.STEADY_NOISE**2 * np.eye(n)) @ trend
     return ~((weights * trend).sum(axis=(1, 2)) < criteria.MOST_TREND * (time * time).sum())
+
+
+def has_deepening_troughs(returns: Floats, bursting: Flags) -> Flags:
+    """Whether a population falls lower after each of its bursts, as it does near a heteroclinic cycle."""
+    deepening = np.zeros(len(returns), bool)
+    for run, state in np.argwhere(bursting).tolist():
+        logs = returns[run, :, state]
+        faded = logs < logs.max() - criteria.FADED
+        falls = np.flatnonzero(faded[1:] & ~faded[:-1])
+        troughs = np.minimum.reduceat(logs, falls)[:-1]
+        deepening[run] |= len(troughs) > 1 and (np.diff(troughs) < 0.0).all()
+    return deepening
 
 
 def change_of_range(returns: Floats, scale: Floats, present: Flags) -> tuple[Floats, Floats]:

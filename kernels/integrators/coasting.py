@@ -32,9 +32,12 @@ def _turns_to_coast(pack: Pack, rules: Rules, lane: int) -> float:
     allowed = criteria.COASTING_ERROR * pack.clock[RTOL, lane]
     for i in range(n):
         drift, depth = pack.drift[i, lane], pack.peak[i, lane] - pack.point[i, lane]
+        before = pack.spare[2 * n + i, lane]
         ignored = drift
+        if drift * before < 0.0 and abs(drift) < allowed * pack.unit[i, lane]:
+            ignored = max(abs(drift + before) / 2.0, criteria.LEAST_TREND * abs(drift))
         if _is_rare(pack, rules, i, lane):
-            ignored, rising = drift - pack.spare[2 * n + i, lane], rising or drift > 0.0
+            ignored, rising = drift - before, rising or drift > 0.0
             turns = min(turns, _turns_to_meet(depth, drift))
             for j in range(i):
                 if _is_rare(pack, rules, j, lane):

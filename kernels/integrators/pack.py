@@ -33,6 +33,7 @@ from ..simd.lanes import Rows
     PATIENCE,  # the minima that another state needs to take over
     CREST,  # the section state's highest value since it last rose from a return
     RANGE,  # the largest of its recent falls
+    RIPPLE,  # the share of that which a fall must pass to count
     LANDING,  # 2 before the first aimed step, 1 before a later one
     AIM,  # the length of the next aimed step; after the last, the time left to the section
     RETURNED,  # 1 just after a return
@@ -59,8 +60,8 @@ from ..simd.lanes import Rows
     TO_SWITCH,  # the length of a step that is aimed at a switch
     SWITCHINGS,  # in the leg
     UNSETTLED,  # 1 if the run has been moved, so that its sides and its break must be found again
-) = range(42)
-CLOCK_ROWS = 42
+) = range(43)
+CLOCK_ROWS = 43
 
 # The rows of each tangent that come before its direction.
 (

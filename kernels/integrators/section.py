@@ -17,6 +17,7 @@ from .pack import (
     RANGE,
     RECURRENCE,
     RETURNED,
+    RIPPLE,
     SECTION,
     STEP,
     TIMED,
@@ -43,7 +44,7 @@ def turning_point(change: Lanes, first: Lanes, last: Lanes) -> Lanes:
 @inlined
 def has_fallen(clock: Rows, value: Lanes, unit: Lanes) -> Mask:
     """Whether the section's state is far enough below its crest for a minimum to be a return."""
-    least = maximum(criteria.REAL_FALL * clock[TOLERANCE] * unit, criteria.RIPPLE * clock[RANGE])
+    least = maximum(criteria.REAL_FALL * clock[TOLERANCE] * unit, clock[RIPPLE] * clock[RANGE])
     return clock[CREST] - value > least
 
 

@@ -39,6 +39,8 @@ CASES = {
     "immune classes that empty slowly": (7220, 37),
     "a cycle of bursts, 455 turns long": (4083, 24),
     "a torus with much shear": (7132, 1),
+    "a ripple that comes and goes with the tolerance": (9262, 64),
+    "chaotic bursts whose prey reach their capacity": (9042, 80),
 }
 RUNS, JUDGED = 16, 4
 
@@ -74,6 +76,19 @@ def test_a_run_that_hugs_an_allee_threshold_is_unresolved(seed, row):
     # The variational equations give the first an exponent of 0.74 in doubles, and 0.91 in long doubles.
     ((_, claim, _),) = audit.audit(seed, runs=1, rows=[row]).findings
     assert claim.regime == "unresolved"
+
+
+@pytest.mark.parametrize(
+    ("row", "regime", "figure", "value"),
+    [(76, "chaos", "exponent", 0.453), (102, "chaos", "exponent", 0.0086), (2, "cycle", "period", 276.445)],
+    ids=["ten in the budget", "in step with the blocks", "2,908 turns"],
+)
+def test_bursts_that_take_the_whole_budget(row, regime, figure, value):
+    # Too slow for the judge. The exponents are from 1.2e7 steps at 1e-7 without coasting; the period is SciPy's.
+    case = audit.load_case(9108, row + 1)
+    results = audit.swept(case.model, table={name: column[row:] for name, column in case.table.items()})
+    claim = audit.Claim.of(results, 0)
+    assert claim.regime == regime and getattr(claim, figure) == pytest.approx(value, rel=0.15)
 
 
 def test_the_judge_does_not_take_its_own_fall_off_a_plane_for_divergence():

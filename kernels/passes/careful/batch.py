@@ -9,6 +9,8 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
+from ...attractors.chaos import is_calm
+from ...attractors.cycle import ReturnMap
 from ...codegen.compiled_model import CompiledModel
 from ...integrators import pack
 from ...layout import Runs
@@ -52,6 +54,7 @@ class CarefulBatch:
         self.stillness = Stillness(self.orbits, self.verdicts, self.tight, self.shooting.leaps.strayed)
         self.level, self.attempts, self.restarts = np.zeros((3, len(self.tight)), int)
         self.exact, self.in_window, self.coasted, self.every_turn = np.zeros((4, len(self.tight)), bool)
+        self.stretching = np.zeros(len(self.tight), bool)
         self.cleared, self.lap_time = np.full(len(self.tight), np.inf), np.full(len(self.tight), np.nan)
         # Where nothing moves, plain steps grow until time has no digits left for a look at the run.
         again = (runs.status == layout.DOUBTFUL) | (runs.step >= criteria.LONGEST_STEP)
@@ -149,11 +152,20 @@ class CarefulBatch:
         return np.where(self.shooting.is_weary(rows), tuning.CLOSED * self.orbits.forced[rows], gap)
 
     def _affordable_turns(self, rows: Indices) -> Indices:
-        """A long window that the budget would cut short is made to fit it, if it is still the longest yet."""
-        orbits, turns, unit = self.orbits, window_turns(self.level[rows]), criteria.WINDOWS[-1]
-        steps = tuning.LAST_WINDOW * (orbits.settings.max_steps - orbits.clock[pack.STEPS, rows])
-        fitting = np.minimum(steps / orbits.steps_a_turn(rows), turns).astype(int) // unit * unit
-        return np.where(2 * fitting >= turns, fitting, turns)
+        """Chaos that is slow to show gets the rest of its budget as one window, not as several halves."""
+        orbits, turns = self.orbits, window_turns(self.level[rows])
+        fitting = (orbits.settings.max_steps - orbits.clock[pack.STEPS, rows]) / orbits.steps_a_turn(rows)
+        last = self.stretching[rows] & (self.level[rows] > _TORUS_LEVEL)
+        return np.where(last & (fitting < criteria.LAST_WINDOW * turns), criteria.LAST_WINDOW * turns, turns)
+
+    def _cut_short(self, rows: Indices) -> None:
+        """A window that has all but spent the budget ends soon, if it is still the longest yet."""
+        clock, most = self.orbits.clock, self.orbits.settings.max_steps
+        rows = rows[clock[pack.LAST_STEP, rows] < most]
+        clock[pack.LAST_STEP, rows], self.orbits.status[rows] = most, layout.RUNNING
+        rows = rows[2 * clock[pack.TURNS, rows] >= window_turns(self.level[rows])]
+        whole = ((clock[pack.TURNS, rows] + 1.0) // criteria.STEADY_BLOCKS + 1.0) * criteria.STEADY_BLOCKS
+        clock[pack.LAST_TURN, rows] = np.minimum(whole, clock[pack.LAST_TURN, rows])
 
     def _begin_windows(self, rows: Indices, room: int) -> Indices:
         """For as many of the runs as there is room to record, the shortest first. Returns those."""
@@ -163,6 +175,8 @@ class CarefulBatch:
         with_tangent = self.level[rows] >= _CHAOS_LEVEL
         tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
         orbits.start_leg(rows, turns[: len(rows)].astype(float), record=True, tangents=tangents)
+        long = rows[self.level[rows] > _CHAOS_LEVEL]
+        orbits.clock[pack.LAST_STEP, long] *= criteria.LAST_CALL
         wariness = tuning.WARIER ** self.attempts[rows] * (self.attempts[rows] < tuning.MOST_ATTEMPTS)
         free = ~self.every_turn[rows] & (orbits.model.events is None)
         bursting = free & (self.restarts[rows] >= tuning.RESTARTS_TO_COAST)
@@ -176,7 +190,7 @@ class CarefulBatch:
         orbits, status = self.orbits, self.orbits.status
         rows, new = rows[self.in_window[rows]], rows[~self.in_window[rows]]
         if len(new):
-            room = tuning.RETURNS_AT_ONCE - window_turns(self.level[rows]).sum()
+            room = tuning.RETURNS_AT_ONCE - orbits.recorded_turns(rows)
             rows = np.concatenate([rows, self._begin_windows(new, room)])
         orbits.follow(rows, watching=True, patience=patience)
         rows = rows[status[rows] != layout.RUNNING]
@@ -199,6 +213,7 @@ class CarefulBatch:
     def _weigh_interruptions(self, rows: Indices) -> None:
         """Those that are to go on with the same window are RUNNING again."""
         orbits, status = self.orbits, self.orbits.status
+        self._cut_short(rows[status[rows] == layout.SPENT])
         self._end_failures(rows)
         near, slow, deep = (rows[status[rows] == code] for code in (layout.NEAR, layout.SLOW, layout.DEEP))
         status[near] = status[slow] = status[deep] = layout.RUNNING
@@ -235,9 +250,10 @@ class CarefulBatch:
         status[rows], self.level[rows], orbits.clock[pack.RECORD, rows] = layout.RUNNING, level + 1, -1.0
         self.coasted[rows] |= window.coasted
         self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
-        lag, gap = window.nearest_return()
+        lag, gap = window.nearest_return(drifting=~self.every_turn[rows])
         self.second_runs.note(window, level, gap, self.tight[rows])
-        apart = (gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP)
+        self.stretching[rows] = window.stretch[:, -1] > np.log(criteria.CALM_GROWTH * turns)
+        apart = (gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP) | self.stretching[rows]
         apart &= (status[rows] == layout.RUNNING) & window.moving
         kept = window.keeps_volume(orbits, apart & (level >= criteria.WINDOWS_IN_DOUBT))
         # The solver's errors add up where nothing attracts, so such a run is done again more exactly.
@@ -248,6 +264,8 @@ class CarefulBatch:
             torus = weigh_irregular(window, self.verdicts, lag, gap, kept & ~again, no_torus)
             again |= torus & (gap > criteria.SAME_PERIOD) & ~self.exact[rows]
             self.level[rows[torus & kept]] = max(level + 1, _TORUS_LEVEL)
+            # Where nothing attracts, there is no long cycle to keep steps for.
+            self.stretching[rows] |= kept & ~is_calm(window.stretch)
             regular = rows[window.needs_every_turn()]
             self.every_turn[regular], self.level[regular] = True, _TORUS_LEVEL
         again &= status[rows] == layout.RUNNING
@@ -288,6 +306,19 @@ class CarefulBatch:
         self.level[rows] = np.where(kept, _CHAOS_LEVEL, _TORUS_LEVEL)
         clock[pack.RTOL, rows[~kept]] = min(self.orbits.settings.rtol, criteria.LOOSEST_ON_A_TORUS)
 
+    def _weigh_miscounts(self, rows: Indices, returns: ReturnMap) -> None:
+        """Long steps can pass over a shallow minimum that a lap's shorter ones count as a return."""
+        clock, duration = self.orbits.clock, returns.laps.duration
+        miscounted = rows[np.abs(duration / self.lap_time[rows] - 1.0) > criteria.ANOTHER_PERIOD]
+        rtol, clock[pack.RIPPLE, miscounted] = clock[pack.RTOL, miscounted], criteria.LARGE_RIPPLE
+        clock[pack.RTOL, miscounted] = np.minimum(
+            rtol, np.maximum(tuning.RECOUNT * rtol, criteria.SECOND_RTOL)
+        )
+        unmoved = (self.shooting.leaps.laps[rows] == 0) & (self.shooting.probes.tried[rows] == 0)
+        again = unmoved & (returns.gap < tuning.CLOSED) & (self.orbits.status[rows] == layout.SHOOTING)
+        again &= self.shooting.turns[rows] == returns.laps.turns
+        self.lap_time[rows] = np.where(again, duration, np.nan)
+
     def _shoot(self, rows: Indices) -> None:
         if not len(rows):
             return
@@ -295,11 +326,7 @@ class CarefulBatch:
         if len(made := shooting.go_round(rows)):
             returns, open_ = shooting.weigh(made)
             laps = returns.laps
-            # Long steps can pass over a shallow minimum that the lap's shorter ones count as a return.
-            miscounted = made[np.abs(laps.duration / self.lap_time[made] - 1.0) > criteria.ANOTHER_PERIOD]
-            rtol, self.lap_time[made] = clock[pack.RTOL, miscounted], np.nan
-            tighter = np.maximum(tuning.RECOUNT * rtol, criteria.SECOND_RTOL)
-            clock[pack.RTOL, miscounted] = np.minimum(rtol, tighter)
+            self._weigh_miscounts(made, returns)
             extremes = laps.bottom[open_], laps.top[open_]
             self.history.note_sizes(made[open_], *extremes, criteria.OSCILLATING_GROWTH)
             smooth = ~laps.forced & (clock[pack.SWITCHINGS, made] == 0.0)

@@ -93,8 +93,9 @@ class Orbits:
         clock[pack.TRIGGER], clock[pack.NEXT_DEPTH] = runs.trigger, criteria.FIRST_RECORD
         clock[pack.UNTIL], clock[pack.CEILING] = self.settings.until, criteria.LONGEST_STEP
         clock[pack.RTOL] = clock[pack.TOLERANCE] = rtol
-        clock[pack.RADIUS] = clock[pack.SECTION] = clock[pack.RECORD] = clock[pack.COASTS] = -1.0
+        clock[pack.RADIUS] = clock[pack.SECTION] = clock[pack.RECORD] = -1.0
         clock[pack.PATIENCE] = clock[pack.AMPLITUDE] = 1.0
+        clock[pack.RIPPLE] = criteria.RIPPLE
         clock[pack.PHASE], clock[pack.UNSETTLED] = self._first_time[rows], 1.0
         clock[pack.BRANCH] = (
             self._first_time[rows] * (1.0 + criteria.NUDGE_IN_TIME) + self.hidden[rows, layout.AT_NUDGE]
@@ -197,6 +198,10 @@ class Orbits:
             self._returns[: len(old)], clock[pack.RECORD], clock[pack.RECORD, kept] = old, -1.0, firsts
         clock[pack.RECORD, rows] = self._recorded + np.cumsum(turns) - turns
         self._recorded += int(turns.sum())
+
+    def recorded_turns(self, rows: Indices) -> int:
+        """The room that their legs take in the table of returns."""
+        return int(self.clock[pack.LAST_TURN, rows[self.clock[pack.RECORD, rows] >= 0]].sum())
 
     def returns(self, rows: Indices, turns: int) -> Floats:
         """By run and turn, as `Legs` has them. Those past the end of a run's leg mean nothing."""

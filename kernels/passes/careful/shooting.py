@@ -6,7 +6,7 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
-from ...attractors.cycle import ReturnMap, largest
+from ...attractors.cycle import Floquet, ReturnMap, largest
 from ...integrators import pack
 from ...settings import Reason, Regime
 from .laps import Lapping
@@ -40,23 +40,25 @@ class Shooting:
         """The turns of the last part of a closed lap that was tried alone. Had it been a cycle, the run would
         have ended."""
         # By run, of its present attempt.
-        self._turns, self._rtol, self._rounds, self._lap_steps = np.zeros((4, count))
+        self.turns, self._rtol, self._rounds, self._lap_steps = np.zeros((4, count))
         self._multiplier, self._last_rtol, self._first_step, self._first_skipped = np.zeros((4, count))
-        self._confirmed, self._early = np.zeros((2, count), bool)
+        self._lap_rtol, self._measured_error = np.zeros((2, count))
+        self._confirmed, self._early, self._far_tighter = np.zeros((3, count), bool)
 
     def begin(self, rows: Indices, turns: Indices | float, drift: Floats, early: Flags) -> None:
         """The runs have just returned, `drift` away from where they were so many `turns` before."""
         if not len(rows):
             return
         orbits, clock = self.orbits, self.orbits.clock
-        self._turns[rows], self._early[rows], self._confirmed[rows] = turns, early, False
+        self.turns[rows], self._early[rows], self._confirmed[rows] = turns, early, False
         self._rtol[rows] = np.minimum(tuning.FIRST_SHOOTING_RTOL, clock[pack.RTOL, rows])
         self._first_step[rows], self._first_skipped[rows] = (
             clock[pack.STEPS, rows],
             orbits.skipped_steps[rows],
         )
         self._rounds[rows], self._lap_steps[rows], self.probes.tried[rows] = 0, np.inf, 0
-        self._multiplier[rows] = self._last_rtol[rows] = np.nan
+        self._multiplier[rows] = self._last_rtol[rows] = self._lap_rtol[rows] = np.nan
+        self._measured_error[rows] = np.inf
         self.leaps.reset(rows)
         falling = drift < -criteria.DOUBT * self._rtol[rows, None] * orbits.unit[rows]
         self.lapping.faded[rows] = falling & (orbits.depth(rows, orbits.point[rows]) > criteria.FADED)
@@ -75,7 +77,7 @@ class Shooting:
         return self._failed_part[rows] > 0
 
     def had_long_laps(self, rows: Indices) -> Flags:
-        return self._turns[rows] > tuning.SHORT_LAP
+        return self.turns[rows] > tuning.SHORT_LAP
 
     def go_round(self, rows: Indices) -> Indices:
         """One more lap for each. Returns the runs that have ended theirs."""
@@ -83,10 +85,12 @@ class Shooting:
         if len(new):
             self._rounds[new] += 1
             self.all_rounds[new] += 1
+            self._far_tighter[new] = self._rtol[new] <= criteria.FAR_TIGHTER * self._lap_rtol[new]
+            self._lap_rtol[new] = self._rtol[new]
             scaling = np.maximum(clock[pack.AMPLITUDE, new], criteria.LEAST_SCALING)
             self.orbits.set_tolerance(new, np.maximum(self._rtol[new] * scaling, criteria.LEAST_TOLERANCE))
             moved = (self.leaps.laps[new] > 0) | self.probes.fresh[new]
-            self.lapping.begin(new, self._turns[new], moved, self._lap_steps[new])
+            self.lapping.begin(new, self.turns[new], moved, self._lap_steps[new])
         made, lost = self.lapping.advance(rows)
         if len(lost):
             self._go_back(lost)
@@ -146,14 +150,15 @@ class Shooting:
         returns, verdicts = now.map, self.verdicts
         rising = (returns.laps.faded & (returns.change > 0.0)).any(axis=1)
         closed = np.flatnonzero(now.going & (returns.gap < criteria.CYCLE_ACCURACY) & ~rising)
+        self._note_multipliers(now)
         if not len(closed):
             return
         rows, floquet, noise = now.rows[closed], returns.floquet(closed), returns.noise[closed]
         margin, blur = 1.0 - floquet.multiplier, criteria.MULTIPLIER_ERRORS * floquet.error
+        blurring = self._blurring(rows, floquet, noise)
         flat, probing = self._compare_laps(rows, floquet.multiplier), self.probes.tried[rows] > 0
         weakly = margin > np.maximum(blur, criteria.WEAKEST_CONFIRMED)
         attracts = weakly & (self._confirmed[rows] | (margin > criteria.WEAKEST_UNCONFIRMED))
-        blurring = criteria.LAP_ERROR * noise * floquet.amplification
         cycle = attracts & flat & (floquet.distance + blurring < criteria.CYCLE_ACCURACY)
         exact = returns.gap[closed] < criteria.DOUBT * noise
         repels = exact & (-margin > np.maximum(blur, criteria.WEAKEST_UNCONFIRMED))
@@ -187,6 +192,25 @@ class Shooting:
         self.orbits.status[rows[restart]] = layout.DOUBTFUL
         now.going[closed[cycle | repels | marginal | hopeless]] = False
 
+    def _note_multipliers(self, now: _Round) -> None:
+        """A long lap that all but closes is too dear to waste: the next can be compared with it."""
+        gap = now.map.gap
+        near = (gap >= criteria.CYCLE_ACCURACY) & (gap < criteria.SAME_PERIOD)
+        if len(chosen := np.flatnonzero(now.going & near & self.had_long_laps(now.rows))):
+            self._multiplier[now.rows[chosen]] = now.map.floquet(chosen).multiplier
+
+    def _blurring(self, rows: Indices, floquet: Floquet, noise: Floats) -> Floats:
+        """How far the solver's errors may have moved the cycle.
+
+        Their sum is far too much for a long lap. One that begins where a far looser lap ended shows the
+        truth: its distance from the cycle is that lap's error, and its own is less.
+        """
+        measured = (
+            self.had_long_laps(rows) & self._far_tighter[rows] & (floquet.multiplier < criteria.FORGETFUL)
+        )
+        self._measured_error[rows[measured]] = floquet.distance[measured]
+        return np.minimum(criteria.LAP_ERROR * noise * floquet.amplification, self._measured_error[rows])
+
     def _compare_laps(self, rows: Indices, multiplier: Floats) -> Flags:
         """Whether the return map is straight enough for Newton's step to show a cycle (Kantorovich).
 
@@ -198,7 +222,7 @@ class Shooting:
         self._confirmed[rows] |= tighter & (change < criteria.SAME_MARGIN * margin)
         self._multiplier[rows], self._last_rtol[rows] = multiplier, self._rtol[rows]
         allowed = np.where(self._confirmed[rows], np.inf, criteria.MOST_BEND * margin**2)
-        simple = (self._turns[rows] == 1) & self._early[rows]
+        simple = (self.turns[rows] == 1) & self._early[rows]
         return simple | (change < np.minimum(allowed, criteria.SAME_MULTIPLIER))
 
     def _tighten(self, rows: Indices, factor: Floats) -> None:
@@ -212,7 +236,7 @@ class Shooting:
         failed by itself, and misses by far more than the lap's `error`.
         """
         returns, shorter = now.map, np.zeros(len(closed), bool)
-        turns = np.where(wanted, self._turns[now.rows[closed]], 1).astype(int)
+        turns = np.where(wanted, self.turns[now.rows[closed]], 1).astype(int)
         for count in np.unique(turns[turns > 1]).tolist():
             chosen = np.flatnonzero(turns == count)
             places, parts = closed[chosen], np.flatnonzero(count % np.arange(1, count) == 0) + 1
@@ -221,20 +245,21 @@ class Shooting:
             gaps = np.abs(returns.across_flow(change - returns.laps.start[places], places)).max(axis=2)
             near, failed = gaps < criteria.SAME_PERIOD, self._failed_part[rows] % parts[:, None] == 0
             failed &= near & (self._failed_part[rows] > 0)
-            unclear = (failed & (gaps < criteria.UNLIKE_HALVES * error[chosen])).any(axis=0)
-            unclear &= self._rtol[rows] > criteria.TIGHTEST
-            untried = near & ~(failed & (gaps >= criteria.UNLIKE_HALVES * error[chosen]))
+            unlike = gaps >= criteria.UNLIKE_HALVES * error[chosen]
+            unclear = (failed & ~unlike).any(axis=0) & (self._rtol[rows] > criteria.TIGHTEST)
+            untried = near & ~(failed & unlike)
             found = untried.any(axis=0) & ~unclear
             shorter[chosen], self.verdicts.doubled[rows] = found | unclear, failed.any(axis=0) & ~found
             self._tighten(rows[unclear], np.full(unclear.sum(), criteria.ANOTHER_TOLERANCE))
-            self._turns[rows[found]] = self._failed_part[rows[found]] = parts[untried.argmax(axis=0)[found]]
+            self.turns[rows[found]] = self._failed_part[rows[found]] = parts[untried.argmax(axis=0)[found]]
             self.leaps.reset(rows[found])
+            self._measured_error[rows[found]] = np.inf
         return shorter
 
     def _propose(self, now: _Round, chosen: Indices, multiplier: Floats) -> None:
         if len(chosen):
             rows, returns, laps = now.rows[chosen], now.map, now.map.laps
-            self.verdicts.propose(rows, returns.present[chosen], self._turns[rows])
+            self.verdicts.propose(rows, returns.present[chosen], self.turns[rows])
             self.verdicts.keep_stretch(rows, laps.start[chosen], laps.duration[chosen], returns.scale[chosen])
             self.verdicts.outcomes.period[rows] = returns.period(chosen)
             self.verdicts.outcomes.multiplier[rows] = np.minimum(multiplier, 1.0)

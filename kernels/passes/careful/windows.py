@@ -9,10 +9,12 @@ from ... import criteria, layout, tuning
 from ...attractors.chaos import (
     birkhoff_gap,
     change_of_range,
+    has_deepening_troughs,
     has_trend,
     is_calm,
     is_steady,
     keeps_its_gap,
+    keeps_stretching,
     keeps_volume,
     mean_rate,
     nearest_return,
@@ -55,11 +57,12 @@ class Window:
             self.swing, size, orbits.signed, self.present, orbits.forced[rows] * criteria.LEAST_FORCED_REACH
         )
         self.moving = self.amplitude > criteria.LEAST_AMPLITUDE
+        self.is_last = orbits.clock[pack.STEPS, rows] >= criteria.LAST_CALL * orbits.settings.max_steps
         self.coasted = orbits.clock[pack.COASTS, rows] > 0.0
         """Then some turns stand for many, and the returns cannot give a cycle's turns."""
 
-    def nearest_return(self) -> tuple[Indices, Floats]:
-        return nearest_return(self.returns, np.maximum(self.swing, self.scale), self.present)
+    def nearest_return(self, drifting: Flags | bool = True) -> tuple[Indices, Floats]:
+        return nearest_return(self.returns, np.maximum(self.swing, self.scale), self.present, drifting)
 
     def is_near_a_point(self, orbits: Orbits) -> Flags:
         """Of forced runs: whether their last returns are within a leap of one another, and closing in."""
@@ -110,14 +113,16 @@ class Window:
         populations = self.present & ~orbits.signed
         for state in np.flatnonzero(populations[places].any(axis=0)).tolist():
             own = places[populations[places, state]]
-            points = np.stack([self.returns[own, -criteria.VOLUME_POINTS :]] * 2)
+            # At the extremes of the others: a carrying capacity is such a level only without predators.
+            turns = np.hstack([self.returns[own].argmax(axis=1), self.returns[own].argmin(axis=1)])
+            points = np.stack([self.returns[own[:, None], turns]] * 2)
             points[..., state] = np.stack([self.bottom[own, state], self.top[own, state]])[..., None]
             rows = np.broadcast_to(self.rows[own, None], points.shape[:-1])
             rates, jacobians = orbits.rates(rows.ravel(), points.reshape(rows.size, -1))
             near = np.abs(rates[:, state]) < criteria.HUGGING * np.abs(jacobians[:, state, state])
             # One that stays put is merely at rest, unless that level repels it at times.
             repels = (jacobians[:, state, state] > 0.0).reshape(rows.shape).any(axis=2)
-            leaves = repels | (self.swing[own, state] > criteria.LEAST_SWING)
+            leaves = repels | (self.swing[own, state] > criteria.LEAVING)
             hugging[own] |= (near.reshape(rows.shape).all(axis=2) & leaves).any(axis=0)
         return hugging
 
@@ -146,7 +151,9 @@ def weigh_irregular(
     sticky = verdicts.orbits.signed & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
     exponent, error = mean_rate(window.stretch, window.durations)
     growth = exponent * window.durations.sum(axis=1)
-    positive = (exponent > criteria.STANDARD_ERRORS * error) & (growth > criteria.CHAOTIC_GROWTH)
+    # Its stretch then comes in fits, and no budget would make the standard error small.
+    fitful = kept & window.is_last & keeps_stretching(window.stretch)
+    positive = ((exponent > criteria.STANDARD_ERRORS * error) | fitful) & (growth > criteria.CHAOTIC_GROWTH)
     enough = error < criteria.EXPONENT_PRECISION * exponent
     enough |= clock[pack.STEPS, rows] > tuning.STEPS_FOR_AN_EXPONENT
     enough &= ~verdicts.orbits.forced[rows] | (window.returns.shape[1] >= criteria.FORCED_CHAOS)
@@ -164,6 +171,8 @@ def weigh_irregular(
     )
     torus &= kept | (gap > criteria.TORUS_GAP)
     chaos &= spread > criteria.LEAST_SPREAD
+    bursting = alive & ~window.held & ~verdicts.orbits.signed & (window.swing > criteria.FADED)
+    chaos &= ~has_deepening_troughs(window.returns, bursting)
     free = torus & ~kept
     torus[free] = keeps_its_gap(window.returns[free], lag[free], window.scale[free], window.present[free])
     window.propose(verdicts, chaos | torus, alive)

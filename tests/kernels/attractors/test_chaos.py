@@ -6,7 +6,15 @@ from helpers import fate, model
 from judge import Judge
 from systems import QUADRATIC, quadratic_flow
 
-from ecobasin.kernels.attractors.chaos import has_trend, is_calm, is_steady, mean_rate
+from ecobasin.kernels.attractors.chaos import (
+    has_deepening_troughs,
+    has_trend,
+    is_calm,
+    is_steady,
+    keeps_stretching,
+    mean_rate,
+    nearest_return,
+)
 
 # Sprott's cases B to S (1994), with his exponents; then Lorenz's, Rössler's, and Chen and Ueta's flows.
 FLOWS = {
@@ -84,6 +92,37 @@ def test_noise_is_steady_but_a_walk_or_a_hidden_drift_is_not():
     assert is_steady(np.cumsum(noise, axis=1), *rest).mean() < 0.01
     rivals = noise[..., :1] + np.linspace(0, 0.01, 512)[:, None] * [1, -1]
     assert has_trend(rivals, *rest).all()
+
+
+def test_bursts_are_steady_at_any_rhythm_but_not_on_top_of_a_walk():
+    bursts = np.arange(20, 80, 0.25)[:, None, None]
+    teeth = bursts * np.linspace(0, 1, 4096)[:, None] % 1.0
+    rest = np.ones((len(teeth), 1)), np.ones((len(teeth), 1), bool)
+    assert is_steady(teeth, *rest).mean() > 0.9
+    walks = np.cumsum(np.random.default_rng(0).normal(size=teeth.shape), axis=1)
+    assert is_steady(teeth + walks, *rest).mean() < 0.01
+
+
+def test_troughs_deepen_only_if_each_is_below_the_last():
+    def bursts(*depths):
+        return np.concatenate([-depth * np.sin(np.linspace(0, np.pi, 100)) for depth in depths])
+
+    returns = np.array([bursts(200, 204, 208, 212, 100), bursts(200, 208, 204, 212, 216)])[..., None]
+    assert has_deepening_troughs(returns, np.ones((2, 1), bool)).tolist() == [True, False]
+
+
+@np.errstate(invalid="ignore")
+def test_a_burst_repeats_after_its_whole_length_unless_its_slope_may_be_a_drift():
+    teeth = np.tile(np.arange(2000.0)[:, None] % 300, (2, 1, 1))
+    lags, _ = nearest_return(teeth, np.full((2, 1), 300), np.ones((2, 1), bool), np.array([False, True]))
+    assert lags.tolist() == [300, 1]
+
+
+def test_a_tangent_keeps_stretching_in_fits_but_not_by_shear_or_one_spell():
+    turns = np.arange(1, 2049)
+    fits = turns / 150 + np.maximum(turns - 1800, 0) / 3
+    stretches = np.array([fits, np.log(turns) + 12, np.minimum(turns, 600) / 5])
+    assert keeps_stretching(stretches).tolist() == [True, False, False]
 
 
 def test_a_tangent_is_calm_at_any_shear_but_not_after_a_spell_of_chaos():
