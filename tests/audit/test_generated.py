@@ -84,7 +84,7 @@ def test_a_run_that_hugs_an_allee_threshold_is_unresolved(seed, row):
     ids=["ten in the budget", "in step with the blocks", "2,908 turns"],
 )
 def test_bursts_that_take_the_whole_budget(row, regime, figure, value):
-    # Too slow for the judge. The exponents are from 1.2e7 steps at 1e-7 without coasting; the period is SciPy's.
+    # Too slow for the judge. Exponents are from 1.2e7 steps at 1e-7 without coasting; the period is SciPy's.
     case = audit.load_case(9108, row + 1)
     results = audit.swept(case.model, table={name: column[row:] for name, column in case.table.items()})
     claim = audit.Claim.of(results, 0)
