@@ -262,6 +262,9 @@ STANDARD_ERRORS = 5.0
 """A rate is not zero if it is this many standard errors from it: a chance of 1e-4 with 16 blocks."""
 CHAOTIC_GROWTH = 20.0
 """The e-folds that a tangent must grow in a window. Shear and slow transients give fewer than 10."""
+LASTING_GROWTH, ROOM_TO_OUTLAST = 100.0, 0.25
+"""A chaotic transient's life is counted in e-folds, not turns (Kantz and Grassberger). So weak chaos goes on
+to the first many in a window, or to a long window, unless it has had the second share of its steps."""
 HUGGING, LEAVING = 10.0 * TANGENT_LENGTH, 0.1
 """Chaos that comes the first near to a population's threshold is in doubt: its twin is no longer near
 enough. A population that swings by the second many e-folds is not just resting on that level."""

@@ -48,6 +48,8 @@ MOST_BACKOFF, STUCK_STEPS, STUCK_STIFFNESS = 15.0, 1e3, 0.3
 """The most looks between tries of RODAS. After so many steps with no return, it is kept at shorter steps."""
 FIRST_AIM, LATER_AIM = 0.97, 0.998
 """The shares of the estimated way to the section that aimed steps take, so as not to pass it."""
+DEEPEST_SECTION, SHORT_PATIENCE = 1000.0, 16.0
+"""In a run that may coast, a population so many e-folds down yields the section after so many minima."""
 FIRST_LOOK = 1e5
 """The fastest timescales without a return before a run is first asked whether it is at rest."""
 CAREFUL_DOUBLES, RETURNS_AT_ONCE = 2**22, 2**19

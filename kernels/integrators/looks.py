@@ -13,6 +13,7 @@ from .log_steps import ABSENT, TOUCHED_ZERO, Stepper, log_jacobian
 from .pack import (
     AMPLITUDE,
     BACKOFF,
+    COASTS,
     CREST,
     DISTANCE,
     LANDING,
@@ -142,6 +143,14 @@ def check_extremes(pack: Pack, rules: Rules) -> None:
 def choose_section(pack: Pack, rules: Rules) -> None:
     """Take the widest oscillation, when there is no section yet or the present one is no longer crossed."""
     clock, best, widest = pack.clock, splat(-1.0), criteria.REAL_FALL * pack.clock[TOLERANCE]
+    patience = clock[PATIENCE]
+    for i in range(len(rules.signed)):
+        if not rules.signed[i]:
+            # Near a heteroclinic cycle each state takes its turn, and coasting needs one that oscillates.
+            gone = (clock[SECTION] == i) & (pack.point[i] < pack.peak[i] - tuning.DEEPEST_SECTION)
+            patience = where(
+                gone & (clock[COASTS] >= 0.0), minimum(patience, tuning.SHORT_PATIENCE), patience
+            )
     for i in range(len(rules.signed)):
         swing = pack.turn_top[i] - pack.turn_bottom[i]
         if rules.signed[i]:
@@ -150,7 +159,7 @@ def choose_section(pack: Pack, rules: Rules) -> None:
             # A faded population's minima come and go with its drift, so it is the last resort.
             faded = pack.turn_top[i] < pack.peak[i] - criteria.FADED
             swing = where(faded, minimum(swing, 2.0 * criteria.REAL_FALL * clock[TOLERANCE]), swing)
-        wider = (pack.minima[i] >= clock[PATIENCE]) & (swing > widest) & (clock[SECTION] != i)
+        wider = (pack.minima[i] >= patience) & (swing > widest) & (clock[SECTION] != i)
         best, widest = where(wider, i, best), where(wider, swing, widest)
     changed = (best >= 0.0) & (clock[LANDING] == 0.0) & (clock[STATUS] == RUNNING) & (clock[TIMED] == 0.0)
     if anywhere(changed):
@@ -161,7 +170,7 @@ def choose_section(pack: Pack, rules: Rules) -> None:
             where(changed, best, clock[SECTION]),
             where(changed, ABSENT, clock[CREST]),
         )
-        clock[PATIENCE] = where(changed, 2.0 * clock[PATIENCE] + 2.0, clock[PATIENCE])
+        clock[PATIENCE] = where(changed, 2.0 * patience + 2.0, clock[PATIENCE])
         clock[TURNS], clock[RANGE] = where(changed, 0.0, clock[TURNS]), where(changed, 0.0, clock[RANGE])
 
 

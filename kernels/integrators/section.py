@@ -44,7 +44,9 @@ def turning_point(change: Lanes, first: Lanes, last: Lanes) -> Lanes:
 @inlined
 def has_fallen(clock: Rows, value: Lanes, unit: Lanes) -> Mask:
     """Whether the section's state is far enough below its crest for a minimum to be a return."""
-    least = maximum(criteria.REAL_FALL * clock[TOLERANCE] * unit, clock[RIPPLE] * clock[RANGE])
+    # A population that is back from a deep trough would otherwise have only ripples for ever.
+    recent = minimum(clock[RANGE], criteria.DEPTH_OF_FULL_ACCURACY * unit)
+    least = maximum(criteria.REAL_FALL * clock[TOLERANCE] * unit, clock[RIPPLE] * recent)
     return clock[CREST] - value > least
 
 

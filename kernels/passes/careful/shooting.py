@@ -42,7 +42,7 @@ class Shooting:
         # By run, of its present attempt.
         self.turns, self._rtol, self._rounds, self._lap_steps = np.zeros((4, count))
         self._multiplier, self._last_rtol, self._first_step, self._first_skipped = np.zeros((4, count))
-        self._lap_rtol, self._measured_error = np.zeros((2, count))
+        self._lap_rtol, self._measured_error, self._distance = np.zeros((3, count))
         self._confirmed, self._early, self._far_tighter = np.zeros((3, count), bool)
 
     def begin(self, rows: Indices, turns: Indices | float, drift: Floats, early: Flags) -> None:
@@ -156,6 +156,7 @@ class Shooting:
         rows, floquet, noise = now.rows[closed], returns.floquet(closed), returns.noise[closed]
         margin, blur = 1.0 - floquet.multiplier, criteria.MULTIPLIER_ERRORS * floquet.error
         blurring = self._blurring(rows, floquet, noise)
+        folded = self._is_sharply_folded(rows, floquet, blurring)
         flat, probing = self._compare_laps(rows, floquet.multiplier), self.probes.tried[rows] > 0
         weakly = margin > np.maximum(blur, criteria.WEAKEST_CONFIRMED)
         attracts = weakly & (self._confirmed[rows] | (margin > criteria.WEAKEST_UNCONFIRMED))
@@ -169,7 +170,7 @@ class Shooting:
         restart = ~tight & ((repels & early) | unsure)
         better = np.where(attracts, criteria.CYCLE_ACCURACY / (tuning.ACCURACY_IN_HAND * blurring), 1.0)
         jittering = attracts & ~flat & exact & (self._rounds[rows] % tuning.ROUNDS_TO_AGREE == 0)
-        again = (weakly & ~attracts) | jittering
+        again = (weakly & ~attracts) | jittering | (attracts & folded)
         self._tighten(rows, np.where(again, criteria.ANOTHER_TOLERANCE, better * ~marginal))
 
         final = cycle | (marginal & at_limit)
@@ -197,7 +198,15 @@ class Shooting:
         gap = now.map.gap
         near = (gap >= criteria.CYCLE_ACCURACY) & (gap < criteria.SAME_PERIOD)
         if len(chosen := np.flatnonzero(now.going & near & self.had_long_laps(now.rows))):
-            self._multiplier[now.rows[chosen]] = now.map.floquet(chosen).multiplier
+            floquet, rows = now.map.floquet(chosen), now.rows[chosen]
+            self._multiplier[rows], self._distance[rows] = floquet.multiplier, floquet.distance
+
+    def _is_sharply_folded(self, rows: Indices, floquet: Floquet, blurring: Floats) -> Flags:
+        """Whether the multiplier changed so much since the last lap that the solver's errors move it too."""
+        change = np.abs(floquet.multiplier - self._multiplier[rows])
+        blurred = change * np.minimum(blurring / self._distance[rows], 1.0)
+        self._distance[rows] = floquet.distance
+        return blurred > criteria.SAME_MULTIPLIER
 
     def _blurring(self, rows: Indices, floquet: Floquet, noise: Floats) -> Floats:
         """How far the solver's errors may have moved the cycle.

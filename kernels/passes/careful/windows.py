@@ -156,6 +156,9 @@ def weigh_irregular(
     positive = ((exponent > criteria.STANDARD_ERRORS * error) | fitful) & (growth > criteria.CHAOTIC_GROWTH)
     enough = error < criteria.EXPONENT_PRECISION * exponent
     enough |= clock[pack.STEPS, rows] > tuning.STEPS_FOR_AN_EXPONENT
+    affordable = clock[pack.STEPS, rows] < criteria.ROOM_TO_OUTLAST * verdicts.orbits.settings.max_steps
+    early = ~kept & affordable & (window.returns.shape[1] < criteria.REGULAR_TURNS)
+    enough &= ~early | (growth > criteria.LASTING_GROWTH)
     enough &= ~verdicts.orbits.forced[rows] | (window.returns.shape[1] >= criteria.FORCED_CHAOS)
     chaos = (
         lasting
