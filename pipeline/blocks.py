@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,10 @@ def _size(store: Store, block: int) -> int:
     return math.prod(part.stop - part.start for part in store.layout.region(block))
 
 
+def _end_to_end(lengths: Iterable[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+
+
 def _is_full(waiting: list[_Batch]) -> bool:
     held = sum(column.nbytes for batch in waiting for column in batch.results.values())
     pending = sum(len(batch.pending) for batch in waiting)
@@ -91,16 +96,14 @@ def _begin(
 def _finish(store: Store, model: CompiledModel, batches: list[_Batch], stop: Indices | None) -> None:
     parameters = np.concatenate([batch.parameters for batch in batches])
     if len(parameters):
-        starts, done = np.concatenate([batch.starts for batch in batches]), 0
+        starts = np.concatenate([batch.starts for batch in batches])
         late = _results(store.sweep, parameters, solve(model, parameters, starts, store.sweep.settings, stop))
-        for batch in batches:
-            rows, done = slice(done, done + len(batch.pending)), done + len(batch.pending)
+        for batch, rows in zip(batches, _end_to_end(len(batch.pending) for batch in batches), strict=True):
             for name, column in batch.results.items():
                 column[batch.pending] = late[name][rows]
     for batch in batches:
-        done = 0
-        for block in batch.blocks:
-            rows, done = slice(done, done + _size(store, block)), done + _size(store, block)
+        places = _end_to_end(_size(store, block) for block in batch.blocks)
+        for block, rows in zip(batch.blocks, places, strict=True):
             store.write_block(block, {name: column[rows] for name, column in batch.results.items()})
 
 

@@ -66,7 +66,8 @@ def is_calm(stretch: Floats) -> Flags:
 def keeps_stretching(stretch: Floats) -> Flags:
     """Whether a tangent grows by more than shear could make it in each quarter, however unevenly."""
     means = _block_means(stretch)[:, np.linspace(0, criteria.BLOCKS - 1, 5).astype(int)]
-    return (np.diff(means, axis=1) > criteria.LATE_GROWTH).all(axis=1)
+    least: Floats = np.diff(means, axis=1).min(axis=1)
+    return least > criteria.LATE_GROWTH
 
 
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:
