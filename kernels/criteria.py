@@ -16,6 +16,8 @@ TOWARDS_ZERO = -0.5
 """A Newton step of this share of a population or more marks it as dying. Exponential decay gives -1."""
 DYING_SLACK, LOOSEST_DYING = 300.0, 3e-3
 """Dying populations no longer move the others, so their tolerance is this much looser, up to the second."""
+UNFELT_WHEN_LIFTED = 1e-60
+"""A population that was lifted into range must stay below this, which is nothing in any units."""
 
 # Equilibria
 
@@ -191,6 +193,9 @@ MOST_STRAYING = 1e-5
 PROBES, PROBE_SLACK = (0.01, -0.01, 0.001, -0.001), 0.3
 """The first neighbour, so many swings off, that goes round must come back (a cycle) or stay (neutral),
 to within the second share of it."""
+UNSEEN_PULL, FAR_STRONGER_PULL = 6.0, 100.0
+"""At the first many e-folds a period, a gap's pull has a multiplier of under 0.003, less than any other's
+error. Where it may have given an exponent, it is made stronger by the second factor."""
 
 # Leaps along the envelope
 
@@ -222,8 +227,9 @@ LEAST_TREND = 0.01
 """A smaller change that flips its sign each turn is the solver's jitter, and only its mean is a trend. That
 is taken as this share of it at least, since two turns can cancel by chance."""
 SHORTEST_COAST, LONGEST_COAST = 4.0, 256.0
-"""The e-folds that a coast may move a population against another that is near, and against any. A term that
-was unfelt grows only 55-fold by the first, and cannot overflow by the second."""
+"""The e-folds that a coast may move a population against another that is near, and against any if a rate is
+not the same at its end. A term that was unfelt grows only 55-fold by the first, and cannot overflow by the
+second."""
 MOST_TURNS_COASTED = 1e4
 """Past so many, rounding in the one turn that was taken would count."""
 
@@ -249,7 +255,7 @@ WINDOWS = (16, 16, 32, 64, 128, 256, 512)
 transients."""
 LAST_WINDOW, LAST_CALL = 8, 0.98
 """A run that stretches its tangent, with a budget of under the first many windows left, takes it as one: that
-is three quarters of all its turns. At the second share of `max_steps`, a long window is brought to an end."""
+is most of its turns. At the second share of `max_steps`, a long window is brought to an end."""
 FORCED_CHAOS = 1024
 """The least window for chaos under forcing. Seasonal epidemics often wander for some hundreds of years."""
 BESIDE_A_LONG_CYCLE = 1e-7

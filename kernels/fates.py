@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..models.arrays import Flags, Floats, Indices
-from ..models.forms import angles
+from ..models.forms import angles, gaps
 from ..models.forms.coefficients import has_zero_coefficient
 from ..models.forms.timing import Timing, timing
 from . import criteria, layout, tuning
 from .attractors.invasion import invasion_rates
 from .attractors.rest import bounded_jacobian, leading_eigenvalue
 from .codegen.compiled_model import CompiledModel
+from .layout import Runs
 from .outcomes import Outcomes
 from .passes.batch import new_runs, subset
 from .passes.careful.batch import CarefulBatch
@@ -25,6 +27,63 @@ _NEVER = 1e300
 def fates(
     model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
 ) -> Outcomes:
+    # Culling would take a gap for a population, and a run to a given time is to be the plain method's.
+    if not settings.extinction and settings.until == math.inf and model.levels:
+        return _with_gaps(model, parameters, starts, settings, stop)
+    return _as_written(model, parameters, starts, settings, stop)
+
+
+def _with_gaps(
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
+) -> Outcomes:
+    inputs, n = gaps.onto_gaps(model.model, model.levels, parameters, starts), starts.shape[1]
+    outcomes = _as_written(model.with_gaps, *inputs, settings, stop)
+    _take_out_the_pull(model, *inputs, outcomes, settings, stop)
+    outcomes.state, outcomes.mean = outcomes.state[:, :n], outcomes.mean[:, :n]
+    outcomes.survivors &= np.uint64((1 << n) - 1)
+    outcomes.requested = {name: figure[:, :n] for name, figure in outcomes.requested.items()}
+    if not model.has_events:
+        _give_own_exponents(
+            model, parameters, outcomes, np.flatnonzero(outcomes.regime == Regime.equilibrium)
+        )
+    # A coefficient of zero can put a level at infinity.
+    if len(rows := np.flatnonzero(~np.isfinite(inputs[1]).all(axis=1))):
+        outcomes.put(rows, _as_written(model, parameters[rows], starts[rows], settings, stop))
+    return outcomes
+
+
+def _take_out_the_pull(
+    model: CompiledModel,
+    parameters: Floats,
+    starts: Floats,
+    outcomes: Outcomes,
+    settings: Settings,
+    stop: Indices,
+) -> None:
+    """A weak pull may have given a multiplier or an exponent, and a lost gap has given no multiplier."""
+    cycle, pull, n = outcomes.regime == Regime.cycle, parameters[:, -1], len(model.signed)
+    resting = (outcomes.regime == Regime.equilibrium) & model.has_events
+    enough, lost = criteria.UNSEEN_PULL / outcomes.period, ~outcomes.alive(np.arange(len(pull)))[:, n:]
+    chosen = (cycle & ((pull < enough) | lost.any(axis=1))) | (resting & (outcomes.exponent < -pull / 2))
+    if len(rows := np.flatnonzero(chosen)):
+        stronger, asked = parameters[rows], replace(settings, ranges=True, invasion=True, handover=None)
+        stronger[:, -1] = np.where(cycle, np.maximum(pull, enough), criteria.FAR_STRONGER_PULL * pull)[rows]
+        again = _as_written(model.with_gaps, stronger, starts[rows], asked, stop)
+        closing = np.exp(again.requested["invasion"][:, n:] * again.period[:, None])
+        again.multiplier = np.maximum(again.multiplier, closing.max(axis=1, where=closing < 1.0, initial=0.0))
+        again.requested = {name: again.requested[name] for name in outcomes.requested}
+        outcomes.put(rows, again)
+
+
+def _give_own_exponents(model: CompiledModel, parameters: Floats, outcomes: Outcomes, rows: Indices) -> None:
+    """For points of rest of a form with a pull. That has an eigenvalue too, which is none of the user's."""
+    jacobians = bounded_jacobian(model, parameters[rows], outcomes.mean[rows])
+    outcomes.exponent[rows] = leading_eigenvalue(jacobians, np.ones(jacobians.shape[:2], bool))[0].real
+
+
+def _as_written(
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
+) -> Outcomes:
     if model.model.wraps:
         return _on_circles(model, parameters, starts, settings, stop)
     return (_in_time if model.has_events else _held)(model, parameters, starts, settings, stop)
@@ -34,7 +93,7 @@ def _on_circles(
     model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
 ) -> Outcomes:
     source, n = model.model, starts.shape[1]
-    outcomes = fates(model.on_circles, *angles.onto_circles(source, parameters, starts), settings, stop)
+    outcomes = _as_written(model.on_circles, *angles.onto_circles(source, parameters, starts), settings, stop)
     outcomes.state, outcomes.mean = (
         angles.off_circles(source, parameters, x) for x in (outcomes.state, outcomes.mean)
     )
@@ -47,10 +106,9 @@ def _on_circles(
     if settings.invasion:
         figures["invasion"] = figures["invasion"][:, :n]
     if not model.has_events:
-        # The pull onto a circle has an eigenvalue too, which is none of the user's.
-        rows = np.flatnonzero(outcomes.regime == Regime.equilibrium)
-        jacobians = bounded_jacobian(model, parameters[rows], outcomes.mean[rows])
-        outcomes.exponent[rows] = leading_eigenvalue(jacobians, np.ones(jacobians.shape[:2], bool))[0].real
+        _give_own_exponents(
+            model, parameters, outcomes, np.flatnonzero(outcomes.regime == Regime.equilibrium)
+        )
     return outcomes
 
 
@@ -170,9 +228,9 @@ def _on_planes(
     free = model.unheld
     outcomes = _both_passes(model.anchored, model.anchoring(parameters, starts), starts, settings, stop)
     resting = outcomes.regime == Regime.equilibrium
-    rows = np.flatnonzero(resting & ~_is_eventful(model, parameters))
-    jacobians = bounded_jacobian(free, parameters[rows], outcomes.mean[rows])
-    outcomes.exponent[rows] = leading_eigenvalue(jacobians, np.ones(jacobians.shape[:2], bool))[0].real
+    _give_own_exponents(
+        free, parameters, outcomes, np.flatnonzero(resting & ~_is_eventful(model, parameters))
+    )
     if len(free.totals):
         outcomes.regime[resting] = Regime.neutral
     return outcomes
@@ -181,19 +239,30 @@ def _on_planes(
 def _both_passes(
     model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
 ) -> Outcomes:
-    batch = VectorBatch(model, new_runs(model, parameters, starts, settings), settings, stop)
+    batch = VectorBatch(model, _taken_up(model, parameters, starts, settings), settings, stop)
     if model.model.events:
         status = batch.runs.status
         status[_is_eventful(model, parameters) & (status == layout.RUNNING)] = layout.HANDED_ON
     left = batch.solve()
     outcomes = batch.finish()
-    if not settings.careful:
+    if settings.handover and settings.handover.is_open:
+        settings.handover.runs.setdefault(model, []).append(subset(batch.runs, left))
         outcomes.regime[left] = Regime.pending
         return outcomes
     for variant, rows in in_logs(model, parameters, left):
         fresh = new_runs(model, parameters[rows], starts[rows], settings)
         outcomes.put(rows, CarefulBatch(variant, subset(batch.runs, rows), fresh, settings, stop).solve())
     return outcomes
+
+
+def _taken_up(model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings) -> Runs:
+    """From the handover, if it has just these runs, and else from their starts."""
+    handover = settings.handover
+    if handover and not handover.is_open and model in handover.runs:
+        runs = Runs._make(map(np.concatenate, zip(*handover.runs.pop(model), strict=True)))
+        if np.array_equal(runs.parameters, parameters):
+            return runs
+    return new_runs(model, parameters, starts, settings)
 
 
 def in_logs(

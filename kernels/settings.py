@@ -2,7 +2,8 @@
 
 import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 
 class Regime(enum.IntEnum):
@@ -90,6 +91,19 @@ _REASONS = {
 }
 
 
+@dataclass
+class Handover:
+    """Lets the slow runs of several calls share one careful pass, whose last runs leave lanes idle.
+
+    While it is open, they are left `pending`. Once it is closed, a call with just those runs, in the same
+    order, takes them up from where they were. Each gets the same bits as in a call of its own.
+    """
+
+    is_open: bool = True
+    runs: dict[Any, list[Any]] = field(default_factory=dict)
+    """By form of the model, the tables that the vector pass has left."""
+
+
 @dataclass(frozen=True)
 class Settings:
     rtol: float
@@ -106,5 +120,4 @@ class Settings:
     """Without `ranges`, the states whose means are wanted all the same."""
     peaks: bool = False
     reproduction: bool = False
-    careful: bool = True
-    """Without the careful pass, the runs that would need it are left `pending`."""
+    handover: Handover | None = None

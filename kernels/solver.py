@@ -19,23 +19,14 @@ from .settings import Settings
 
 @np.errstate(all="ignore")
 def solve(
-    model: CompiledModel,
-    parameters: Floats,
-    starts: Floats,
-    settings: Settings,
-    stop: Indices | None = None,
-    *,
-    quickly: bool = False,
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices | None = None
 ) -> Outcomes:
-    """Find the fate of each row. Setting `stop[0]` from another thread raises Stopped here.
-
-    `quickly`, it may leave slow runs `pending`. The others get the same bits as ever.
-    """
+    """Find the fate of each row. Setting `stop[0]` from another thread raises Stopped here."""
     stop = np.zeros(1, np.int64) if stop is None else stop
     compile_beside(warm_up)
     # Counters and R0 find fates of their own, which cannot wait.
-    if quickly and not model.counters and not settings.reproduction:
-        settings = replace(settings, careful=False)
+    if model.counters or settings.reproduction:
+        settings = replace(settings, handover=None)
     settings = replace(settings, ranges=True) if settings.peaks else settings
     outcomes = (with_counters if model.counters else fates)(model, parameters, starts, settings, stop)
     if settings.peaks:

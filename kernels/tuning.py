@@ -11,6 +11,8 @@ SMALLEST, LARGEST = 1e-240, 1e100
 """Past these, a run goes on in log coordinates."""
 SMALLEST_UNDER_A_ROOT = 1e-90
 """The first, where a root could bring back a product that has underflowed."""
+LIFT, LIFTED_BELOW = 1e60, 1e-150
+"""First, a run tries for an equilibrium with its populations below the second multiplied by the first."""
 LEAST_ROOT = 1e-14
 """One burst may not take a population from SMALLEST to where it would underflow."""
 STIFF_AFTER, STIFF_STEP, STEPS_BETWEEN_STIFF_CHECKS = 768.0, 2.0, 72.0

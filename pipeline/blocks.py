@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import Any
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..kernels.codegen.compiled_model import CompiledModel
 from ..kernels.compiler import working_time
 from ..kernels.outcomes import Outcomes
-from ..kernels.settings import Regime
+from ..kernels.settings import Handover, Regime
 from ..kernels.solver import solve
 from ..models.arrays import Floats, Indices
 from ..models.basins import NO_BASIN
@@ -26,7 +26,7 @@ from .sweeps import Sweep
 from .tables import Columns
 
 _ROWS_IN_CACHE = 4096
-_MOST_BYTES_WAITING, _MOST_RUNS_PENDING = 96 * 2**20, 65536
+_MOST_BYTES_WAITING, _MOST_RUNS_PENDING = 160 * 2**20, 65536
 
 
 @dataclass
@@ -56,11 +56,12 @@ def compute_blocks(
     began, most = working_time(), blocks_a_task(store)
     missing = [block for block in blocks if not store.has_chunk("regime", store.layout.position(block))]
     waiting: list[_Batch] = []
+    handover = Handover(is_open=len(missing) > most)
     for first in range(0, len(missing), most):
-        waiting.append(_begin(store, model, missing[first : first + most], len(missing) > most, stop))
+        waiting.append(_begin(store, model, missing[first : first + most], handover, stop))
         if first + most >= len(missing) or _is_full(waiting):
-            _finish(store, model, waiting, stop)
-            waiting.clear()
+            _finish(store, model, waiting, handover, stop)
+            waiting, handover = [], Handover()
     runs, solved = (sum(_size(store, block) for block in chosen) for chosen in (blocks, missing))
     return Work(runs, solved, working_time() - began)
 
@@ -80,24 +81,27 @@ def _is_full(waiting: list[_Batch]) -> bool:
 
 
 def _begin(
-    store: Store, model: CompiledModel, blocks: Sequence[int], quickly: bool, stop: Indices | None
+    store: Store, model: CompiledModel, blocks: Sequence[int], handover: Handover, stop: Indices | None
 ) -> _Batch:
     parameters, starts, samples = _joined_inputs(store, [store.layout.region(block) for block in blocks])
     for block, sample in zip(blocks, samples, strict=True):
         store.write_sample(block, sample)
-    outcomes = solve(model, parameters, starts, store.sweep.settings, stop, quickly=quickly)
+    outcomes = solve(model, parameters, starts, replace(store.sweep.settings, handover=handover), stop)
     pending = np.flatnonzero(outcomes.regime == Regime.pending)
     results = _results(store.sweep, parameters, outcomes)
-    # A view would keep alive the figures beside it that are not to be stored.
-    results = {name: np.require(column, requirements="O") for name, column in results.items()}
+    if handover.is_open:  # A view would keep alive the figures beside it that are not to be stored.
+        results = {name: np.require(column, requirements="O") for name, column in results.items()}
     return _Batch(blocks, results, pending, parameters[pending], starts[pending])
 
 
-def _finish(store: Store, model: CompiledModel, batches: list[_Batch], stop: Indices | None) -> None:
+def _finish(
+    store: Store, model: CompiledModel, batches: list[_Batch], handover: Handover, stop: Indices | None
+) -> None:
     parameters = np.concatenate([batch.parameters for batch in batches])
     if len(parameters):
         starts = np.concatenate([batch.starts for batch in batches])
-        late = _results(store.sweep, parameters, solve(model, parameters, starts, store.sweep.settings, stop))
+        handover.is_open, settings = False, replace(store.sweep.settings, handover=handover)
+        late = _results(store.sweep, parameters, solve(model, parameters, starts, settings, stop))
         for batch, rows in zip(batches, _end_to_end(len(batch.pending) for batch in batches), strict=True):
             for name, column in batch.results.items():
                 column[batch.pending] = late[name][rows]

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ...models import limits
 from ...models.arrays import Flags, Floats, Indices
 from ...models.events import BRANCH
 from ...models.expression import TIME, Expression
 from ...models.forms.angles import on_circles
 from ...models.forms.conservation import anchor_values, anchored, conserved_totals
 from ...models.forms.counters import counters_of, without
+from ...models.forms.gaps import GAP, with_gaps
 from ...models.forms.infections import thinned
+from ...models.forms.levels import Level, levels_of
 from ...models.forms.locking import locked
 from ...models.forms.planes import candidate_planes, held, preserves
 from ...models.forms.quotas import quotas_of
@@ -31,6 +34,7 @@ class CompiledModel:
         self.model, self._zeros, self.unheld = model, zeros, self
         self._held: dict[tuple[bool, ...], CompiledModel] = {}
         self.signed = np.array([state.signed for state in model.states.values()])
+        self.troughless = self.signed | [name.startswith(GAP) for name in model.states]
         # Values and descriptions are left out, so that editing them costs no compile.
         self._key = repr(
             (
@@ -94,6 +98,24 @@ class CompiledModel:
     @cached_property
     def on_circles(self) -> "CompiledModel":
         return CompiledModel(on_circles(self.model))
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """Those that get a gap. None whose pull would hide a total or another plane, nor beside an angle."""
+        model, found = self.model, levels_of(self.model)
+        if not found or model.wraps:
+            return []
+        smooth, kept = self.locked if self.has_events else self, []
+        for level in found:
+            members = np.isin(list(model.states), list(level.weights))
+            others = smooth.planes[((smooth.planes != 0) != members).any(axis=1)]
+            if not np.vstack([smooth.totals, others])[:, members].any():
+                kept.append(level)
+        return kept[: limits.STATES - len(model.states)]
+
+    @cached_property
+    def with_gaps(self) -> "CompiledModel":
+        return CompiledModel(with_gaps(self.model, self.levels))
 
     @cached_property
     def counters(self) -> list[str]:

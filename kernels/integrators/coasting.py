@@ -8,54 +8,108 @@ import math
 
 from .. import criteria
 from ..compiler import compiled
-from .log_steps import ABSENT
+from .log_steps import ABSENT, Stepper, log_rates
 from .pack import AIM, COASTS, ELAPSED, QUIET, RTOL, TIME, Pack, Rules
 
 
 @compiled
-def _is_rare(pack: Pack, rules: Rules, i: int, lane: int) -> bool:
-    point = pack.point[i, lane]
-    return not rules.signed[i] and ABSENT < point < pack.peak[i, lane] - criteria.RARE_TO_COAST
+def _depth(pack: Pack, rules: Rules, i: int, lane: int) -> float:
+    """At its highest in the turn. A prey that is rare only in its trough is a part of the cycle."""
+    return pack.peak[i, lane] - pack.spare[3 * len(rules.signed) + i, lane]
 
 
 @compiled
-def _turns_to_meet(gap: float, drift: float) -> float:
+def _is_rare(pack: Pack, rules: Rules, i: int, lane: int) -> bool:
+    there = not rules.signed[i] and pack.point[i, lane] > ABSENT
+    return there and _depth(pack, rules, i, lane) > criteria.RARE_TO_COAST
+
+
+@compiled
+def _drifts(pack: Pack, rules: Rules, i: int, lane: int) -> bool:
+    """One that others hold in place only jitters. Carried on by that, it would swing ever more widely."""
+    drift, before = pack.drift[i, lane], pack.spare[2 * len(rules.signed) + i, lane]
+    return _is_rare(pack, rules, i, lane) and abs(drift - before) < abs(drift)
+
+
+@compiled
+def _turns_to_meet(gap: float, drift: float, most: float) -> float:
     """Two populations may feel each other once they are near, however rare they both are."""
-    room = min(max(abs(gap) - criteria.FADED, criteria.SHORTEST_COAST), criteria.LONGEST_COAST)
+    room = min(max(abs(gap) - criteria.FADED, criteria.SHORTEST_COAST), most)
     return room / (abs(drift) + 1e-300)
 
 
 @compiled
-def _turns_to_coast(pack: Pack, rules: Rules, lane: int) -> float:
-    """None unless a rare population is rising. Where all of them fall, shooting ends the run."""
-    n, turns, rising = len(rules.signed), math.inf, False
-    allowed = criteria.COASTING_ERROR * pack.clock[RTOL, lane]
-    for i in range(n):
-        drift, depth = pack.drift[i, lane], pack.peak[i, lane] - pack.point[i, lane]
-        before = pack.spare[2 * n + i, lane]
-        ignored = drift
-        if drift * before < 0.0 and abs(drift) < allowed * pack.unit[i, lane]:
-            ignored = max(abs(drift + before) / 2.0, criteria.LEAST_TREND * abs(drift))
+def _turns_apart(pack: Pack, rules: Rules, lane: int, most: float) -> float:
+    """Before a rare population comes near another, or moves by `most` e-folds against it."""
+    turns = criteria.MOST_TURNS_COASTED
+    for i in range(len(rules.signed)):
         if _is_rare(pack, rules, i, lane):
-            ignored, rising = drift - before, rising or drift > 0.0
-            turns = min(turns, _turns_to_meet(depth, drift))
+            drift, depth = pack.drift[i, lane], _depth(pack, rules, i, lane)
+            turns = min(turns, _turns_to_meet(depth, drift, most))
             for j in range(i):
                 if _is_rare(pack, rules, j, lane):
-                    gap = depth - (pack.peak[j, lane] - pack.point[j, lane])
-                    turns = min(turns, _turns_to_meet(gap, drift - pack.drift[j, lane]))
-        if ignored != ignored:
-            return 0.0
-        turns = min(turns, math.sqrt(allowed * pack.unit[i, lane] / (abs(ignored) + 1e-300)))
-    return math.floor(min(turns, criteria.MOST_TURNS_COASTED)) if rising else 0.0
+                    gap = depth - _depth(pack, rules, j, lane)
+                    turns = min(turns, _turns_to_meet(gap, drift - pack.drift[j, lane], most))
+    return turns
 
 
 @compiled
-def coast(pack: Pack, rules: Rules, lane: int) -> bool:
+def _turns_alike(pack: Pack, rules: Rules, lane: int) -> float:
+    """Before the changes that a coast ignores add up to more than is allowed."""
+    n, turns = len(rules.signed), math.inf
+    allowed = criteria.COASTING_ERROR * pack.clock[RTOL, lane]
+    for i in range(n):
+        ignored = drift = pack.drift[i, lane]
+        before = pack.spare[2 * n + i, lane]
+        if _drifts(pack, rules, i, lane):
+            ignored = drift - before
+        elif drift * before < 0.0 and abs(drift) < allowed * pack.unit[i, lane]:
+            ignored = max(abs(drift + before) / 2.0, criteria.LEAST_TREND * abs(drift))
+        if ignored != ignored:
+            return 0.0
+        turns = min(turns, math.sqrt(allowed * pack.unit[i, lane] / (abs(ignored) + 1e-300)))
+    return turns
+
+
+@compiled
+def _changes_a_rate(pack: Pack, stepper: Stepper, rules: Rules, lane: int, turns: float) -> bool:
+    """A term that is a product or a ratio of rare populations can come to be felt while none of them is."""
+    n, clock = len(rules.signed), pack.clock
+    for i in range(n):
+        pack.new[i] = pack.point[i]
+        if _drifts(pack, rules, i, lane):
+            pack.new[i, lane] += turns * pack.drift[i, lane]
+    log_rates(stepper, pack.new, pack.new_slope)
+    allowed = criteria.COASTING_ERROR * clock[RTOL, lane] / (clock[QUIET, lane] + clock[AIM, lane])
+    for i in range(n):
+        if not abs(pack.new_slope[i, lane] - pack.slope[i, lane]) * turns < allowed * pack.unit[i, lane]:
+            return True
+    return False
+
+
+@compiled
+def _turns_to_coast(pack: Pack, stepper: Stepper, rules: Rules, lane: int) -> float:
+    """None unless a rare population is rising. Where all of them fall, shooting ends the run."""
+    rising = False
+    for i in range(len(rules.signed)):
+        rising |= pack.drift[i, lane] > 0.0 and _drifts(pack, rules, i, lane)
+    alike = _turns_alike(pack, rules, lane) if rising else 0.0
+    if alike < 1.0:
+        return 0.0
+    apart = _turns_apart(pack, rules, lane, math.inf)
+    turns, near = min(alike, apart), _turns_apart(pack, rules, lane, criteria.LONGEST_COAST)
+    if near < turns and _changes_a_rate(pack, stepper, rules, lane, turns):
+        turns = near
+    return math.floor(turns)
+
+
+@compiled
+def coast(pack: Pack, stepper: Stepper, rules: Rules, lane: int) -> bool:
     """For a lane whose turn has just been closed. The turns passed over count as part of that one.
 
     If it says that the lane has moved, the slopes are stale by far more than a twin's offset.
     """
-    clock, turns = pack.clock, _turns_to_coast(pack, rules, lane)
+    clock, turns = pack.clock, _turns_to_coast(pack, stepper, rules, lane)
     if turns >= 1.0:
         time = turns * (clock[QUIET, lane] + clock[AIM, lane])
         for row in (TIME, ELAPSED, QUIET):
@@ -63,7 +117,7 @@ def coast(pack: Pack, rules: Rules, lane: int) -> bool:
         clock[COASTS, lane] += 1.0
         for i in range(len(rules.signed)):
             pack.area[i, lane] += turns * (pack.area[i, lane] - pack.last_area[i, lane])
-            if _is_rare(pack, rules, i, lane):
+            if _drifts(pack, rules, i, lane):
                 move = turns * pack.drift[i, lane]
                 pack.last_return[i, lane] += move
                 pack.point[i, lane] += move

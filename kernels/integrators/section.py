@@ -89,7 +89,7 @@ def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
     """Note the return, and start the next turn.
 
     Gives the lanes in which each state is back where it was a turn ago, or has faded. The drift before
-    this one is left in the third part of `spare`.
+    this one is left in the third part of `spare`, and the turn's top in the fourth.
     """
     n, clock, faded = len(rules.signed), pack.clock, splat(0.0) > 0.0
     amplitude = criteria.LEAST_FORCED_REACH * clock[TIMED]
@@ -111,7 +111,7 @@ def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
         if not rules.signed[i]:
             closed |= (pack.turn_top[i] < pack.peak[i] - criteria.FADED) | (pack.point[i] == ABSENT)
         recurrent &= closed
-        pack.spare[2 * n + i] = pack.drift[i]
+        pack.spare[2 * n + i], pack.spare[3 * n + i] = pack.drift[i], pack.turn_top[i]
         pack.drift[i] = where(returned, drift, pack.drift[i])
         pack.top[i] = maximum(pack.top[i], pack.turn_top[i])
         pack.bottom[i] = minimum(pack.bottom[i], pack.turn_bottom[i])

@@ -54,30 +54,32 @@ def record(
     points: Floats,
     exponents: Floats,
     lingering: float,
-    signed: Flags,
+    troughless: Flags,
     runs: Runs,
     answers: Answers,
 ) -> None:
     """Write down the `wanted` equilibria. Like the points and exponents, it has a row for each of `rows`.
 
     A run whose mean step was more than `lingering` times its equilibrium's timescale is DOUBTFUL instead.
-    So is one with a survivor that has fallen as far as rounding.
+    So is one with a survivor that has fallen as far as rounding. Signed states and gaps are `troughless`.
     """
     for k in range(len(rows)):
         if not wanted[k]:
             continue
         run, mask, lowest = rows[k], np.uint64(0), math.inf
         doubtful = runs.time[run] * -exponents[k] > lingering * runs.steps[run]
-        for i in range(len(signed)):
+        for i in range(len(troughless)):
             doubtful |= (
-                (0.0 < points[k, i] < FARTHEST_FALL * runs.peak[run, i]) & ~signed[i] & (lingering < math.inf)
+                (0.0 < points[k, i] < FARTHEST_FALL * runs.peak[run, i])
+                & ~troughless[i]
+                & (lingering < math.inf)
             )
         if doubtful:
             runs.status[run] = DOUBTFUL
             continue
-        for i in range(len(signed)):
-            alive = (points[k, i] > 0.0) & ~signed[i]
-            mask |= np.uint64(alive | signed[i]) << np.uint64(i)
+        for i in range(len(troughless)):
+            alive = (points[k, i] > 0.0) & ~troughless[i]
+            mask |= np.uint64(alive | troughless[i]) << np.uint64(i)
             lowest = min(lowest, min(points[k, i], runs.low[run, i]) if alive else math.inf)
             answers.mean[run, i] = points[k, i]
         answers.regime[run], answers.survivors[run], answers.exponent[run] = _EQUILIBRIUM, mask, exponents[k]

@@ -10,7 +10,7 @@ from ..codegen.compiled_model import CompiledModel
 from ..layout import Runs
 from ..outcomes import Outcomes
 from ..settings import Reason, Regime, Settings
-from .batch import at_rest, check_stop, nearer, try_proof
+from .batch import at_rest, check_stop, nearer, subset, try_proof
 from .recording import Answers, record
 from .vector_pass import Plan, advance
 
@@ -23,12 +23,10 @@ class VectorBatch:
     def solve(self) -> Indices:
         """Settle what the vector pass can. Returns the rows that are left for the careful one."""
         runs, status, plan = self.runs, self.runs.status, self._plan()
-        queue = np.flatnonzero(status == layout.RUNNING)
-        while len(queue):
-            advance(self.model.linear, plan, runs, np.empty(0), queue, self.model.arena(), self.stop)
-            check_stop(self.stop)
-            verdicts = status[queue]
-            queue = self._try_proof(queue[(verdicts == layout.NEAR) | (verdicts == layout.ARRIVED)])
+        moving = np.flatnonzero(status == layout.RUNNING)
+        self._follow(moving, plan)
+        if self.settings.until == math.inf and self.model.smallest == tuning.SMALLEST:
+            self._try_lifted(moving[status[moving] == layout.HANDED_ON], plan)
 
         rest = np.flatnonzero(status != layout.DONE)
         unmoved = rest[(runs.time[rest] == 0.0) & (status[rest] != layout.INVALID)]
@@ -49,6 +47,29 @@ class VectorBatch:
         for code, reason in reasons.items():
             self.outcomes.reason[rest[status[rest] == code]] = reason
         return rest[(status[rest] == layout.HANDED_ON) | (status[rest] == layout.DOUBTFUL)]
+
+    def _follow(self, queue: Indices, plan: Plan) -> None:
+        while len(queue):
+            advance(self.model.linear, plan, self.runs, np.empty(0), queue, self.model.arena(), self.stop)
+            check_stop(self.stop)
+            verdicts = self.runs.status[queue]
+            queue = self._try_proof(queue[(verdicts == layout.NEAR) | (verdicts == layout.ARRIVED)])
+
+    def _try_lifted(self, rows: Indices, plan: Plan) -> None:
+        """Most runs with a population below a double's range only wait for the others to settle.
+
+        Such rare populations are a linear system with no negative feeding, so lifting them gives an upper
+        bound (Kamke). If that is lost without ever being felt, so are they. Any other run is put back.
+        """
+        runs, state = self.runs, self.runs.state[rows]
+        rows = rows[((state > 0.0) & (state < plan.smallest) & ~self.model.signed).any(axis=1)]
+        rows = rows[runs.steps[rows] < plan.budget]
+        before, runs.status[rows] = subset(runs, rows), layout.RUNNING
+        self._follow(rows, plan._replace(lifting=True))
+        back = self.outcomes.regime[rows] != Regime.equilibrium
+        self.outcomes.reason[rows[back]] = Reason.none
+        for column, old in zip(runs, before, strict=True):
+            column[rows[back]] = old[back]
 
     def finish(self) -> Outcomes:
         """A run at rest reports its equilibrium, unless it was to stop at a given time."""
@@ -86,7 +107,9 @@ class VectorBatch:
             outcomes.regime, outcomes.survivors, outcomes.mean, outcomes.exponent, outcomes.trough
         )
         lingering = criteria.LINGERING if self.settings.until == math.inf else math.inf
-        record(rows, confirmed, proofs.equilibrium, proofs.exponent, lingering, model.signed, runs, answers)
+        record(
+            rows, confirmed, proofs.equilibrium, proofs.exponent, lingering, model.troughless, runs, answers
+        )
         refuted = rows[proved & ~confirmed]
         runs.status[refuted], outcomes.reason[refuted] = layout.DONE, Reason.failed_check
 

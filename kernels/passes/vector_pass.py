@@ -23,7 +23,7 @@ from ..layout import (
     Runs,
 )
 from ..simd.arena import load, save, take
-from ..simd.lanes import WIDTH, Lanes, Rows, anywhere, call, maximum, minimum, splat, where
+from ..simd.lanes import WIDTH, Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, where
 from ..simd.newton import System, distance_to_equilibrium, new_system, rescale, spectral_radius
 from ..simd.underflow import flush_underflow, restore_underflow
 
@@ -40,6 +40,32 @@ class Plan(NamedTuple):
     stiff_after: float
     astray_after: float
     """The steps after which a run is handed on if stability limits its step, or no equilibrium is near."""
+    lifting: bool = False
+    """Whether a population that would leave the range of a double is lifted back into it."""
+
+
+@compiled
+def _lift(point: Rows, low: Rows, signed: Flags, smallest: float) -> None:
+    """With the others that are far down, so that stages keep their ratios. `low` keeps the mark of it."""
+    needed = splat(0.0) > 0.0
+    for i in range(len(signed)):
+        if not signed[i]:
+            needed |= (point[i] > 0.0) & (point[i] < smallest)
+    if anywhere(needed):
+        for i in range(len(signed)):
+            if not signed[i]:
+                lifted = needed & (point[i] > 0.0) & (point[i] < tuning.LIFTED_BELOW)
+                low[i] = where(lifted, minimum(low[i], point[i]), low[i])
+                point[i] = where(lifted, tuning.LIFT * point[i], point[i])
+
+
+@compiled
+def _has_come_back(point: Rows, low: Rows, signed: Flags) -> Mask:
+    back = splat(0.0) > 0.0
+    for i in range(len(signed)):
+        if not signed[i]:
+            back |= (low[i] < tuning.LIFTED_BELOW) & (point[i] > criteria.UNFELT_WHEN_LIFTED)
+    return back
 
 
 @compiled
@@ -108,7 +134,11 @@ def advance(
             break
 
         call(functions.prepare, constants)
+        if plan.lifting:  # A run that has just come in needs it.
+            _lift(point, low, signed, plan.smallest)
         call(plan.stepper, constants, point, low, peak, weight, clock)
+        if plan.lifting:
+            _lift(point, low, signed, plan.smallest)
 
         smallest, largest = splat(1.0), splat(0.0)
         for i in range(n):
@@ -122,6 +152,8 @@ def advance(
             | (steps >= plan.budget)
             | ~(clock[TIME] > 0.0)
         )
+        if plan.lifting:
+            beyond |= _has_come_back(point, low, signed)
         verdict = where(beyond, HANDED_ON, RUNNING)
         if plan.until == math.inf:
             call(functions.rates, constants, point, rates)

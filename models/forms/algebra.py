@@ -1,7 +1,7 @@
 """Building expressions from others: sums and products that drop their zeros, derivatives, and lines."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import reduce
 
 from ..expression import TIME, Expression
@@ -117,6 +117,12 @@ def line(expression: Expression, name: str) -> tuple[Expression, Expression] | N
         for part in parts(expression)
     )
     return None if curved or name in slope.names else (slope, expression.substitute({name: ZERO}))
+
+
+def speeds(rates: Mapping[str, Expression], x: str) -> list[Expression]:
+    """Up to their signs, the rates at which a state acts on itself: directly, and through each other one."""
+    loops = (times(derivative(rates[x], y), derivative(rates[y], x)) for y in rates)
+    return [apply("sqrt", apply("abs", loop)) for loop in loops]
 
 
 def derivative(expression: Expression, name: str) -> Expression:

@@ -14,13 +14,13 @@ from .algebra import (
     ONE,
     apply,
     choose,
-    derivative,
     minus,
     named,
     negative,
     number,
     parts,
     plus,
+    speeds,
     step,
     times,
     with_steps,
@@ -100,11 +100,8 @@ def onto_circles(model: Model, parameters: Floats, starts: Floats) -> tuple[Floa
     values = dict(zip(model.defaults, [*parameters.T, *starts.T], strict=True)) | {TIME: 0.0}
     rates, pull = {x: with_steps(rate) for x, rate in model.equations.items()}, np.zeros(len(starts))
     for x, wrap in zip(model.wraps, wraps.T, strict=True):
-        speeds = [_in_radians(model, x, rates[x]), derivative(rates[x], x)]
-        loops = (times(derivative(rates[x], y), derivative(rates[y], x)) for y in model.states)
-        speeds += [apply("sqrt", apply("abs", loop)) for loop in loops]
-        for share in (0.0, 0.3, 0.6):
-            for speed in speeds:
+        for speed in (_in_radians(model, x, rates[x]), *speeds(rates, x)):
+            for share in (0.0, 0.3, 0.6):
                 pull = np.fmax(pull, np.abs(speed.evaluate(values | {x: values[x] + share * wrap})))
     radians = 2 * math.pi * starts[:, places] / np.where(wraps > 0, wraps, np.nan)
     points = np.hstack([starts, np.sin(radians)])

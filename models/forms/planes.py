@@ -19,7 +19,7 @@ from .algebra import minus, named, number, plus, rewritten, times
 from .conservation import echelon
 from .sliding import off_surfaces
 
-_ON_THE_PLANE = 1e-11
+ON_THE_PLANE = 1e-11
 """The rate across a plane, as a share of its terms, that is rounding. A start off by 1e-9 is not on it."""
 _NEW_DIRECTION, _NO_WEIGHT, _SAME_RATE = 1e-7, 1e-9, 1e-6
 """Shares that are far above rounding. They only choose candidates, which `preserves` then tests."""
@@ -55,7 +55,7 @@ def preserves(model: Model, weights: Floats, parameters: Floats, starts: Floats)
             members = level * shares / (shares.sum(axis=1, keepdims=True) * weights)
         points = np.where(weights > 0, members, factors * np.where(starts == 0, level, starts))
         terms = weights * _rates(model, parameters, points)
-        holds &= np.abs(terms.sum(axis=1)) < _ON_THE_PLANE * np.abs(terms).sum(axis=1)
+        holds &= np.abs(terms.sum(axis=1)) < ON_THE_PLANE * np.abs(terms).sum(axis=1)
     return holds
 
 
@@ -147,5 +147,5 @@ def _may_repel(model: Model, weights: Floats, parameters: Floats, start: Floats)
     )
     terms = weights * _rates(model, parameters, points)
     growth = terms.sum(axis=1) / (points @ weights - level)
-    conserved = (np.abs(terms.sum(axis=1)) < _ON_THE_PLANE * np.abs(terms).sum(axis=1)).all()
+    conserved = (np.abs(terms.sum(axis=1)) < ON_THE_PLANE * np.abs(terms).sum(axis=1)).all()
     return not (conserved or (growth.max() < 0 and np.allclose(growth, growth[0], rtol=_SAME_RATE, atol=0)))

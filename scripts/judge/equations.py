@@ -16,6 +16,8 @@ COMPLEX_STEP = 1e-40
 OFF_PLANE = 1e-11
 # Random points at which a property of the equations is tried, and how far they are from the start.
 PROBES, REACH = 12, 0.5
+# A state that swings by the first share, and comes within the second of a level, is beyond a double there.
+SWING, BESIDE_A_LEVEL = 1e-5, 1e-4
 # Fed populations leave zero by Euler steps of this share of the fastest timescale: too short to matter.
 FIRST_STEP = 1e-10
 
@@ -95,6 +97,17 @@ class Equations:
         jacobians, present = self.jacobian(points), ~self.absent
         own = np.diagonal(jacobians, axis1=1, axis2=2) - np.where(self.signed, 0, self.rates(points) / points)
         return bool((np.abs(own[:, present].sum(axis=1)) <= OFF_PLANE * self.speed).all())
+
+    def touches_a_level(self, low: Array, high: Array) -> bool:
+        """Whether a state swings to within rounding of a level that it cannot cross, other than zero."""
+        for k in np.flatnonzero(high - low > SWING * np.abs(high)):
+            for end in (low[k], high[k]):
+                points = self._probes(self.absent)
+                points[:, k] = end
+                slopes = end * self.jacobian(points)[:, k, k]
+                if (np.abs(self.rates(points)[:, k]) < BESIDE_A_LEVEL * np.abs(slopes)).all():
+                    return True
+        return False
 
     def fed(self) -> tuple[str, ...]:
         """The states whose rate need not be zero when they are."""

@@ -72,6 +72,12 @@ class Judge:
         equations = Equations(self.model, parameters, start)
         if reason := false_equilibrium(equations, claim) or false_cycle(equations, claim, opinion):
             return "wrong", f"{difference}: {reason}"
+        if (
+            claim.low is not None
+            and claim.high is not None
+            and equations.touches_a_level(claim.low, claim.high)
+        ):
+            return "cannot tell", f"{difference}, but rounding decides beside a level that cannot be crossed"
         if opinion.sure and not self._sensitive(opinion, parameters, start):
             if self._robust(claim, parameters, start):
                 return "wrong", difference

@@ -77,12 +77,25 @@ def test_a_run_that_is_too_hard_is_not_guessed(seed, row):
 
 
 @pytest.mark.parametrize(
-    ("seed", "row"), [(4274, 9), (9115, 103), (9145, 100)], ids=["chaos", "seeming torus", "stuck on it"]
+    ("seed", "row", "regime", "figure", "value"),
+    [(4274, 9, "chaos", "exponent", 0.93), (11145, 23, "cycle", "period", 6.446308)],
 )
-def test_a_run_that_hugs_an_allee_threshold_is_unresolved(seed, row):
-    # The variational equations give the first an exponent of 0.74 in doubles, and 0.91 in long doubles.
-    ((_, claim, _),) = audit.audit(seed, runs=1, rows=[row]).findings
+def test_a_run_that_hugs_an_allee_threshold(seed, row, regime, figure, value):
+    # The figures are heyoka's, with the log of the distance from the threshold as a variable.
+    ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
+    assert claim.regime == regime and verdict.outcome != "wrong"
+    assert getattr(claim, figure) == pytest.approx(value, rel=0.15 if regime == "chaos" else 1e-3)
+
+
+def test_chaos_that_hugs_a_threshold_which_holds_only_while_a_predator_is_gone_is_unresolved():
+    ((_, claim, _),) = audit.audit(11099, runs=1, rows=[90]).findings
     assert claim.regime == "unresolved"
+
+
+def test_a_heteroclinic_cycle_through_cycles_with_deep_troughs():
+    # A prey in its trough at each return was once carried along by its jitter, which kept coasts short.
+    ((_, claim, verdict),) = audit.audit(11204, runs=1, rows=[109]).findings
+    assert claim.regime == "heteroclinic" and verdict.outcome != "wrong"
 
 
 @pytest.mark.parametrize(

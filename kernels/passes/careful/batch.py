@@ -9,7 +9,6 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
-from ...attractors.chaos import is_calm
 from ...attractors.cycle import ReturnMap
 from ...codegen.compiled_model import CompiledModel
 from ...integrators import pack
@@ -23,14 +22,12 @@ from .finishing import with_all_figures
 from .fixed_steps import by_rk4
 from .history import History
 from .orbits import Orbits
+from .schedule import CHAOS_LEVEL, TORUS_LEVEL, Schedule
 from .second_run import SecondRuns
 from .shooting import Shooting
 from .stillness import Stillness
 from .verdicts import Verdicts
-from .windows import Window, generic_direction, weigh_averages, weigh_irregular, window_turns
-
-_CHAOS_LEVEL = len(criteria.WINDOWS) - 1
-_TORUS_LEVEL = _CHAOS_LEVEL + (criteria.REGULAR_TURNS // criteria.WINDOWS[-1]).bit_length() - 1
+from .windows import Window, weigh_averages, weigh_irregular
 
 
 class CarefulBatch:
@@ -52,9 +49,7 @@ class CarefulBatch:
         self.shooting = Shooting(self.verdicts, self.second_runs.veered_at)
         self.tight = self.shooting.tight
         self.stillness = Stillness(self.orbits, self.verdicts, self.tight, self.shooting.leaps.strayed)
-        self.level, self.attempts, self.restarts = np.zeros((3, len(self.tight)), int)
-        self.exact, self.in_window, self.coasted, self.every_turn = np.zeros((4, len(self.tight)), bool)
-        self.stretching = np.zeros(len(self.tight), bool)
+        self.schedule, self.exact = Schedule(self.shooting), np.zeros(len(self.tight), bool)
         self.cleared, self.lap_time = np.full(len(self.tight), np.inf), np.full(len(self.tight), np.nan)
         # Where nothing moves, plain steps grow until time has no digits left for a look at the run.
         again = (runs.status == layout.DOUBTFUL) | (runs.step >= criteria.LONGEST_STEP)
@@ -72,7 +67,7 @@ class CarefulBatch:
             alone = (
                 len(left) <= WIDTH
                 and (status[left] == layout.RUNNING).all()
-                and self.level[left].min() >= _CHAOS_LEVEL - 1
+                and self.schedule.level[left].min() >= CHAOS_LEVEL - 1
             )
             self._follow_windows(
                 left[status[left] == layout.RUNNING], tuning.LONE_PATIENCE if alone else tuning.PATIENCE
@@ -123,97 +118,44 @@ class CarefulBatch:
             steps=self.orbits.clock[pack.STEPS, rows], step=np.zeros(len(rows))
         )
         self.orbits.take_up(rows, fresh, min(rtol, self.orbits.settings.rtol))
-        self.tight[rows], self.level[rows], self.attempts[rows], self.shooting.leaps.strayed[rows] = (
-            True,
-            0,
-            0,
-            0.0,
-        )
-        self.stillness.mark[rows], self.shooting.leaps.carried[rows] = np.nan, False
-        self.restarts[rows], self.coasted[rows], self.every_turn[rows] = 0, False, False
+        self.tight[rows], self.stillness.mark[rows] = True, np.nan
+        self.shooting.leaps.strayed[rows], self.shooting.leaps.carried[rows] = 0.0, False
+        self.schedule.forget(rows)
         self.history.forget(rows)
 
     def _repeat(self, rows: Indices) -> None:
         """Straight past the last sudden change, if there was one, and then through windows as before."""
         if len(rows):
-            self.tight[rows] = self.in_window[rows] = self.exact[rows] = False
+            self.tight[rows] = self.schedule.in_window[rows] = self.exact[rows] = False
             self._start_over(rows, criteria.SECOND_RTOL)
             self.tight[rows], self.shooting.all_rounds[rows] = False, 0
             rows = rows[self.second_runs.veered_at[rows] > 0.0]
             self.orbits.start_leg(rows, np.inf)
             self.orbits.clock[pack.UNTIL, rows] = criteria.PAST_VEERING * self.second_runs.veered_at[rows]
-            self.in_window[rows] = True
-
-    def _recurrence(self, rows: Indices) -> Floats:
-        """The gap between returns at which to try shooting."""
-        young = self.orbits.clock[pack.STEPS, rows] < criteria.STEP_BY_STEP * self.orbits.settings.max_steps
-        gap = np.where(self.tight[rows] & young, criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
-        # Under forcing, not even a point of rest is found in any other way.
-        return np.where(self.shooting.is_weary(rows), tuning.CLOSED * self.orbits.forced[rows], gap)
-
-    def _affordable_turns(self, rows: Indices) -> Indices:
-        """Chaos that is slow to show gets the rest of its budget as one window, not as several halves."""
-        orbits, turns = self.orbits, window_turns(self.level[rows])
-        fitting = (orbits.settings.max_steps - orbits.clock[pack.STEPS, rows]) / orbits.steps_a_turn(rows)
-        last = self.stretching[rows] & (self.level[rows] > _TORUS_LEVEL)
-        return np.where(last & (fitting < criteria.LAST_WINDOW * turns), criteria.LAST_WINDOW * turns, turns)
-
-    def _cut_short(self, rows: Indices) -> None:
-        """A window that has all but spent the budget ends soon, if it is still the longest yet."""
-        clock, most = self.orbits.clock, self.orbits.settings.max_steps
-        rows = rows[clock[pack.LAST_STEP, rows] < most]
-        clock[pack.LAST_STEP, rows], self.orbits.status[rows] = most, layout.RUNNING
-        rows = rows[2 * clock[pack.TURNS, rows] >= window_turns(self.level[rows])]
-        whole = ((clock[pack.TURNS, rows] + 1.0) // criteria.STEADY_BLOCKS + 1.0) * criteria.STEADY_BLOCKS
-        clock[pack.LAST_TURN, rows] = np.minimum(whole, clock[pack.LAST_TURN, rows])
-
-    def _begin_windows(self, rows: Indices, room: int) -> Indices:
-        """For as many of the runs as there is room to record, the shortest first. Returns those."""
-        rows = rows[np.argsort(self.level[rows], kind="stable")]
-        turns = self._affordable_turns(rows)
-        rows, orbits = rows[np.cumsum(turns) - turns < room], self.orbits
-        with_tangent = self.level[rows] >= _CHAOS_LEVEL
-        tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
-        orbits.start_leg(rows, turns[: len(rows)].astype(float), record=True, tangents=tangents)
-        long = rows[self.level[rows] > _CHAOS_LEVEL]
-        orbits.clock[pack.LAST_STEP, long] *= criteria.LAST_CALL
-        wariness = tuning.WARIER ** self.attempts[rows] * (self.attempts[rows] < tuning.MOST_ATTEMPTS)
-        free = ~self.every_turn[rows] & (orbits.model.events is None)
-        bursting = free & (self.restarts[rows] >= tuning.RESTARTS_TO_COAST)
-        orbits.let_coast(rows[bursting | (free & with_tangent)])
-        wariness *= ~self.shooting.is_weary(rows) & ~bursting
-        orbits.clock[pack.RECURRENCE, rows] = np.minimum(self._recurrence(rows), tuning.CLOSED) * wariness
-        self.in_window[rows] = True
-        return rows
+            self.schedule.in_window[rows] = True
 
     def _follow_windows(self, rows: Indices, patience: float) -> None:
-        orbits, status = self.orbits, self.orbits.status
-        rows, new = rows[self.in_window[rows]], rows[~self.in_window[rows]]
-        if len(new):
-            room = tuning.RETURNS_AT_ONCE - orbits.recorded_turns(rows)
-            rows = np.concatenate([rows, self._begin_windows(new, room)])
+        orbits, status, schedule = self.orbits, self.orbits.status, self.schedule
+        rows = schedule.admit(rows)
         orbits.follow(rows, watching=True, patience=patience)
         rows = rows[status[rows] != layout.RUNNING]
         if not len(rows):
             return
         self._weigh_interruptions(rows)
-        self.in_window[rows] = status[rows] == layout.RUNNING
+        self.schedule.in_window[rows] = status[rows] == layout.RUNNING
         past = rows[status[rows] == layout.ARRIVED]
         status[past], orbits.clock[pack.UNTIL, past] = layout.RUNNING, np.inf
         recurrent, ended = (rows[status[rows] == code] for code in (layout.RECURRENT, layout.TURNED))
-        self.shooting.begin(recurrent, 1.0, orbits.drift[recurrent], self._early(recurrent))
-        self.attempts[recurrent] += 1
-        levels, turns = self.level[ended], orbits.clock[pack.LAST_TURN, ended].astype(int)
+        self.shooting.begin(recurrent, 1.0, orbits.drift[recurrent], self.schedule.is_early(recurrent))
+        schedule.attempts[recurrent] += 1
+        levels, turns = self.schedule.level[ended], orbits.clock[pack.LAST_TURN, ended].astype(int)
         for level, length in sorted(set(zip(levels.tolist(), turns.tolist(), strict=True))):
             self._weigh_window(ended[(levels == level) & (turns == length)], level, length)
-
-    def _early(self, rows: Indices) -> Flags:
-        return self.level[rows] < criteria.WINDOWS_IN_DOUBT
 
     def _weigh_interruptions(self, rows: Indices) -> None:
         """Those that are to go on with the same window are RUNNING again."""
         orbits, status = self.orbits, self.orbits.status
-        self._cut_short(rows[status[rows] == layout.SPENT])
+        self.schedule.cut_short(rows[status[rows] == layout.SPENT])
         self._end_failures(rows)
         near, slow, deep = (rows[status[rows] == code] for code in (layout.NEAR, layout.SLOW, layout.DEEP))
         status[near] = status[slow] = status[deep] = layout.RUNNING
@@ -231,7 +173,7 @@ class CarefulBatch:
         """
         orbits, tight = self.orbits, self.tight[rows]
         close = separation < np.minimum(np.where(tight, *criteria.CLOSEST_CALLS), self.cleared[rows])
-        close &= self._early(rows)
+        close &= self.schedule.is_early(rows)
         again = close & tight & (separation > criteria.LEAST_SEPARATION)
         if again.any():
             twins = orbits.twins(subset(self.fresh, rows[again]), criteria.TIGHTEST)
@@ -245,31 +187,34 @@ class CarefulBatch:
         orbits.status[rows[close]] = layout.DOUBTFUL
 
     def _weigh_window(self, rows: Indices, level: int, turns: int) -> None:
-        orbits, status = self.orbits, self.orbits.status
+        orbits, status, schedule = self.orbits, self.orbits.status, self.schedule
         window = Window(orbits, rows, turns)
-        status[rows], self.level[rows], orbits.clock[pack.RECORD, rows] = layout.RUNNING, level + 1, -1.0
-        self.coasted[rows] |= window.coasted
+        status[rows], schedule.level[rows] = layout.RUNNING, level + 1
+        schedule.coasted[rows] |= window.coasted
         self.history.note_sizes(rows, window.bottom, window.top, criteria.OSCILLATING_GROWTH)
-        lag, gap = window.nearest_return(drifting=~self.every_turn[rows])
+        lasting = window.is_lasting if level >= CHAOS_LEVEL else np.zeros(len(rows), bool)
+        # Where nothing has a trend, a steady rise or fall is only one part of a long lap.
+        lag, gap = window.nearest_return(drifting=~lasting)
         self.second_runs.note(window, level, gap, self.tight[rows])
-        self.stretching[rows] = window.stretch[:, -1] > np.log(criteria.CALM_GROWTH * turns)
-        apart = (gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP) | self.stretching[rows]
+        stretching = window.is_stretching()
+        apart = (gap > criteria.SAME_PERIOD) | (lag > tuning.SHORT_LAP) | stretching
         apart &= (status[rows] == layout.RUNNING) & window.moving
         kept = window.keeps_volume(orbits, apart & (level >= criteria.WINDOWS_IN_DOUBT))
         # The solver's errors add up where nothing attracts, so such a run is done again more exactly.
         again = kept & ~self.exact[rows]
-        if level >= _CHAOS_LEVEL:
+        if level >= CHAOS_LEVEL:
             # A window holds too few bursts to tell a torus from weak chaos, or from a weak cycle.
-            no_torus = self.coasted[rows] | self.shooting.has_closed(rows)
+            no_torus = schedule.coasted[rows] | self.shooting.has_closed(rows)
             torus = weigh_irregular(window, self.verdicts, lag, gap, kept & ~again, no_torus)
             again |= torus & (gap > criteria.SAME_PERIOD) & ~self.exact[rows]
-            self.level[rows[torus & kept]] = max(level + 1, _TORUS_LEVEL)
+            schedule.level[rows[torus & kept]] = max(level + 1, TORUS_LEVEL)
             # Where nothing attracts, there is no long cycle to keep steps for.
-            self.stretching[rows] |= kept & ~is_calm(window.stretch)
-            regular = rows[window.needs_every_turn()]
-            self.every_turn[regular], self.level[regular] = True, _TORUS_LEVEL
+            stretching |= kept & ~window.is_calm
+            schedule.take_every_turn(rows[window.needs_every_turn()])
+            schedule.tighten(rows[window.is_kept_off_a_cycle(gap)])
         again &= status[rows] == layout.RUNNING
         self._begin_shooting(window, level, lag, gap, (status[rows] == layout.RUNNING) & ~again, kept)
+        schedule.after_window(rows, stretching & ~again, lasting)
         if again.any():
             self._try_as_tori(rows[again], window.durations[again].mean(axis=1), kept[again])
 
@@ -294,7 +239,9 @@ class CarefulBatch:
     def _gap_to_shoot(self, window: Window, level: int, lag: Indices) -> Floats:
         """A lap is dear, a long one more so, and a cycle that attracts well will close better by itself."""
         rows, most = window.rows, np.where(lag > tuning.SHORT_LAP, tuning.LONG_RECURRENCE, np.inf)
-        most = np.minimum(self._recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else most)
+        most = np.minimum(
+            self.schedule.recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else most
+        )
         wait = np.where(self.tight[rows], tuning.TIGHT_TURNS_TO_FADE, tuning.TURNS_TO_FADE)
         return np.where(window.turns_to_fade(self.orbits) > wait, most, 0.0)
 
@@ -303,7 +250,7 @@ class CarefulBatch:
         self.tight[rows], self.exact[rows] = False, True
         self._start_over(rows, criteria.TORUS_RTOL)
         weigh_averages(self.verdicts, rows, turn_time, section)
-        self.level[rows] = np.where(kept, _CHAOS_LEVEL, _TORUS_LEVEL)
+        self.schedule.level[rows] = np.where(kept, CHAOS_LEVEL, TORUS_LEVEL)
         clock[pack.RTOL, rows[~kept]] = min(self.orbits.settings.rtol, criteria.LOOSEST_ON_A_TORUS)
 
     def _weigh_miscounts(self, rows: Indices, returns: ReturnMap) -> None:
@@ -335,17 +282,4 @@ class CarefulBatch:
             )
             if small.any():
                 self.stillness.end_spirals(made[small], laps, small, returns.noise[small])
-        left = rows[status[rows] == layout.RUNNING]
-        # The solver's own errors can keep a run off a long cycle, or knock it off, to wander as if chaotic.
-        late = left[(self.level[left] > _CHAOS_LEVEL) & shooting.had_long_laps(left)]
-        clock[pack.RTOL, late] = np.minimum(clock[pack.RTOL, late], criteria.BESIDE_A_LONG_CYCLE)
-        # Long laps of a forced torus leap round and round it, and get no nearer to a verdict.
-        endless = self.orbits.forced[left] & (shooting.had_long_laps(left) | shooting.is_weary(left))
-        # Those of a run that bursts only lead to the next burst.
-        again = left[shooting.was_worth_it(left) & ~endless & ~self.coasted[left]]
-        self.restarts[again] += 1
-        self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = (
-            tuning.PLAIN_WINDOWS - 1,
-            0,
-            1.0,
-        )
+        self.schedule.after_shooting(rows[status[rows] == layout.RUNNING])

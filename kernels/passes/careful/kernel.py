@@ -81,7 +81,7 @@ def _note_returns(pack: Pack, stepper: Stepper, rules: Rules, legs: Legs) -> Non
             bank_stretches(pack, n, lane)
             # The last check follows a leg's last turn again, so that one is taken.
             if clock[COASTS, lane] >= 0.0 and clock[TURNS, lane] + 1.0 < clock[LAST_TURN, lane]:
-                coasted |= coast(pack, rules, lane)
+                coasted |= coast(pack, stepper, rules, lane)
             if clock[RECORD, lane] >= 0.0:
                 place = int(clock[RECORD, lane] + clock[TURNS, lane])
                 for i in range(n):

@@ -181,6 +181,19 @@ class Orbits:
             carried[..., pack.GAIN] = carried[..., pack.STRETCH] = 1.0
             self.tangents[rows] = carried
 
+    def lengthen_leg(self, rows: Indices, turns: Floats) -> None:
+        """Recorded legs that have just ended are to go on, to so many turns in all."""
+        clock = self.clock
+        so_far = [self.returns(row[None], int(clock[pack.TURNS, row]))[0] for row in rows]
+        clock[pack.LAST_TURN, rows], clock[pack.RECORD, rows], self.last_area[rows] = (
+            turns,
+            -1.0,
+            self.area[rows],
+        )
+        self._make_room(rows)
+        for first, returns in zip(clock[pack.RECORD, rows].astype(int), so_far, strict=True):
+            self._returns[first : first + len(returns)] = returns
+
     def let_coast(self, rows: Indices) -> None:
         """In the legs that they have just started. An older drift may be from before a leap."""
         self.clock[pack.COASTS, rows], self.last_area[rows], self.drift[rows] = 0.0, 0.0, np.nan

@@ -156,8 +156,7 @@ class Shooting:
         rows, floquet, noise = now.rows[closed], returns.floquet(closed), returns.noise[closed]
         margin, blur = 1.0 - floquet.multiplier, criteria.MULTIPLIER_ERRORS * floquet.error
         blurring = self._blurring(rows, floquet, noise)
-        folded = self._is_sharply_folded(rows, floquet, blurring)
-        flat, probing = self._compare_laps(rows, floquet.multiplier), self.probes.tried[rows] > 0
+        (flat, folded), probing = self._compare_laps(rows, floquet, blurring), self.probes.tried[rows] > 0
         weakly = margin > np.maximum(blur, criteria.WEAKEST_CONFIRMED)
         attracts = weakly & (self._confirmed[rows] | (margin > criteria.WEAKEST_UNCONFIRMED))
         cycle = attracts & flat & (floquet.distance + blurring < criteria.CYCLE_ACCURACY)
@@ -201,13 +200,6 @@ class Shooting:
             floquet, rows = now.map.floquet(chosen), now.rows[chosen]
             self._multiplier[rows], self._distance[rows] = floquet.multiplier, floquet.distance
 
-    def _is_sharply_folded(self, rows: Indices, floquet: Floquet, blurring: Floats) -> Flags:
-        """Whether the multiplier changed so much since the last lap that the solver's errors move it too."""
-        change = np.abs(floquet.multiplier - self._multiplier[rows])
-        blurred = change * np.minimum(blurring / self._distance[rows], 1.0)
-        self._distance[rows] = floquet.distance
-        return blurred > criteria.SAME_MULTIPLIER
-
     def _blurring(self, rows: Indices, floquet: Floquet, noise: Floats) -> Floats:
         """How far the solver's errors may have moved the cycle.
 
@@ -220,19 +212,22 @@ class Shooting:
         self._measured_error[rows[measured]] = floquet.distance[measured]
         return np.minimum(criteria.LAP_ERROR * noise * floquet.amplification, self._measured_error[rows])
 
-    def _compare_laps(self, rows: Indices, multiplier: Floats) -> Flags:
-        """Whether the return map is straight enough for Newton's step to show a cycle (Kantorovich).
+    def _compare_laps(self, rows: Indices, floquet: Floquet, blurring: Floats) -> tuple[Flags, Flags]:
+        """Whether the return map is straight enough for Newton's step to show a cycle (Kantorovich), and
+        whether it is so sharply folded that the solver's errors move the multiplier.
 
-        One of several turns, or one met late, can be sharply folded, so two laps must agree on its slope.
+        One of several turns, or one met late, can be folded, so two laps must agree on its slope.
         A weak multiplier is confirmed if a far tighter lap gives the same.
         """
-        change, margin = np.abs(multiplier - self._multiplier[rows]), 1.0 - multiplier
+        change, margin = np.abs(floquet.multiplier - self._multiplier[rows]), 1.0 - floquet.multiplier
+        folded = change * np.minimum(blurring / self._distance[rows], 1.0) > criteria.SAME_MULTIPLIER
         tighter = self._rtol[rows] <= criteria.ANOTHER_TOLERANCE * self._last_rtol[rows]
         self._confirmed[rows] |= tighter & (change < criteria.SAME_MARGIN * margin)
-        self._multiplier[rows], self._last_rtol[rows] = multiplier, self._rtol[rows]
+        self._multiplier[rows], self._distance[rows] = floquet.multiplier, floquet.distance
+        self._last_rtol[rows] = self._rtol[rows]
         allowed = np.where(self._confirmed[rows], np.inf, criteria.MOST_BEND * margin**2)
         simple = (self.turns[rows] == 1) & self._early[rows]
-        return simple | (change < np.minimum(allowed, criteria.SAME_MULTIPLIER))
+        return simple | (change < np.minimum(allowed, criteria.SAME_MULTIPLIER)), folded
 
     def _tighten(self, rows: Indices, factor: Floats) -> None:
         tighter = self._rtol[rows] * np.clip(factor, tuning.MOST_TIGHTENING, 1.0)

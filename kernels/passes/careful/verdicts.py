@@ -114,7 +114,7 @@ class Verdicts:
         stopped = answered & (orbits.settings.until == np.inf)
         outcomes.state[:] = np.where(stopped[:, None], self._point, orbits.plain(orbits.point))
         outcomes.set_survivors(alive)
-        lowest = np.where(alive & ~orbits.signed, self._lowest, np.inf).min(axis=1)
+        lowest = np.where(alive & ~orbits.model.troughless, self._lowest, np.inf).min(axis=1)
         trough = np.where(lowest <= TOUCHED_ZERO, -np.inf, lowest / np.log(10))
         outcomes.trough[:] = np.where(lowest < np.inf, trough, np.nan)
         outcomes.mean[~answered] = outcomes.exponent[~answered] = np.nan

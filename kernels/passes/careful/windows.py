@@ -1,6 +1,6 @@
 """The look at the end of each window of returns: for a long cycle, for chaos, or for a torus."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -25,18 +25,6 @@ from ...integrators.log_steps import ABSENT
 from ...settings import Reason, Regime
 from .orbits import Orbits
 from .verdicts import Verdicts
-
-
-def window_turns(level: Any) -> Any:
-    """For one level or many."""
-    last = len(criteria.WINDOWS) - 1
-    return np.take(criteria.WINDOWS, level, mode="clip") << np.maximum(level - last, 0)
-
-
-def generic_direction(n: int) -> Floats:
-    """One that no symmetry of a model is likely to share: the golden ratio's multiples, in turn."""
-    states = np.arange(1, n + 1)
-    return (0.4 + (states * (5**0.5 - 1) / 2) % 1.0) * (-1.0) ** states
 
 
 class Window:
@@ -95,12 +83,34 @@ class Window:
             kept[chosen] = keeps_volume(jacobians, self.present[chosen])
         return kept
 
+    @cached_property
+    def is_lasting(self) -> Flags:
+        """Whether the survivors' returns have no trend."""
+        return self.moving & ~has_trend(self.returns, self.scale, self.survivors & ~self.held)
+
+    @cached_property
+    def is_calm(self) -> Flags:
+        return is_calm(self.stretch)
+
+    def is_stretching(self) -> Flags:
+        """Whether the tangent has grown by more than shear makes it, and has not since begun to shrink."""
+        turns, last = self.stretch.shape[1], self.stretch[:, -1]
+        shrinking = self.stretch[:, : turns // 2].max(axis=1) - last > criteria.CHAOTIC_GROWTH
+        return (last > np.log(criteria.CALM_GROWTH * turns)) & ~shrinking
+
     def needs_every_turn(self) -> Flags:
         """Of those that coasted: bursts that stretch no tangent may be on their way to a cycle."""
-        chosen = self.coasted & (self.stretch[:, -1] < criteria.LATE_GROWTH)
-        chosen &= self.returns.shape[1] >= criteria.REGULAR_TURNS
-        if chosen.any():
-            chosen &= ~has_trend(self.returns, self.scale, self.present)
+        long, last = self.returns.shape[1] >= criteria.REGULAR_TURNS, self.stretch[:, -1]
+        return self.coasted & self.is_lasting & long & (last < criteria.LATE_GROWTH)
+
+    def is_kept_off_a_cycle(self, gap: Floats) -> Flags:
+        """Neighbours of these close in on them, so only the solver's errors can keep them from closing.
+
+        One that is not steady may just be shorter than two laps.
+        """
+        chosen = self.is_lasting & ~self.coasted & (gap > tuning.LONG_RECURRENCE)
+        chosen &= self.stretch[:, -1] < -criteria.CHAOTIC_GROWTH
+        chosen[chosen] = is_steady(self.returns[chosen], self.scale[chosen], self.present[chosen])
         return chosen
 
     def hugs_a_threshold(self, orbits: Orbits, chosen: Flags) -> Flags:
@@ -111,11 +121,14 @@ class Window:
         """
         hugging, places = np.zeros(len(chosen), bool), np.flatnonzero(chosen & orbits.model.is_smooth)
         populations = self.present & ~orbits.signed
+        # At the extremes of the others: a carrying capacity is such a level only without predators.
+        turns = np.hstack([self.returns[places].argmax(axis=1), self.returns[places].argmin(axis=1)])
+        extremes = self.returns[places[:, None], turns]
         for state in np.flatnonzero(populations[places].any(axis=0)).tolist():
-            own = places[populations[places, state]]
-            # At the extremes of the others: a carrying capacity is such a level only without predators.
-            turns = np.hstack([self.returns[own].argmax(axis=1), self.returns[own].argmin(axis=1)])
-            points = np.stack([self.returns[own[:, None], turns]] * 2)
+            own, points = (
+                places[populations[places, state]],
+                np.stack([extremes[populations[places, state]]] * 2),
+            )
             points[..., state] = np.stack([self.bottom[own, state], self.top[own, state]])[..., None]
             rows = np.broadcast_to(self.rows[own, None], points.shape[:-1])
             rates, jacobians = orbits.rates(rows.ravel(), points.reshape(rows.size, -1))
@@ -126,6 +139,7 @@ class Window:
             hugging[own] |= (near.reshape(rows.shape).all(axis=2) & leaves).any(axis=0)
         return hugging
 
+    @cached_property
     def survivors(self) -> Flags:
         """Who is not lost."""
         rate, error = mean_rate(self.returns, self.durations)
@@ -144,9 +158,8 @@ def weigh_irregular(
 
     Where volume is `kept`, chaos cannot be a transient, and sticks to tori for too long ever to look steady.
     """
-    rows, alive, clock = window.rows, window.survivors(), verdicts.orbits.clock
-    evidence = window.returns, window.scale, alive & ~window.held
-    lasting = window.moving & ~has_trend(*evidence)
+    rows, alive, clock = window.rows, window.survivors, verdicts.orbits.clock
+    lasting = window.is_lasting
     # In a long window, only a population that is on its way out can still make chaos a transient.
     sticky = verdicts.orbits.signed & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
     exponent, error = mean_rate(window.stretch, window.durations)
@@ -167,7 +180,7 @@ def weigh_irregular(
         & enough
     )
     spread, shift = change_of_range(window.returns, window.scale, window.present)
-    calm = is_calm(window.stretch) & lasting & ~(alive & window.deep).any(axis=1) & ~no_torus
+    calm = window.is_calm & lasting & ~(alive & window.deep).any(axis=1) & ~no_torus
     calm &= (spread > criteria.LEAST_SPREAD) & (gap > criteria.SAME_RETURN)
     torus = (
         calm & (kept | (shift < criteria.SAME_RANGE)) & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
@@ -201,7 +214,7 @@ def weigh_averages(verdicts: Verdicts, rows: Indices, turn_time: Floats, section
     for samples in criteria.TORUS_SAMPLES:
         window = _leg(orbits, left, samples)
         left, scaling = window.rows, np.maximum(window.amplitude, criteria.LEAST_SCALING)
-        clock[pack.TOLERANCE, left], alive = clock[pack.RTOL, left] * scaling, window.survivors()
+        clock[pack.TOLERANCE, left], alive = clock[pack.RTOL, left] * scaling, window.survivors
         gap = birkhoff_gap(window.returns, np.maximum(window.swing, window.scale), window.present)
         agreed = (gap < criteria.BIRKHOFF_GAP) & ~(alive & window.deep).any(axis=1) & window.moving
         window.propose(verdicts, agreed, alive)

@@ -45,7 +45,7 @@ def after_a_window(compiled, parameters, logs, rtol=1e-7, turns=TURNS):
 
 
 def test_a_coast_keeps_the_phase_the_drifts_and_the_means(compiled):
-    orbits, time = after_a_window(compiled, [0.49, 0.6, 0], [-5000, -1e4])
+    orbits, time = after_a_window(compiled, [0.49, 0.6, 0], [-5000, -1e4], turns=60)
     assert time > 30 * TURNS * 2 * np.pi
     assert orbits.point[0, :2] == pytest.approx([np.cos(time), np.sin(time)], abs=0.01)
     assert orbits.point[0, 2:] == pytest.approx([-5000 + 0.01 * time, -1e4 - 0.1 * time], abs=0.05)
@@ -79,3 +79,10 @@ def test_a_coast_does_not_stretch_the_tangent(compiled):
 def test_nothing_coasts_where_every_rare_population_falls(compiled):
     _, time = after_a_window(compiled, [0.51, 0.6, 0], [-5000, -1e4])
     assert time == pytest.approx(TURNS * 2 * np.pi, abs=2 * np.pi)
+
+
+def test_coasts_lengthen_with_the_depth_where_no_rate_changes(compiled):
+    # At 256 e-folds a coast, these turns would cover 5,000 of u's way up.
+    orbits, time = after_a_window(compiled, [0.3, 0.6, 0], [-1e5, -1e6], turns=20)
+    assert orbits.point[0, 2] > -5e4
+    assert orbits.point[0, 2:] == pytest.approx([-1e5 + 0.2 * time, -1e6 - 0.1 * time], abs=1)

@@ -82,3 +82,19 @@ def test_nor_through_a_fold_to_infinity():
     results = ecobasin.sweep(quota, grid={"x": starts})
     assert set(results.regime.values) <= {1, 4, 6}
     assert results.state.values[results.regime.values != 6] == pytest.approx(0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(("floor", "basin"), [(1.5, "u+v"), (0.5, "x+u+v")])
+def test_a_population_below_the_range_of_a_double_is_lost_only_if_it_does_not_come_back(floor, basin):
+    # Beside a weak spiral, x grows at 1 - floor - 20 exp(-t/100): its log first falls by about 2,000.
+    equations = {
+        "x": "x*(1 - floor - 20*w - x)",
+        "u": "u*(1 - 0.01*u - v)",
+        "v": "v*(u - 1)",
+        "w": "-w/100",
+    }
+    found = fate(model(equations, (0.5, 2, 1, 1), {"floor": 1}), floor=floor)
+    assert (found.regime, found.basin) == ("equilibrium", basin)
+    assert found.state == pytest.approx([max(1 - floor, 0), 1, 0.99, 0])
+    if floor < 1:
+        assert found.trough == pytest.approx((50 * np.log(40) - 1950) / np.log(10), rel=0.005)
