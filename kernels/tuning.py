@@ -15,11 +15,13 @@ LIFT, LIFTED_BELOW = 1e60, 1e-150
 """First, a run tries for an equilibrium with its populations below the second multiplied by the first."""
 LEAST_ROOT = 1e-14
 """One burst may not take a population from SMALLEST to where it would underflow."""
-STIFF_AFTER, STIFF_STEP, STEPS_BETWEEN_STIFF_CHECKS = 768.0, 2.0, 72.0
+STIFF_AFTER, STIFF_STEP, STEPS_BETWEEN_STIFF_CHECKS = 384.0, 2.0, 72.0
 """After so many steps, a run is handed on if its step is this many of its fastest timescales.
 
-Sooner is slower: taking a run through the careful pass costs as much as several hundred plain steps.
+Sooner is slower: taking a run through the careful pass costs as much as a thousand plain steps or more.
 """
+CHECKS_WORTH_WAITING = 20
+"""So it stays if, at its pace since the last such check, it will be near an equilibrium within so many."""
 ASTRAY_AFTER = 1024.0
 """After so many steps, a run with no equilibrium near is handed on."""
 BUDGET, BUDGET_TO_A_TIME, RK4_BUDGET = 4096, 8192, 32768

@@ -23,11 +23,12 @@ from ..layout import (
     Runs,
 )
 from ..simd.arena import load, save, take
+from ..simd.elementary import whole_power
 from ..simd.lanes import WIDTH, Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, where
 from ..simd.newton import System, distance_to_equilibrium, new_system, rescale, spectral_radius
 from ..simd.underflow import flush_underflow, restore_underflow
 
-_VERDICT, _TRIGGER, _DYING, _STIFF_CHECK = range(4)
+_VERDICT, _TRIGGER, _DYING, _STIFF_CHECK, _LAST_DISTANCE = range(5)
 
 
 class Plan(NamedTuple):
@@ -95,7 +96,7 @@ def advance(
     If there are any `ends`, each run stops at its own, in the place of the plan's.
     """
     n, signed = len(functions.signed), functions.signed
-    constants, clock, watch = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 4)
+    constants, clock, watch = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 5)
     point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
     occupant, weight = take(arena, 1), take(arena, n)
     system = new_system(arena, n)
@@ -130,6 +131,7 @@ def advance(
                 clock[STEPS, lane], watch[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
                 clock[UNTIL, lane], clock[ROUGHNESS, lane] = ends[run] if len(ends) else plan.until, 0.0
                 occupant[0, lane], watch[_STIFF_CHECK, lane] = run, plan.stiff_after
+                watch[_LAST_DISTANCE, lane] = math.inf
         if busy == 0:
             break
 
@@ -158,12 +160,17 @@ def advance(
         if plan.until == math.inf:
             call(functions.rates, constants, point, rates)
             call(functions.jacobian, constants, point, system.matrix)
-            stiff = steps >= watch[_STIFF_CHECK]
-            watch[_STIFF_CHECK] += where(stiff, tuning.STEPS_BETWEEN_STIFF_CHECKS, 0.0)
+            stiff = due = steps >= watch[_STIFF_CHECK]
+            watch[_STIFF_CHECK] = where(due, steps + tuning.STEPS_BETWEEN_STIFF_CHECKS, watch[_STIFF_CHECK])
             if anywhere(stiff):
                 stiff &= clock[STEP] * spectral_radius(system.matrix, system.scale, n) > tuning.STIFF_STEP
             rescale(system, rates)
             distance = distance_to_equilibrium(system, rates, signed)
+            if anywhere(due):
+                # At its present pace, would it soon be near enough for the proof?
+                closing = whole_power(distance / watch[_LAST_DISTANCE], tuning.CHECKS_WORTH_WAITING)
+                stiff &= ~(distance * closing < watch[_TRIGGER])
+                watch[_LAST_DISTANCE] = where(due, distance, watch[_LAST_DISTANCE])
             watch[_DYING] = _weigh_errors(system, signed, distance, plan.rtol, weight)
             near = (distance < watch[_TRIGGER]) & ~beyond
             astray = (steps >= plan.astray_after) & ~(distance < criteria.CLOSING_IN)
