@@ -1,7 +1,7 @@
 """The fates of runs: which form of the model each needs, and its way through the two passes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..models.arrays import Flags, Floats, Indices
 from ..models.forms import angles, gaps
 from ..models.forms.coefficients import has_zero_coefficient
+from ..models.forms.levels import Level
 from ..models.forms.timing import Timing, timing
 from . import criteria, layout, tuning
 from .attractors.invasion import invasion_rates
@@ -28,17 +29,30 @@ def fates(
     model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
 ) -> Outcomes:
     # Culling would take a gap for a population, and a run to a given time is to be the plain method's.
-    if not settings.extinction and settings.until == math.inf and model.levels:
-        return _with_gaps(model, parameters, starts, settings, stop)
-    return _as_written(model, parameters, starts, settings, stop)
+    if settings.extinction or settings.until < math.inf:
+        return _as_written(model, parameters, starts, settings, stop)
+    groups = model.levels.by_run(parameters, starts)
+    if len(groups) == 1:
+        return _with_gaps(model, groups[0][0], parameters, starts, settings, stop)
+    outcomes = Outcomes.to_fill(starts, settings)
+    for levels, rows in groups:
+        outcomes.put(rows, _with_gaps(model, levels, parameters[rows], starts[rows], settings, stop))
+    return outcomes
 
 
 def _with_gaps(
-    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
+    model: CompiledModel,
+    levels: Sequence[Level],
+    parameters: Floats,
+    starts: Floats,
+    settings: Settings,
+    stop: Indices,
 ) -> Outcomes:
-    inputs, n = gaps.onto_gaps(model.model, model.levels, parameters, starts), starts.shape[1]
-    outcomes = _as_written(model.with_gaps, *inputs, settings, stop)
-    _take_out_the_pull(model, *inputs, outcomes, settings, stop)
+    if not (levels := model.open_to_gaps(levels)):
+        return _as_written(model, parameters, starts, settings, stop)
+    inputs, n = gaps.onto_gaps(model.model, levels, parameters, starts), starts.shape[1]
+    outcomes = _as_written(model.with_gaps(levels), *inputs, settings, stop)
+    _take_out_the_pull(model.with_gaps(levels), n, *inputs, outcomes, settings, stop)
     outcomes.state, outcomes.mean = outcomes.state[:, :n], outcomes.mean[:, :n]
     outcomes.survivors &= np.uint64((1 << n) - 1)
     outcomes.requested = {name: figure[:, :n] for name, figure in outcomes.requested.items()}
@@ -54,21 +68,25 @@ def _with_gaps(
 
 def _take_out_the_pull(
     model: CompiledModel,
+    n: int,
     parameters: Floats,
     starts: Floats,
     outcomes: Outcomes,
     settings: Settings,
     stop: Indices,
 ) -> None:
-    """A weak pull may have given a multiplier or an exponent, and a lost gap has given no multiplier."""
-    cycle, pull, n = outcomes.regime == Regime.cycle, parameters[:, -1], len(model.signed)
+    """A weak pull may have given a multiplier or an exponent, and a lost gap has given no multiplier.
+
+    The gaps come after the first `n` states.
+    """
+    cycle, pull = outcomes.regime == Regime.cycle, parameters[:, -1]
     resting = (outcomes.regime == Regime.equilibrium) & model.has_events
     enough, lost = criteria.UNSEEN_PULL / outcomes.period, ~outcomes.alive(np.arange(len(pull)))[:, n:]
     chosen = (cycle & ((pull < enough) | lost.any(axis=1))) | (resting & (outcomes.exponent < -pull / 2))
     if len(rows := np.flatnonzero(chosen)):
         stronger, asked = parameters[rows], replace(settings, ranges=True, invasion=True, handover=None)
         stronger[:, -1] = np.where(cycle, np.maximum(pull, enough), criteria.FAR_STRONGER_PULL * pull)[rows]
-        again = _as_written(model.with_gaps, stronger, starts[rows], asked, stop)
+        again = _as_written(model, stronger, starts[rows], asked, stop)
         closing = np.exp(again.requested["invasion"][:, n:] * again.period[:, None])
         again.multiplier = np.maximum(again.multiplier, closing.max(axis=1, where=closing < 1.0, initial=0.0))
         again.requested = {name: again.requested[name] for name in outcomes.requested}
@@ -137,9 +155,7 @@ def _in_time(
     timed = with_time(model, parameters, found, settings.until)
     hopeless = np.isnan(found.period) & found.valid & np.isfinite(parameters).all(axis=1)
     rows = np.flatnonzero(~hopeless | (settings.until < math.inf))
-    outcomes = Outcomes.unresolved(
-        np.array(starts, float), np.zeros(len(starts)), np.zeros(len(starts)), settings
-    )
+    outcomes = Outcomes.to_fill(starts, settings)
     outcomes.reason[:] = Reason.aperiodic
     outcomes.put(rows, _held(model.locked, timed[rows], starts[rows], settings, stop))
     _free_of_forcing(model, parameters, timed, outcomes, settings, stop)
@@ -184,8 +200,7 @@ def _held(
     elif not len(model.planes) or not len(starts):
         outcomes = _with_totals(model, parameters, starts, settings, stop)
     else:
-        time, steps = np.empty((2, len(starts)))
-        outcomes = Outcomes.unresolved(np.empty(starts.shape), time, steps, settings)
+        outcomes = Outcomes.to_fill(starts, settings)
         patterns, group = np.unique(model.on_planes(parameters, starts), axis=0, return_inverse=True)
         for index, held in enumerate(patterns):
             rows, solver = np.flatnonzero(group == index), _on_planes if held.any() else _with_totals

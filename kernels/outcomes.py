@@ -39,6 +39,11 @@ class Outcomes:
             regime, reason, np.zeros(count, np.uint64), state, *figures, dict(zip(names, more, strict=True))
         )
 
+    @classmethod
+    def to_fill(cls, starts: Floats, settings: Settings) -> "Outcomes":
+        """For runs that have not moved yet."""
+        return cls.unresolved(np.array(starts, float), np.zeros(len(starts)), np.zeros(len(starts)), settings)
+
     @property
     def answered(self) -> Flags:
         """Where a run has a basin."""

@@ -1,6 +1,7 @@
 """A model's generated code, each part compiled when it is first needed."""
 
 import types
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from ...models.forms.conservation import anchor_values, anchored, conserved_tota
 from ...models.forms.counters import counters_of, without
 from ...models.forms.gaps import GAP, with_gaps
 from ...models.forms.infections import thinned
-from ...models.forms.levels import Level, levels_of
+from ...models.forms.levels import Level, Levels
 from ...models.forms.locking import locked
 from ...models.forms.planes import candidate_planes, held, preserves
 from ...models.forms.quotas import quotas_of
@@ -33,6 +34,7 @@ class CompiledModel:
     def __init__(self, model: Model, *, zeros: bool = False) -> None:
         self.model, self._zeros, self.unheld = model, zeros, self
         self._held: dict[tuple[bool, ...], CompiledModel] = {}
+        self._with_gaps: dict[tuple[Level, ...], CompiledModel] = {}
         self.signed = np.array([state.signed for state in model.states.values()])
         self.troughless = self.signed | [name.startswith(GAP) for name in model.states]
         # Values and descriptions are left out, so that editing them costs no compile.
@@ -100,22 +102,25 @@ class CompiledModel:
         return CompiledModel(on_circles(self.model))
 
     @cached_property
-    def levels(self) -> list[Level]:
-        """Those that get a gap. None whose pull would hide a total or another plane, nor beside an angle."""
-        model, found = self.model, levels_of(self.model)
-        if not found or model.wraps:
-            return []
+    def levels(self) -> Levels:
+        return Levels(self.model)
+
+    def open_to_gaps(self, levels: Sequence[Level]) -> tuple[Level, ...]:
+        """Not those whose pull would hide a total or another plane, nor any beside an angle."""
+        if not levels or self.model.wraps:
+            return ()
         smooth, kept = self.locked if self.has_events else self, []
-        for level in found:
-            members = np.isin(list(model.states), list(level.weights))
+        for level in levels:
+            members = np.isin(list(self.model.states), list(level.weights))
             others = smooth.planes[((smooth.planes != 0) != members).any(axis=1)]
             if not np.vstack([smooth.totals, others])[:, members].any():
                 kept.append(level)
-        return kept[: limits.STATES - len(model.states)]
+        return tuple(kept[: limits.STATES - len(self.signed)])
 
-    @cached_property
-    def with_gaps(self) -> "CompiledModel":
-        return CompiledModel(with_gaps(self.model, self.levels))
+    def with_gaps(self, levels: tuple[Level, ...]) -> "CompiledModel":
+        if levels not in self._with_gaps:
+            self._with_gaps.setdefault(levels, CompiledModel(with_gaps(self.model, levels)))
+        return self._with_gaps[levels]
 
     @cached_property
     def counters(self) -> list[str]:

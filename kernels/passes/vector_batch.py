@@ -68,8 +68,8 @@ class VectorBatch:
         self._follow(rows, plan._replace(lifting=True))
         back = self.outcomes.regime[rows] != Regime.equilibrium
         self.outcomes.reason[rows[back]] = Reason.none
-        for column, old in zip(runs, before, strict=True):
-            column[rows[back]] = old[back]
+        for name in Runs._fields:
+            getattr(runs, name)[rows[back]] = getattr(before, name)[back]
 
     def finish(self) -> Outcomes:
         """A run at rest reports its equilibrium, unless it was to stop at a given time."""

@@ -7,10 +7,13 @@ run on the wrong side, and rounding makes it stick. `gaps` has the remedy; this 
 import contextlib
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
+import numpy as np
+
+from ..arrays import Floats, Indices
 from ..expression import Expression
 from ..model import Model
 from .algebra import ONE, ZERO, derivative, line, minus, named, negative, over, parts, plus, times
@@ -31,10 +34,13 @@ class Level:
     arithmetic has a random value too, so that no switch or saturation can hide a leak.
     """
 
-    def __init__(self, model: Model, plane: Expression) -> None:
+    def __init__(self, model: Model, plane: Expression, zeros: Collection[str] = ()) -> None:
+        """`zeros` are parameters and populations that stay at zero."""
         members = [x for x in model.states if x in plane.names]
         self._model, self._lead, origin = model, members[0], dict.fromkeys(members, ZERO)
-        self._point, constant = dict[Expression, Fraction](), plane.substitute(origin)
+        self.plane, constant = plane, plane.substitute(origin)
+        self._zeros = {named(name): Fraction(0) for name in zeros}
+        self._point = dict(self._zeros)
         self._slopes = {
             x: self._at(plane.substitute(origin | {x: ONE})) - self._at(constant) for x in members
         }
@@ -63,14 +69,23 @@ class Level:
                 return self._chord(part) if self._at(part) == 0 else None
         return None
 
-    def needs_a_gap(self) -> bool:
-        """If it holds whatever the parameters are, and may first attract a run and then repel it."""
+    def holds(self) -> bool:
+        """Whatever the other parameters are."""
         rates = self._model.equations
-        if self._through_zero or sum(slope * self._at(rates[x]) for x, slope in self._slopes.items()):
+        return not self._through_zero and not sum(w * self._at(rates[x]) for x, w in self._slopes.items())
+
+    def needs_a_gap(self) -> bool:
+        """If it holds, and may first attract a run and then repel it."""
+        if not self.holds():
             return False
         growth, fixed = self.growth(), {self._lead, *self._model.parameters}
-        here = _exactly(growth, lambda part: _random(part, 0))
-        return here != _exactly(growth, lambda part: _random(part, 0 if part.names <= fixed else 1))
+
+        def at_states(seed: int) -> Fraction:
+            return _exactly(
+                growth, lambda part: self._zeros.get(part, _random(part, seed * (not part.names <= fixed)))
+            )
+
+        return at_states(0) != at_states(1)
 
     def _at(self, part: Expression) -> Fraction:
         return _exactly(part, lambda leaf: self._point[leaf] if leaf in self._point else _random(leaf, 0))
@@ -131,16 +146,67 @@ def _as_product(part: Expression) -> Expression:
     return part
 
 
-def levels_of(model: Model) -> list[Level]:
-    """Those that need a gap. A pulse may carry its states across any level."""
-    pulsed = {x for pulse in model.pulses.values() for x in pulse.changes}
-    found: dict[tuple[str, Fraction], Level | None] = {}
-    for plane in _candidates(model):
-        with contextlib.suppress(_NoFactorError, ZeroDivisionError):
-            level = Level(model, plane)
-            if level.key not in found and pulsed.isdisjoint(level.weights):
-                found[level.key] = level if level.needs_a_gap() else None
-    return [level for level in found.values() if level]
+class Levels:
+    """Those of a model. Some hold only where a zero switches off a leak, such as mutation or a predator."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, pulsed = model, {x for pulse in model.pulses.values() for x in pulse.changes}
+        self._known: dict[tuple[Level, Expression], Level] = {}
+        self._with_zeros = cache(self._find)
+        levels: dict[tuple[str, Fraction], Level] = {}
+        for plane in _candidates(model):
+            with contextlib.suppress(ZeroDivisionError):
+                level = Level(model, plane)
+                if pulsed.isdisjoint(level.weights):
+                    levels.setdefault(level.key, level)
+        found = {level: self._with_zeros(level, ()) for level in levels.values()}
+        self.always = tuple(level for level in found.values() if level)
+        self._leaking = [level for level in found if not _passes(level.holds)]
+        self._unfed = np.array(
+            [x not in pulsed and _passes(partial(_stays_at_zero, model, x)) for x in model.states]
+        )
+
+    def _find(self, level: Level, zeros: tuple[str, ...]) -> Level | None:
+        """Zeros that give the same growth give the same object, and so share a compiled model."""
+        own = Level(self._model, level.plane, zeros)
+        return self._known.setdefault((level, own.growth()), own) if _passes(own.needs_a_gap) else None
+
+    def by_run(self, parameters: Floats, starts: Floats) -> list[tuple[tuple[Level, ...], Indices]]:
+        """The runs in groups, each with the levels that need a gap in it."""
+        model, groups = self._model, [(self.always, np.arange(len(starts)))]
+        if parameters.all() and starts.all():
+            return groups
+        names, zero = (
+            np.array(list(model.defaults)),
+            np.hstack([parameters == 0, (starts == 0) & self._unfed]),
+        )
+        for level in self._leaking:
+            read = level.drift(dict(model.equations)).names - level.plane.names
+            columns = zero.any(axis=0) & np.isin(names, list(read))
+            # If all the zeros together leave a leak, fewer do too. But one run's may be in a denominator.
+            if columns.any() and _passes(
+                Level(model, level.plane, names[columns].tolist()).holds, undefined=True
+            ):
+                patterns, pattern = np.unique(zero[:, columns], axis=0, return_inverse=True)
+                found = [self._with_zeros(level, tuple(names[columns][own].tolist())) for own in patterns]
+                groups = [
+                    ((*levels, new) if new else levels, chosen)
+                    for new in dict.fromkeys(found)
+                    for levels, rows in groups
+                    if len(chosen := rows[np.array([own is new for own in found])[pattern[rows]]])
+                ]
+        return groups
+
+
+def _passes(test: Callable[[], bool], undefined: bool = False) -> bool:
+    try:
+        return test()
+    except (_NoFactorError, ZeroDivisionError):
+        return undefined
+
+
+def _stays_at_zero(model: Model, x: str) -> bool:
+    return not _exactly(model.equations[x], lambda part: _random(part, 0) * (part != named(x)))
 
 
 def _candidates(model: Model) -> Iterator[Expression]:

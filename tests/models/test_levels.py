@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecobasin.models.forms.gaps import onto_gaps, with_gaps
-from ecobasin.models.forms.levels import levels_of
+from ecobasin.models.forms.levels import Levels
 
 VALUES = {"a": 0.3, "b": 2.0}
 # The rate of x beside y' = y (b - x), and the values of x on each level at y = 0.25.
@@ -36,19 +36,19 @@ def system(case, **options):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_levels_of_a_rate(case):
-    found = [-level.offset.evaluate(VALUES | {"x": 0, "y": 0.25}) for level in levels_of(system(case))]
+    found = [-level.offset.evaluate(VALUES | {"x": 0, "y": 0.25}) for level in Levels(system(case)).always]
     assert sorted(found) == pytest.approx(CASES[case][1])
 
 
 def test_a_pulse_can_cross_a_level():
-    assert levels_of(system("a share", extra='[pulses.stocking]\nevery = 1\nset = { x = "2*x" }')) == []
+    assert Levels(system("a share", extra='[pulses.stocking]\nevery = 1\nset = { x = "2*x" }')).always == ()
 
 
 @pytest.mark.parametrize("case", [case for case, (_, levels) in CASES.items() if levels])
 @given(st.lists(st.floats(0.01, 3), min_size=4, max_size=4))
 def test_gaps_change_no_rate_and_move_as_their_offsets_do(case, numbers):
     plain = system(case)
-    levels = levels_of(plain)
+    levels = Levels(plain).always
     wider = with_gaps(plain, levels)
     parameters, starts = onto_gaps(plain, levels, np.array([numbers[:2]]), np.array([numbers[2:]]))
     values = dict(zip(wider.defaults, [*parameters[0], *starts[0]], strict=True)) | {"__t": 0.7}
@@ -57,3 +57,19 @@ def test_gaps_change_no_rate_and_move_as_their_offsets_do(case, numbers):
         expected.append(side * level.drift(plain.equations).evaluate(values))
     found = [rate.evaluate(values) for rate in wider.equations.values()]
     assert found == pytest.approx(expected, rel=1e-8, abs=1e-7)
+
+
+def test_a_level_holds_where_a_zero_switches_its_leak_off():
+    rates = {
+        "x": "x*(1 - x)*(y - a) + b*(1 - 2*x) - x*z - x*w",
+        "y": "y*(1 - x)*a",
+        "z": "z*(x - 1)",
+        "w": "a - w",
+    }
+    levels = Levels(model(rates | {"x": rates["x"].removesuffix(" - x*w")}, (0.5,) * 4, VALUES))
+    parameters, starts = np.array([[1, 0], [1, 0], [1, 1], [0, 0.0]]), np.full((4, 4), 0.5)
+    starts[[0, 2, 3], 2] = 0
+    assert {row for found, rows in levels.by_run(parameters, starts) for row in rows if found} == {0, 3}
+    # One that is fed does not stay at zero.
+    starts[:, 3] = 0
+    assert not any(found for found, _ in Levels(model(rates, (0.5,) * 4, VALUES)).by_run(parameters, starts))

@@ -125,10 +125,8 @@ class Window:
         turns = np.hstack([self.returns[places].argmax(axis=1), self.returns[places].argmin(axis=1)])
         extremes = self.returns[places[:, None], turns]
         for state in np.flatnonzero(populations[places].any(axis=0)).tolist():
-            own, points = (
-                places[populations[places, state]],
-                np.stack([extremes[populations[places, state]]] * 2),
-            )
+            has = populations[places, state]
+            own, points = places[has], np.stack([extremes[has]] * 2)
             points[..., state] = np.stack([self.bottom[own, state], self.top[own, state]])[..., None]
             rows = np.broadcast_to(self.rows[own, None], points.shape[:-1])
             rates, jacobians = orbits.rates(rows.ravel(), points.reshape(rows.size, -1))

@@ -35,6 +35,12 @@ def test_the_tragedy_of_the_commons_oscillates_just_where_its_authors_say():
     assert results.state.values[~outwards, 0] == pytest.approx(1 / 3)
 
 
+def test_mutation_makes_a_cycle_of_it_unless_it_is_zero():
+    rates = {"x": "x*(1 - x)*((1 - n)*(1 + x) - n) + u*(1 - 2*x)", "n": "n*(1 - n)*(3*x - 1)"}
+    results = ecobasin.sweep(model(rates, (0.5, 0.5), {"u": 0}), grid={"u": [0, 1e-3, 0.1]})
+    assert results.regime.values.tolist() == [Regime.heteroclinic, Regime.cycle, Regime.equilibrium]
+
+
 def test_a_closed_orbit_that_comes_within_1e_minus_30_of_1():
     def in_logits(t, u):
         return [1 - 2 * expit(u[1]), 0.01 * (3 * expit(u[0]) - 1)]
