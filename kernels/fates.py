@@ -1,7 +1,7 @@
 """The fates of runs: which form of the model each needs, and its way through the two passes."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from ..models.arrays import Flags, Floats, Indices
 from ..models.forms import angles, gaps
 from ..models.forms.coefficients import has_zero_coefficient
-from ..models.forms.levels import Level
 from ..models.forms.timing import Timing, timing
 from . import criteria, layout, tuning
 from .attractors.invasion import invasion_rates
@@ -28,42 +27,49 @@ _NEVER = 1e300
 def fates(
     model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
 ) -> Outcomes:
-    # Culling would take a gap for a population, and a run to a given time is to be the plain method's.
-    if settings.extinction or settings.until < math.inf:
-        return _as_written(model, parameters, starts, settings, stop)
-    groups = model.levels.by_run(parameters, starts)
-    if len(groups) == 1:
-        return _with_gaps(model, groups[0][0], parameters, starts, settings, stop)
+    parts = []
+    for form, rows, values, points in with_gaps(model, parameters, starts, settings):
+        part = _as_written(form, values, points, settings, stop)
+        if form is not model:
+            _take_out_the_pull(form, starts.shape[1], values, points, part, settings, stop)
+            _drop_the_gaps(model, parameters[rows], part)
+        parts.append((rows, part))
+    if len(parts) == 1:
+        return parts[0][1]
     outcomes = Outcomes.to_fill(starts, settings)
-    for levels, rows in groups:
-        outcomes.put(rows, _with_gaps(model, levels, parameters[rows], starts[rows], settings, stop))
+    for rows, part in parts:
+        outcomes.put(rows, part)
     return outcomes
 
 
-def _with_gaps(
-    model: CompiledModel,
-    levels: Sequence[Level],
-    parameters: Floats,
-    starts: Floats,
-    settings: Settings,
-    stop: Indices,
-) -> Outcomes:
-    if not (levels := model.open_to_gaps(levels)):
-        return _as_written(model, parameters, starts, settings, stop)
-    inputs, n = gaps.onto_gaps(model.model, levels, parameters, starts), starts.shape[1]
-    outcomes = _as_written(model.with_gaps(levels), *inputs, settings, stop)
-    _take_out_the_pull(model.with_gaps(levels), n, *inputs, outcomes, settings, stop)
+def with_gaps(
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings
+) -> Iterator[tuple[CompiledModel, Indices, Floats, Floats]]:
+    """The rows in groups, each with the form that has gaps for its levels, and that form's inputs."""
+    plain = np.ones(len(starts), bool)
+    # Culling would take a gap for a population, and RK4 to a given time is to be the plain method.
+    if not settings.extinction and not (settings.step and settings.until < math.inf):
+        for found, rows in model.levels.by_run(parameters, starts):
+            if levels := model.open_to_gaps(found):
+                values, points = gaps.onto_gaps(model.model, levels, parameters[rows], starts[rows])
+                # A coefficient of zero can put a level at infinity.
+                if (finite := np.isfinite(points).all(axis=1)).any():
+                    plain[rows[finite]] = False
+                    yield model.with_gaps(levels), rows[finite], values[finite], points[finite]
+    if plain.all():
+        yield model, np.arange(len(starts)), parameters, starts
+    elif plain.any():
+        yield model, np.flatnonzero(plain), parameters[plain], starts[plain]
+
+
+def _drop_the_gaps(model: CompiledModel, parameters: Floats, outcomes: Outcomes) -> None:
+    n = len(model.signed)
     outcomes.state, outcomes.mean = outcomes.state[:, :n], outcomes.mean[:, :n]
     outcomes.survivors &= np.uint64((1 << n) - 1)
     outcomes.requested = {name: figure[:, :n] for name, figure in outcomes.requested.items()}
     if not model.has_events:
-        _give_own_exponents(
-            model, parameters, outcomes, np.flatnonzero(outcomes.regime == Regime.equilibrium)
-        )
-    # A coefficient of zero can put a level at infinity.
-    if len(rows := np.flatnonzero(~np.isfinite(inputs[1]).all(axis=1))):
-        outcomes.put(rows, _as_written(model, parameters[rows], starts[rows], settings, stop))
-    return outcomes
+        resting = np.flatnonzero(outcomes.regime == Regime.equilibrium)
+        _give_own_exponents(model, parameters, outcomes, resting)
 
 
 def _take_out_the_pull(

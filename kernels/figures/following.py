@@ -10,7 +10,7 @@ from ...models.forms import angles
 from ...models.forms.timing import timing
 from .. import layout
 from ..codegen.compiled_model import CompiledModel
-from ..fates import in_logs, with_time
+from ..fates import in_logs, with_gaps, with_time
 from ..integrators import pack
 from ..passes.batch import new_runs
 from ..passes.careful.orbits import Orbits
@@ -35,7 +35,9 @@ class Followed:
     def coordinates(self, places: Indices) -> Floats:
         """With populations as logs."""
         points, source = self.orbits.point[places], self.model.model
-        return angles.off_circles(source, self.parameters[places], points) if source.wraps else points
+        if source.wraps:
+            return angles.off_circles(source, self.parameters[places], points)
+        return points[:, : len(source.states)]
 
     def states(self, places: Indices) -> Floats:
         points = self.coordinates(places)
@@ -52,22 +54,15 @@ def followed(
     from_origin: bool = False,
 ) -> Iterator[Followed]:
     """The runs at their starts, in parts that fit in memory."""
-    working, values, points = model, parameters, starts
-    if model.model.wraps:
-        working, (values, points) = model.on_circles, angles.onto_circles(model.model, parameters, starts)
-    if working.has_events:
-        working, values = (
-            working.locked,
-            with_time(working, values, timing(working.model, values), settings.until),
-        )
     settings = replace(settings, ranges=False, invasion=False, means=())
-    for variant, rows in in_logs(working, values, np.arange(len(starts))):
-        orbits = Orbits(
-            variant,
-            new_runs(working, values[rows], points[rows], settings),
-            settings,
-            stop,
-            from_origin=from_origin,
-        )
-        orbits.start_leg(np.arange(len(rows)), np.inf)
-        yield Followed(model, parameters[rows], rows, orbits)
+    for working, chosen, values, points in with_gaps(model, parameters, starts, settings):
+        if model.model.wraps:
+            working, (values, points) = model.on_circles, angles.onto_circles(model.model, values, points)
+        if working.has_events:
+            values = with_time(working, values, timing(working.model, values), settings.until)
+            working = working.locked
+        for variant, rows in in_logs(working, values, np.arange(len(chosen))):
+            runs = new_runs(working, values[rows], points[rows], settings)
+            orbits = Orbits(variant, runs, settings, stop, from_origin=from_origin)
+            orbits.start_leg(np.arange(len(rows)), np.inf)
+            yield Followed(model, parameters[chosen[rows]], chosen[rows], orbits)

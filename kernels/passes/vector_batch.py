@@ -59,7 +59,7 @@ class VectorBatch:
         """Most runs with a population below a double's range only wait for the others to settle.
 
         Such rare populations are a linear system with no negative feeding, so lifting them gives an upper
-        bound (Kamke). If that is lost without ever being felt, so are they. Any other run is put back.
+        bound (Kamke; Smith). If that is lost without ever being felt, so are they. Any other run is put back.
         """
         runs, state = self.runs, self.runs.state[rows]
         rows = rows[((state > 0.0) & (state < plan.smallest) & ~self.model.signed).any(axis=1)]

@@ -63,7 +63,12 @@ class Level:
         return self._chord(self.drift(dict(self._model.equations)))
 
     def multiple(self, part: Expression) -> Expression | None:
-        """What the offset is multiplied by, if the part is a sum that is zero on the level."""
+        """What the offset is multiplied by, if the part is a sum that is zero on the level.
+
+        The zeros are no reason for that: an absent population must keep its rate of invasion.
+        """
+        if self._zeros:
+            return Level(self._model, self.plane).multiple(part)
         if part.kind == "add" and self._lead in part.names:
             with contextlib.suppress(_NoFactorError, ZeroDivisionError):
                 return self._chord(part) if self._at(part) == 0 else None

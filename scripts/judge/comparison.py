@@ -16,6 +16,8 @@ SIGNED_FLOOR = 1e-3
 PERIOD, WEAK_PERIOD, WEAK = 2e-3, 2e-2, 0.99
 # Extremes, as a share of the swing: twice the farthest that a run may be from its cycle.
 EXTREME = 2e-2
+# Of its own size, for a state that hardly swings: docs/labels.md takes its swing as a tenth of that.
+STILL_EXTREME = 2e-5
 # A run that starts on a cycle cannot change its swing by this share; sampling alone gives a fifth of it.
 DRIFT = 0.25
 # docs/labels.md gives a Lyapunov exponent 20%. The judge's own standard errors are added.
@@ -102,7 +104,7 @@ def _other_extremes(claim: Claim, opinion: Opinion, signed: Array) -> str:
         return ""
     low, high = np.array(opinion.low), np.array(opinion.high)
     alive = (high != 0) | signed
-    slack = EXTREME * (high - low) + NEUTRAL_STATE / 100 * np.where(signed, opinion.sizes, high)
+    slack = EXTREME * (high - low) + STILL_EXTREME * np.where(signed, opinion.sizes, high)
     slack += NEUTRAL_STATE * high * (high - low < STATE * high)
     # A trough is held to its share of the swing in logs, which is the stricter test there.
     deep = ~signed & (low > TINY)

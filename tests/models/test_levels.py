@@ -73,3 +73,12 @@ def test_a_level_holds_where_a_zero_switches_its_leak_off():
     # One that is fed does not stay at zero.
     starts[:, 3] = 0
     assert not any(found for found, _ in Levels(model(rates, (0.5,) * 4, VALUES)).by_run(parameters, starts))
+
+
+def test_an_absent_predator_keeps_its_rate():
+    plain = model({"x": "x*(1 - x)*(y - a) - x*z", "y": "y*(b - x)", "z": "x*z - a*z"}, (0.5, 0.5, 0), VALUES)
+    inputs = np.array([[0.3, 2]]), np.array([[0.5, 0.5, 0]])
+    ((levels, _),) = Levels(plain).by_run(*inputs)
+    wider = with_gaps(plain, levels)
+    values = dict(zip(wider.defaults, np.hstack(onto_gaps(plain, levels, *inputs))[0], strict=True))
+    assert len(levels) == 1 and wider.equations["z"].evaluate(values | {"z": 1.0}) == pytest.approx(0.2)

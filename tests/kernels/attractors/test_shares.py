@@ -24,11 +24,12 @@ GAME = model(
 )
 
 
-def test_the_tragedy_of_the_commons_oscillates_just_where_its_authors_say():
+def test_the_tragedy_of_the_commons_oscillates_just_where_its_saddles_attract():
     random = np.random.default_rng(0)
     table = dict(zip("abcd", random.uniform(0.3, 3, (4, 60)), strict=True))
     table |= {"x": random.uniform(0.05, 0.95, 60), "n": random.uniform(0.05, 0.95, 60)}
     results = ecobasin.sweep(COMMONS, table=table)
+    # The four corners' rates of contraction, over those of expansion, multiply to a d / (b c).
     outwards = table["a"] * table["d"] > table["b"] * table["c"]
     assert (results.regime.values == np.where(outwards, Regime.heteroclinic, Regime.equilibrium)).all()
     assert (results.survivors.values == 3).all() and 15 < outwards.sum() < 45
@@ -57,6 +58,8 @@ def test_a_closed_orbit_that_comes_within_1e_minus_30_of_1():
     assert (found.regime, found.high[1]) == ("neutral", pytest.approx(expit(path.y[1].max()), rel=1e-3))
     assert found.low[1] == pytest.approx(expit(path.y[1].min()), rel=1e-3)
     assert found.trough == pytest.approx(path.y[0].min() / np.log(10), rel=1e-2)
+    series = ecobasin.simulate(COMMONS, initial={"n": 0.05}, parameters={"e": 0.01}, until=4000)
+    assert series.state.values[-1] == pytest.approx(expit(path.y[:, -1]), rel=0.02)
 
 
 def test_a_start_on_a_level_stays_there_and_has_the_models_own_exponent():
