@@ -83,9 +83,9 @@ FORCED_PLAIN_WINDOWS, FORCED_SPIRAL, FORCED_CLOSING = 2, 0.15, 0.8
 swing, and under the third of their spread at the window's start."""
 SHORT_LAP, LONG_RECURRENCE, MOST_LONG_ROUNDS = 4, 1e-3, 12
 """A lap of more turns than the first must close to the second to be tried, and has so many rounds."""
-TURNS_TO_FADE, TIGHT_TURNS_TO_FADE = 128.0, 1024.0
-"""A population that fades within so many turns is waited for. On a neutral orbit a leap's error would
-last."""
+TURNS_TO_FADE, STEPS_TO_FADE = 128.0, 0.7
+"""A population that fades within so many turns is waited for. On a neutral orbit a leap's error would last,
+so a tight run waits until it has had this share of its steps."""
 RECOUNT = 0.1
 """The factor on a run's tolerance after a lap that had other turns than the window before it."""
 WARIER, MOST_ATTEMPTS = 0.3, 3

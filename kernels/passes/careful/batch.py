@@ -221,7 +221,9 @@ class CarefulBatch:
     def _begin_shooting(
         self, window: Window, level: int, lag: Indices, gap: Floats, free: Flags, kept: Flags
     ) -> None:
-        rows, free = window.rows, free & window.moving & ~window.coasted
+        # Coasting goes by single turns, so it cannot hurry past a cycle of a few. Leaps can.
+        doubled = (lag > 1) & (lag <= tuning.SHORT_LAP) & (gap < tuning.CLOSED) & ~window.is_stretching()
+        rows, free = window.rows, free & window.moving & (~window.coasted | doubled)
         shoot = free & (gap < np.where(kept, criteria.TORUS_GAP, self._gap_to_shoot(window, level, lag)))
         if level >= tuning.FORCED_PLAIN_WINDOWS and self.orbits.forced[rows].any():
             # A weak spiral repeats best after many periods, long after one would do for shooting.
@@ -242,7 +244,8 @@ class CarefulBatch:
         most = np.minimum(
             self.schedule.recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else most
         )
-        wait = np.where(self.tight[rows], tuning.TIGHT_TURNS_TO_FADE, tuning.TURNS_TO_FADE)
+        steps = tuning.STEPS_TO_FADE * self.orbits.settings.max_steps - self.orbits.clock[pack.STEPS, rows]
+        wait = np.maximum(self.tight[rows] * steps / self.orbits.steps_a_turn(rows), tuning.TURNS_TO_FADE)
         return np.where(window.turns_to_fade(self.orbits) > wait, most, 0.0)
 
     def _try_as_tori(self, rows: Indices, turn_time: Floats, kept: Flags) -> None:
