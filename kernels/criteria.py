@@ -300,8 +300,9 @@ TORUS_RTOL, LOOSEST_ON_A_TORUS = 1e-8, 1e-7
 goes on."""
 TORUS_SAMPLES = (512, 1024)
 """The samples in each try at averages. The first takes in any transient."""
-GAP_PARTS, SAME_GAP = 3, 0.4
-"""From the first of so many parts to the last, its nearest returns close in by under these e-folds."""
+GAP_PARTS, SAME_GAP = (3, 6), 0.4
+"""A window is cut into parts of a lap or more, within these counts. Among them, the gap of its nearest
+returns differs by under these e-folds."""
 SAME_RANGE = 1e-3
 """The share by which the range of its returns may change in a long window: a drift of 1e-6 a turn."""
 BIRKHOFF_GAP = 1e-5

@@ -135,14 +135,15 @@ def change_of_range(returns: Floats, scale: Floats, present: Flags) -> tuple[Flo
 
 
 def keeps_its_gap(returns: Floats, lags: Indices, scale: Floats, present: Flags) -> Flags:
-    """Whether returns `lags` apart miss by as much at the end as at first, as they do not if it locks."""
+    """Whether returns `lags` apart miss by as much throughout.
+
+    On a torus that locks, the gap first widens, as the run leaves a cycle that repels, and then closes.
+    """
     kept = np.zeros(len(lags), bool)
     for k, lag in enumerate(lags.tolist()):
         gaps = largest((returns[k, lag:] - returns[k, :-lag]) / scale[k], present[k])
-        first, last = (
-            part.max() for part in np.array_split(gaps, criteria.GAP_PARTS)[:: criteria.GAP_PARTS - 1]
-        )
-        kept[k] = np.log(first / last) < criteria.SAME_GAP
+        widest = [part.max() for part in np.array_split(gaps, np.clip(len(gaps) // lag, *criteria.GAP_PARTS))]
+        kept[k] = np.ptp(np.log(widest)) < criteria.SAME_GAP
     return kept
 
 

@@ -11,6 +11,7 @@ from ecobasin.kernels.attractors.chaos import (
     has_trend,
     is_calm,
     is_steady,
+    keeps_its_gap,
     keeps_stretching,
     mean_rate,
     nearest_return,
@@ -131,6 +132,16 @@ def test_a_tangent_is_calm_at_any_shear_but_not_after_a_spell_of_chaos():
         [0 * turns, 0 * turns + 12, np.minimum(turns, 600) / 50, turns / 200]
     )
     assert is_calm(stretches).tolist() == [True, True, False, False]
+
+
+def test_a_circle_map_keeps_its_gap_only_if_it_does_not_lock():
+    # With the pull, the phase slides from a cycle of five turns that repels to one that attracts.
+    slips, pulls, phases = np.array([1e-5, 0, 0]), np.array([0, 8e-5, 3e-5]), [np.full(3, 0.005)]
+    for _ in range(2047):
+        phases.append(phases[-1] + 0.2 + slips + pulls * np.sin(10 * np.pi * phases[-1]))
+    angles = 2 * np.pi * np.transpose(phases)
+    returns, ones = np.stack([np.cos(angles), np.sin(angles)], axis=2), np.ones((3, 2))
+    assert keeps_its_gap(returns, np.full(3, 5), ones, ones > 0).tolist() == [True, False, False]
 
 
 def test_transient_chaos_ends_at_the_equilibrium():
