@@ -41,6 +41,7 @@ CASES = {
     "a torus with much shear": (7132, 1),
     "a ripple that comes and goes with the tolerance": (9262, 64),
     "a multiplier that the solver's errors move": (10188, 18),
+    "a torus that locks after leaving a cycle": (13049, 94),
     "chaotic bursts whose prey reach their capacity": (9042, 80),
 }
 RUNS, JUDGED = 16, 4
@@ -62,13 +63,21 @@ def test_a_run_that_the_audit_found(case):
 
 @pytest.mark.parametrize(
     ("seed", "row"),
-    [(3, 149), pytest.param(2132, 48, marks=pytest.mark.long), (4200, 112), (8279, 26), (10153, 48)],
+    [
+        (3, 149),
+        pytest.param(2132, 48, marks=pytest.mark.long),
+        (4200, 112),
+        (8279, 26),
+        (10153, 48),
+        (14143, 53),
+    ],
     ids=[
         "phase after leaps",
         "locking torus",
         "noise off a long cycle",
         "locked with halves alike",
         "weak chaos that ends",
+        "chaos in a second run only",
     ],
 )
 def test_a_run_that_is_too_hard_is_not_guessed(seed, row):

@@ -81,9 +81,13 @@ class SecondRuns:
         return rows
 
     def compare(self) -> None:
-        """After an irregular transient even the second run may be wrong, so the two must agree."""
+        """After an irregular transient even the second run may be wrong, so the two must agree.
+
+        So must they if the second is chaos, which may be a long transient on its way to the first's answer.
+        """
         verdicts, outcomes = self.verdicts, self.verdicts.outcomes
-        rows = np.flatnonzero(self._repeated & self.irregular & outcomes.answered)
+        in_doubt = self.irregular | (outcomes.regime == Regime.chaos)
+        rows = np.flatnonzero(self._repeated & in_doubt & outcomes.answered)
         differ = (outcomes.regime[rows] != self._regime[rows]) | (
             verdicts.alive[rows] != self._alive[rows]
         ).any(1)
