@@ -96,9 +96,11 @@ def test_a_run_that_hugs_an_allee_threshold(seed, row, regime, figure, value):
     assert getattr(claim, figure) == pytest.approx(value, rel=0.15 if regime == "chaos" else 1e-3)
 
 
-def test_chaos_that_hugs_a_threshold_which_holds_only_while_a_predator_is_gone_is_unresolved():
-    ((_, claim, _),) = audit.audit(11099, runs=1, rows=[90]).findings
-    assert claim.regime == "unresolved"
+def test_chaos_that_hugs_a_threshold_with_no_gap_is_unresolved():
+    case = audit.load_case(4274, 10)
+    table = {name: column[9:] for name, column in case.table.items()}
+    results = audit.swept(case.model, table=table, solver={"extinction": 1e-300})
+    assert audit.Claim.of(results, 0).regime == "unresolved"
 
 
 def test_a_heteroclinic_cycle_through_cycles_with_deep_troughs():

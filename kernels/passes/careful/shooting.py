@@ -221,13 +221,18 @@ class Shooting:
         """
         change, margin = np.abs(floquet.multiplier - self._multiplier[rows]), 1.0 - floquet.multiplier
         folded = change * np.minimum(blurring / self._distance[rows], 1.0) > criteria.SAME_MULTIPLIER
+        # It goes on changing for the rest of the way to the cycle, which may be many such laps.
+        laps_left = np.fmin(
+            floquet.distance / np.abs(self._distance[rows] - floquet.distance), 1.0 / margin - 1.0
+        )
+        to_come = change * np.clip(laps_left, 1.0, 1.0 / criteria.WEAKEST_UNCONFIRMED)
         tighter = self._rtol[rows] <= criteria.ANOTHER_TOLERANCE * self._last_rtol[rows]
         self._confirmed[rows] |= tighter & (change < criteria.SAME_MARGIN * margin)
         self._multiplier[rows], self._distance[rows] = floquet.multiplier, floquet.distance
         self._last_rtol[rows] = self._rtol[rows]
         allowed = np.where(self._confirmed[rows], np.inf, criteria.MOST_BEND * margin**2)
         simple = (self.turns[rows] == 1) & self._early[rows]
-        return simple | (change < np.minimum(allowed, criteria.SAME_MULTIPLIER)), folded
+        return simple | ((change < allowed) & (to_come < criteria.SAME_MULTIPLIER)), folded
 
     def _tighten(self, rows: Indices, factor: Floats) -> None:
         tighter = self._rtol[rows] * np.clip(factor, tuning.MOST_TIGHTENING, 1.0)
