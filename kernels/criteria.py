@@ -95,13 +95,10 @@ ROUGHEST_IN_LOGS = 1e-4
 WILD_STAGES = 1e-3
 """Differences between RK4's inner stages count so much as error. They show a step that its
 estimate misses."""
-SWITCH_MISS, SWITCH_MISSES = 100.0, (1e-8, 1e-3)
-"""The share of a step, in tolerances and within these bounds, by which one may end past a switch. It is
-taken back along a straight line, whose error is its square."""
+FINEST_SWITCH, ROUGHEST_SWITCH = 1e-10, 1e-5
+"""A switch is located to the tolerance, as a share of a step, but within these bounds."""
 INSTANT = 1e-11
 """A margin that is still for under this share of the time so far is so by rounding, not on a plateau."""
-ROOT_MISS = 0.01
-"""A root is found once its last correction is this share of that. Its own error is then far less."""
 INSIDE_A_STEP, NEAR_MISS = 0.48, 0.25
 """A step is cut where a margin, within the first of its middle, seems to dip to the second share of its
 values at the ends. A parabola that is off by as much would have had its step refused."""
@@ -131,9 +128,6 @@ RIPPLE, RANGE_MEMORY = 2e-3, 0.9
 minima would come and go with the tolerance, and with them the number of a cycle's turns."""
 LARGE_RIPPLE = 0.01
 """That share for a run whose laps differ in their turns, as they do if a ripple is just on the limit."""
-LANDING_MISS, LEAST_LANDING_MISS = 1e3, 1e-6
-"""The share of a step, in tolerances and at least, that is bridged by a straight line. Its error is its
-square."""
 VANISHED = 1e-5
 """A signed state that stays under this share of its peak while others swing is the solver's noise, and is
 measured against that peak."""
@@ -147,12 +141,8 @@ STIFFEST_SECTION = 1e4
 
 # Cycles
 
-TANGENT_LENGTH = 1e-7
-"""A twin's relative offset: near the square root of rounding, where curvature and rounding cost the same."""
 TANGENT_TOLERANCE = 0.03
 """A tangent's own error in a step. It only binds where the run's error hides that a step is unstable."""
-TANGENT_ERROR = 1e-5
-"""The most that those errors add up to over a lap. A secant that differs by less is the better slope."""
 LAP_ERROR, DOUBT = 5.0, 100.0
 """A lap's usual error in tolerances, and the error that it seldom exceeds. Less than that may be no drift."""
 STEPS_OF_A_USUAL_LAP = 200.0
@@ -271,9 +261,10 @@ CHAOTIC_GROWTH = 20.0
 LASTING_GROWTH, ROOM_TO_OUTLAST = 100.0, 0.25
 """A chaotic transient's life is counted in e-folds, not turns (Kantz and Grassberger). So weak chaos goes on
 to the first many in a window, or to a long window, unless it has had the second share of its steps."""
-HUGGING, LEAVING = 10.0 * TANGENT_LENGTH, 0.1
-"""Chaos that comes the first near to a population's threshold is in doubt: its twin is no longer near
-enough. A population that swings by the second many e-folds is not just resting on that level."""
+HUGGING = 1e-6
+"""Chaos that comes this near to a population's threshold is in doubt: the solver's errors decide its stay."""
+LEAVING = 0.1
+"""A population that swings by so many e-folds is not just resting on such a threshold."""
 EXPONENT_PRECISION = 0.04
 """Windows go on until the exponent's standard error is this share of it, for as long as they are cheap."""
 STEADY_BLOCKS, LEAST_VON_NEUMANN = 32, 1.0

@@ -1,16 +1,37 @@
 """What the kernels share: the table of runs, their statuses, and a model's functions."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..models.arrays import Flags, Floats
+from .simd.views import Block, Row, View
 
-# The rows of a generated stepper's clock. ROUGHNESS is positive once RK4's step has been too long,
-# and infinite if a value then went negative or non-finite.
-TIME, STEP, UNTIL, EXTINCTION, STEPS, ROUGHNESS = range(6)
-CLOCK_ROWS = 6
+T = TypeVar("T")
+
+
+class PlainPack(View[T]):
+    """A pack of runs in the vector pass."""
+
+    time = Row()
+    step = Row()
+    until = Row()
+    extinction = Row()
+    steps = Row()
+    # Positive once RK4's step has been too long, and infinite if a value then went negative or non-finite.
+    roughness = Row()
+    occupant = Row()  # the run in this lane, or -1
+    verdict = Row()
+    trigger = Row()
+    dying = Row()
+    stiff_check = Row()  # the steps at which the next one is due
+    last_distance = Row()  # from an equilibrium, at the last one
+    point = Block()
+    low = Block()
+    peak = Block()
+    weight = Block()  # one over each state's tolerance
+
 
 # Why a kernel let go of a run.
 (
@@ -64,22 +85,11 @@ class Functions(NamedTuple):
 AT_BRANCH, AT_HOLD, AT_ORIGIN, AT_PERIOD, AT_NUDGE, AT_SIDES = range(1, 7)
 
 
-class Events(NamedTuple):
-    """The addresses and sizes of what a locked model has besides its `Functions`."""
+class Stepper(NamedTuple):
+    """The addresses of a burst of steps in plain coordinates, and of the rates that a large model's calls."""
 
-    prepare: int
-    linear_prepare: int
-    landmarks: int
-    margins: int
-    sides: int
-    jump: int
-    """Zero if it has no pulses."""
-    landmark_count: int
-    wave_count: int
-    slides: Flags
-    """By switch."""
-    step: float = 0.0
-    """RK4's, or zero for the adaptive methods."""
+    burst: int
+    growths: int
 
 
 class Bounds(NamedTuple):

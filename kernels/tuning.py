@@ -40,8 +40,11 @@ PROOF_QUEUES = 31
 
 # The careful pass
 
-EXPLICIT_BURST, IMPLICIT_BURST = 16, 8
-"""The steps between looks at a pack."""
+ROUND = 4
+"""The explicit steps for which a lane that has met a section or an event may wait, so that several share the
+work of attending to them."""
+EXPLICIT_ROUNDS, IMPLICIT_ROUNDS = 4, 8
+"""The rounds in a burst, after which a pack is looked at and refilled."""
 PATIENCE, LONE_PATIENCE = 64.0, 512.0
 """The bursts for which a pack goes on with idle lanes: about a round of verdicts, and more if none is due."""
 FIRST_STEP = 0.01
@@ -50,8 +53,6 @@ GO_IMPLICIT, STAY_IMPLICIT = 1.5, 4.0
 """Steps, in fastest timescales, at which stability limits the explicit pair, and at which RODAS pays."""
 MOST_BACKOFF, STUCK_STEPS, STUCK_STIFFNESS = 15.0, 1e3, 0.3
 """The most looks between tries of RODAS. After so many steps with no return, it is kept at shorter steps."""
-FIRST_AIM, LATER_AIM = 0.97, 0.998
-"""The shares of the estimated way to the section that aimed steps take, so as not to pass it."""
 DEEPEST_SECTION, SHORT_PATIENCE = 1000.0, 16.0
 """In a run that may coast, a population so many e-folds down yields the section after so many minima."""
 FIRST_LOOK = 1e5
@@ -65,8 +66,6 @@ STEPS_A_WAVE = 6.0
 """The fewest steps in the period of a sine of time. Longer ones could meet it at one phase each time."""
 MOST_ROOT_STEPS = 40
 """The tries at a margin's root within a step. Five are usual."""
-MOST_BACK = 0.999
-"""The share of a step that may be taken back to a switch, so that time always moves on."""
 RK4_IN_LOGS = 1024.0
 """The most steps of RK4 in a model with events, before the adaptive methods look for its attractor."""
 

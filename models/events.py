@@ -46,3 +46,10 @@ class Events:
     switches: tuple[Switch, ...]
     jump: Mapping[str, Expression]
     """Every state after the pulses between the branch time and the time. Empty if there are none."""
+
+    @property
+    def digests(self) -> list[object]:
+        """They tell these events from any others."""
+        switches = [(s.argument, s.natural, s.below, s.above) for s in self.switches]
+        groups = (self.landmarks, self.waves, self.jump.values(), *switches)
+        return [[formula.digest for formula in group] for group in groups]

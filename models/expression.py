@@ -1,5 +1,6 @@
 """Expressions as small trees, and their values in NumPy."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -62,7 +63,7 @@ _FOLDED: dict[str, Callable[..., Any]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Expression:
     """`kind` is "number", "name", or an operation on `operands`. Sums and products are flat."""
 
@@ -70,6 +71,18 @@ class Expression:
     operands: tuple["Expression", ...] = ()
     number: float = 0.0
     name: str = ""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expression) and self.kind == other.kind and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    @cached_property
+    def digest(self) -> bytes:
+        """It stands for the whole tree, so that comparing two does not walk them."""
+        own = f"{self.kind} {self.number + 0.0!r} {self.name} ".encode()
+        return hashlib.blake2b(own + b"".join([x.digest for x in self.operands]), digest_size=16).digest()
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -111,4 +124,4 @@ class Expression:
         operands = [operand._evaluate(values) for operand in self.operands]
         if self.kind in _FOLDED:
             return reduce(_FOLDED[self.kind], operands)
-        return (_OTHERS | FUNCTIONS)[self.kind](*operands)
+        return (_OTHERS if self.kind in _OTHERS else FUNCTIONS)[self.kind](*operands)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria
-from ..integrators.log_steps import ABSENT
+from ..integrators.pack import ABSENT
 
 
 def dot(first: Floats, second: Floats) -> Floats:
@@ -151,7 +151,7 @@ class ReturnMap:
         entries = np.maximum(np.abs(matrices).max(axis=(1, 2)), 1.0)
         return Floquet(
             multiplier=np.abs(np.linalg.eigvals(matrices)).max(axis=1),
-            error=(criteria.LAP_ERROR * self.noise[rows] + criteria.TANGENT_LENGTH) * entries,
+            error=criteria.LAP_ERROR * self.noise[rows] * entries,
             distance=timing * np.abs(times(inverse, self.across_flow(self.change)[rows])).max(axis=1),
             amplification=timing * np.abs(inverse).sum(axis=2).max(axis=1),
         )

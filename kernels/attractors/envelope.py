@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats
 from .. import criteria
-from .cycle import dot, largest, times
+from .cycle import largest, times
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,3 @@ def leap_error(derivative: Floats, surprise: Floats, laps: Floats) -> Floats:
         going, done = going[laps[going] > done], 2.0 * done
         power[going] = np.matmul(power[going], power[going])
     return error
-
-
-def sharpened(derivative: Floats, moved: Floats, change: Floats, among: Flags, noise: Floats) -> Floats:
-    """Broyden's update, where two residuals give a weak slope more exactly than the tangents can."""
-    moved = np.where(among, moved, 0.0)
-    miss = np.where(among, change + moved - times(derivative, moved), 0.0)
-    length = np.abs(moved).max(axis=1)
-    within_error = np.abs(miss).max(axis=1) < criteria.TANGENT_ERROR * length
-    better = within_error & (criteria.LAP_ERROR * noise < criteria.TANGENT_LENGTH * length)
-    update = miss[:, :, None] * (moved / dot(moved, moved)[:, None])[:, None, :]
-    return np.where(better[:, None, None], derivative + update, derivative)

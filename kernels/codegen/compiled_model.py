@@ -1,16 +1,16 @@
-"""A model's generated code, each part compiled when it is first needed."""
+"""A model's generated code, and what is found out about it. Each part is made when first needed, and cached."""
 
-import types
-from collections.abc import Sequence
-from functools import cache, cached_property
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from ...models import limits
 from ...models.arrays import Flags, Floats, Indices
-from ...models.events import BRANCH
+from ...models.events import BRANCH, Events
 from ...models.expression import TIME, Expression
+from ...models.forms.algebra import parts
 from ...models.forms.angles import on_circles
 from ...models.forms.conservation import anchor_values, anchored, conserved_totals
 from ...models.forms.counters import counters_of, without
@@ -22,39 +22,121 @@ from ...models.forms.planes import candidate_planes, held, preserves
 from ...models.forms.quotas import quotas_of
 from ...models.model import Model
 from .. import tuning
-from ..compiler import callback, generated_module
+from ..cache import digest, remembered
+from ..compiler import compiling
+from ..integrators.pack import Code
 from ..integrators.switching import WORK_TABLES
-from ..layout import AT_PERIOD, Bounds, Events, Functions
+from ..integrators.tableaus import RK4, TSIT5
+from ..layout import AT_PERIOD, Bounds, Functions, Stepper
 from ..simd.arena import new_arena
-from ..simd.lanes import rows_type
+from .building import built
 from .evaluation import evaluate
+from .logs import LogForm
+from .plain import PlainForm
+from .plain_steps import stepper_routine
+
+R = TypeVar("R")
+
+_PLAIN_WORDS = ("prepare", "rates", "growths", "jacobian", "constant_count", "is_quadratic")
+
+
+@lru_cache(maxsize=32)
+def compiled_model(model: Model) -> "CompiledModel":
+    """The same object for the same model, so that a second sweep need not even read the cache."""
+    return CompiledModel(model)
 
 
 class CompiledModel:
     def __init__(self, model: Model, *, zeros: bool = False) -> None:
         self.model, self._zeros, self.unheld = model, zeros, self
+        self.events = model.events
         self._held: dict[tuple[bool, ...], CompiledModel] = {}
         self._with_gaps: dict[tuple[Level, ...], CompiledModel] = {}
         self.signed = np.array([state.signed for state in model.states.values()])
         self.troughless = self.signed | [name.startswith(GAP) for name in model.states]
         # Values and descriptions are left out, so that editing them costs no compile.
-        self._key = repr(
-            (
-                list(model.parameters),
-                list(model.states),
-                self.signed.tolist(),
-                dict(model.equations),
-                model.events,
-            )
+        rates = [rate.digest for rate in model.equations.values()]
+        self._key = digest(
+            list(model.defaults), self.signed.tolist(), rates, model.events and model.events.digests
         )
+
+    def _found(self, name: str, find: Callable[[], R], *given: object) -> R:
+        """Something that follows from the whole model, its values too, and from what else is `given`."""
+
+        def anew() -> R:
+            with compiling(anew=True):
+                return find()
+
+        return remembered(f"{name}-{digest(self._identity, *given)}", anew)
+
+    @cached_property
+    def _identity(self) -> str:
+        return digest(self._key, self.model.text, self.model.defaults)
+
+    @cached_property
+    def _plain_form(self) -> PlainForm:
+        return PlainForm(self.model, has_totals=len(self.totals) > 0)
+
+    @cached_property
+    def _plain_key(self) -> str:
+        return self._key + "_with_totals" * (len(self.totals) > 0)
+
+    @cached_property
+    def _plain(self) -> dict[str, int]:
+        return built(f"plain_{self._plain_key}", _PLAIN_WORDS, lambda: self._plain_form.routines())
 
     @cached_property
     def linear(self) -> Functions:
-        return self._functions(self.module)
+        return self._functions(self._plain)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        words = built(f"bounds_{self._plain_key}", ["jacobian_bounds"], lambda: self._plain_form.bounds())
+        return Bounds(words["jacobian_bounds"], 0.5 if self._plain["is_quadratic"] else 1.0)
+
+    def stepper(self, *, fixed: bool, culling: bool) -> Stepper:
+        """The vector pass's: RK4 if its step is `fixed`, and else the adaptive pair."""
+        name = f"{'rk4' if fixed else 'adaptive'}{'_culling' * culling}_{self._plain_key}"
+        words = built(
+            name, ["burst"], lambda: stepper_routine(self._plain_form, fixed=fixed, culling=culling)
+        )
+        return Stepper(words["burst"], self._plain["growths"])
+
+    @cached_property
+    def _log_form(self) -> LogForm:
+        return LogForm(self.model, zeros=self._zeros)
+
+    def _in_logs(self, part: str, trace: Callable[[LogForm], dict[str, int]]) -> dict[str, int]:
+        return built(
+            f"{part}{'_with_zeros' * self._zeros}_{self._key}",
+            list(Code.fields),
+            lambda: trace(self._log_form),
+        )
+
+    def _log_words(self, *, fixed: bool = False) -> dict[str, int]:
+        return self._in_logs("logs" + "_rk4" * fixed, lambda form: form.routines(RK4 if fixed else TSIT5))
 
     @cached_property
     def logarithmic(self) -> Functions:
-        return self._functions(self._log_module)
+        return self._functions(self._log_words())
+
+    def code(self, *, fixed: bool, tangents: bool, stiff: bool) -> Indices:
+        """The careful pass's `Code`, for RK4 if steps are `fixed`, and for runs with `tangents`, `stiff` or not."""
+        events = self.events or Events((), (), (), {})
+        words = self._log_words(fixed=fixed) | {
+            "plain_prepare": self.linear.prepare,
+            "plain_rates": self.linear.rates,
+            "plain_constant_count": self.linear.constant_count,
+            "time_row": self.time_row,
+            "landmark_count": len(events.landmarks),
+            "wave_count": len(events.waves),
+            "switch_count": len(events.switches),
+        }
+        if tangents and stiff:
+            words["bend"] = self._in_logs("bend", LogForm.bend)["bend"]
+        if tangents and events.switches:
+            words["margin_slopes"] = self._in_logs("margin_slopes", LogForm.margin_slopes)["margin_slopes"]
+        return np.array(list(words.values()), np.int64)
 
     @cached_property
     def with_zeros(self) -> "CompiledModel":
@@ -63,39 +145,27 @@ class CompiledModel:
 
     @cached_property
     def has_events(self) -> bool:
-        return self.model.events is None and (self.model.is_timed or bool(self.model.switched_by))
+        return self.events is None and (self.model.is_timed or bool(self.model.switched_by))
 
     @cached_property
     def is_smooth(self) -> bool:
         """Of a locked model: whether nothing in it jumps."""
-        events, rates = self.model.events, self.model.equations.values()
+        events, rates = self.events, self.model.equations.values()
         return events is None or not (events.switches or events.jump or any(BRANCH in f.names for f in rates))
 
     @cached_property
     def locked(self) -> "CompiledModel":
-        return CompiledModel(locked(self.model))
+        return CompiledModel(self._found("locked", lambda: locked(self.model)))
 
     @cached_property
     def time_row(self) -> int:
-        return list(self.model.parameters).index(TIME) if self.model.events else -1
+        return list(self.model.parameters).index(TIME) if self.events else -1
 
     @cached_property
-    def events(self) -> Events | None:
-        if (events := self.model.events) is None:
-            return None
-        module = self._log_module
-        located = [_callback(f).address if events.switches else 0 for f in (module.margins, module.sides)]
-        return Events(
-            self.logarithmic.prepare,
-            self.linear.prepare,
-            _callback(module.landmarks).address,
-            located[0],
-            located[1],
-            _callback(module.jump).address if events.jump else 0,
-            len(events.landmarks),
-            len(events.waves),
-            np.array([switch.order > 0 for switch in events.switches], bool),
-        )
+    def slides(self) -> Flags | None:
+        """By switch, whether a run can slide along it. None unless the model is a locked one."""
+        events = self.events
+        return None if events is None else np.array([switch.order > 0 for switch in events.switches], bool)
 
     @cached_property
     def on_circles(self) -> "CompiledModel":
@@ -103,7 +173,7 @@ class CompiledModel:
 
     @cached_property
     def levels(self) -> Levels:
-        return Levels(self.model)
+        return self._found("levels", lambda: Levels(self.model))
 
     def open_to_gaps(self, levels: Sequence[Level]) -> tuple[Level, ...]:
         """Not those whose pull would hide a total or another plane, nor any beside an angle."""
@@ -119,12 +189,15 @@ class CompiledModel:
 
     def with_gaps(self, levels: tuple[Level, ...]) -> "CompiledModel":
         if levels not in self._with_gaps:
-            self._with_gaps.setdefault(levels, CompiledModel(with_gaps(self.model, levels)))
+            form = self._found(
+                "gaps", lambda: with_gaps(self.model, levels), [level.name for level in levels]
+            )
+            self._with_gaps.setdefault(levels, CompiledModel(form))
         return self._with_gaps[levels]
 
     @cached_property
     def counters(self) -> list[str]:
-        return counters_of(self.model)
+        return self._found("counters", lambda: counters_of(self.model))
 
     @cached_property
     def uncounted(self) -> "CompiledModel":
@@ -136,21 +209,17 @@ class CompiledModel:
 
     @cached_property
     def has_quotas(self) -> bool:
-        return bool(quotas_of(self.model, at_any_values=True))
-
-    @cached_property
-    def bounds(self) -> Bounds:
-        return Bounds(self.address("jacobian_bounds"), 0.5 if self.module.QUADRATIC else 1.0)
+        return self._found("quotas", lambda: bool(quotas_of(self.model, at_any_values=True)))
 
     @cached_property
     def smallest(self) -> float:
         """The least population that plain coordinates are good for."""
-        rooted = any(map(_has_root, self.model.equations.values()))
+        rooted = self._found("roots", lambda: any(map(_is_root, parts(*self.model.equations.values()))))
         return tuning.SMALLEST_UNDER_A_ROOT if rooted else tuning.SMALLEST
 
     @cached_property
     def totals(self) -> Floats:
-        return conserved_totals(self.model)
+        return self._found("totals", lambda: conserved_totals(self.model))
 
     @cached_property
     def anchored(self) -> "CompiledModel":
@@ -158,7 +227,7 @@ class CompiledModel:
 
     @cached_property
     def planes(self) -> Floats:
-        return candidate_planes(self.model)
+        return self._found("planes", lambda: candidate_planes(self.model))
 
     def on_planes(self, parameters: Floats, starts: Floats) -> Flags:
         """By run and plane, whether it starts there and stays there."""
@@ -183,13 +252,10 @@ class CompiledModel:
                 np.hstack([np.einsum("kii->ki", jacobians), rates / np.abs(starts).max(1)[:, None]])
             )
             rate = np.where(speeds < 1e99, speeds, 0.0).max(axis=1)
-            if self.model.events:  # The start may lie in a season in which nothing moves.
+            if self.events:  # The start may lie in a season in which nothing moves.
                 period = parameters[:, self.time_row + AT_PERIOD]
                 rate = np.maximum(rate, np.where(period > 0, 1 / period, 0.0))
             return np.hstack([parameters, anchor_values(self.totals, starts, rate)])
-
-    def address(self, name: str) -> int:
-        return int(_callback(getattr(self.module, name)).address)
 
     def arena(self, *more: Functions) -> Indices:
         constants = sum(functions.constant_count for functions in (self.linear, *more))
@@ -198,7 +264,7 @@ class CompiledModel:
     @property
     def event_rows(self) -> int:
         """The working space that the careful pass needs for them."""
-        events = self.model.events
+        events = self.events
         if events is None:
             return 0
         return (
@@ -216,41 +282,12 @@ class CompiledModel:
         )
         return rates, jacobians.reshape(count, n, n)
 
-    @cached_property
-    def module(self) -> types.ModuleType:
-        return generated_module(self._key, lambda: _source().module_source(self.model))
-
-    @cached_property
-    def _log_module(self) -> types.ModuleType:
-        key = f"log {self._zeros} {self._key}"
-        return generated_module(key, lambda: _source().log_module_source(self.model, zeros=self._zeros))
-
-    def _functions(self, module: types.ModuleType) -> Functions:
-        prepare, rates, jacobian = (
-            _callback(f).address for f in (module.prepare, module.rates, module.jacobian)
+    def _functions(self, words: dict[str, int]) -> Functions:
+        return Functions(
+            words["prepare"], words["rates"], words["jacobian"], words["constant_count"], self.signed
         )
-        return Functions(prepare, rates, jacobian, module.CONSTANT_COUNT, self.signed)
 
 
-def _has_root(expression: Expression) -> bool:
-    kind, operands = expression.kind, expression.operands
-    whole = kind == "power" and operands[1].kind == "number" and operands[1].number >= 1
-    return (kind in ("sqrt", "power") and not whole) or any(map(_has_root, operands))
-
-
-_callbacks: dict[Any, Any] = {}
-
-
-def _callback(function: Any) -> Any:
-    # Code is freed with its object, so the first one made is kept even if two threads race.
-    if function not in _callbacks:
-        _callbacks.setdefault(function, callback(function, rows_type))
-    return _callbacks[function]
-
-
-@cache
-def _source() -> Any:
-    """Imported late: a warm cache needs no SymPy."""
-    from . import source
-
-    return source
+def _is_root(part: Expression) -> bool:
+    whole = part.kind == "power" and part.operands[1].kind == "number" and part.operands[1].number >= 1
+    return part.kind in ("sqrt", "power") and not whole

@@ -14,7 +14,6 @@ from ...models.model import Model
 from .. import criteria
 from ..codegen.compiled_model import CompiledModel
 from ..fates import fates
-from ..integrators import pack
 from ..outcomes import Outcomes
 from ..settings import Regime, Settings
 from .following import Followed, followed
@@ -103,7 +102,7 @@ def _counted(runs: Followed, time: Floats, limits: Floats, cheap: Flags) -> Floa
     limits = np.where(np.isnan(limits), found, limits)
     # One that swings with the forcing is the same after any whole number of periods.
     going = np.flatnonzero(runs.orbits.forced & np.isfinite(limits).any(axis=1))
-    going = runs.go_to(going, runs.orbits.clock[pack.TIME, going] + runs.orbits.periods[going] / math.sqrt(2))
+    going = runs.go_to(going, runs.orbits.clock.time[going] + runs.orbits.periods[going] / math.sqrt(2))
     change = runs.states(going)[:, counting] - count[going]
     swinging = np.isfinite(limits[going]) & (np.abs(change) > criteria.COUNTER_NOISE * np.abs(count[going]))
     limits[going] = np.where(swinging, np.nan, limits[going])

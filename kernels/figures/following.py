@@ -11,7 +11,6 @@ from ...models.forms.timing import timing
 from .. import layout
 from ..codegen.compiled_model import CompiledModel
 from ..fates import in_logs, with_gaps, with_time
-from ..integrators import pack
 from ..passes.batch import new_runs
 from ..passes.careful.orbits import Orbits
 from ..settings import Settings
@@ -28,7 +27,7 @@ class Followed:
 
     def go_to(self, places: Indices, times: Floats | float) -> Indices:
         """Returns those that got there."""
-        self.orbits.clock[pack.UNTIL, places] = times
+        self.orbits.clock.until[places] = times
         self.orbits.follow(places)
         return places[self.orbits.status[places] == layout.ARRIVED]
 

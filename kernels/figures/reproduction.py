@@ -16,7 +16,6 @@ from ...models.forms.timing import timing
 from .. import criteria
 from ..codegen.compiled_model import CompiledModel
 from ..fates import fates
-from ..integrators import pack
 from ..passes.careful.invaders import trace_rates
 from ..settings import Regime, Settings
 from .following import followed
@@ -97,7 +96,7 @@ def _growth(
         turns = np.where(orbits.forced, np.maximum(np.round(period / orbits.periods), 1.0), 1.0)
         # A point of rest has no period of its own, and any time will do.
         rest = orbits.telling_time(np.zeros(len(places)))
-        orbits.clock[pack.STROBE] = np.where(orbits.forced, 0.0, np.where(period > 0.0, period, rest))
+        orbits.clock.strobe = np.where(orbits.forced, 0.0, np.where(period > 0.0, period, rest))
         missing = np.zeros(orbits.point.shape, bool)
         missing[:, : len(infected)] = infected
         orbits.last_return[:] = orbits.point

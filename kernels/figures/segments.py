@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Flags, Floats
-from .. import criteria, layout
+from .. import layout
 from ..codegen.compiled_model import CompiledModel
-from ..integrators import pack
 from ..passes.batch import new_runs
 from ..passes.careful.orbits import Orbits
 from ..settings import Settings
@@ -47,12 +46,12 @@ def segments(
     place = np.where(wanted, np.cumsum(wanted, axis=1) - 1, -1)
     directions = (place[:, None, :] == np.arange(place.max() + 1)[:, None]).astype(float)
     orbits.start_leg(rows, np.inf, tangents=directions)
-    directions /= criteria.TANGENT_LENGTH * orbits.unit[:, None]
-    orbits.clock[pack.UNTIL] = durations
+    directions /= orbits.unit[:, None]
+    orbits.clock.until = durations
     orbits.follow(rows)
 
-    flow, tangents = orbits.rates(rows, orbits.point)[0], orbits.tangents[:, : directions.shape[1]]
-    ends = tangents[..., pack.TANGENT_ROWS :] * tangents[..., pack.GAIN, None]
-    ends += tangents[..., pack.LEAD, None] * flow.reshape(-1, 1, n)
+    flow, most = orbits.rates(rows, orbits.point)[0], directions.shape[1]
+    ends = orbits.directions[:, :most] * orbits.notes.gain[:, :most, None]
+    ends += orbits.notes.lead[:, :most, None] * flow.reshape(-1, 1, n)
     end = np.where(orbits.status[:, None] == layout.ARRIVED, orbits.point, np.nan)
     return Segments(end, ends.transpose(0, 2, 1) @ directions, flow, *orbits.extremes(rows), orbits.area)

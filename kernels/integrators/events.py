@@ -6,154 +6,133 @@ period, which is then a return, so it never loses digits. Once the equations sto
 
 import math
 
-from ..compiler import compiled, inlined
+from ..compiler import compiled
 from ..criteria import NUDGE_IN_TIME
-from ..layout import AT_BRANCH, AT_NUDGE, AT_ORIGIN, AT_PERIOD, AT_SIDES, Events
-from ..simd.lanes import Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, where
-from ..tuning import STEPS_A_WAVE
-from .feeding import lift
-from .log_steps import ABSENT, TOUCHED_ZERO, Stepper, log_rates, set_time
-from .pack import (
-    AIM,
-    BRANCH,
-    BREAK,
-    PHASE,
-    RETURNED,
-    TANGENT_ROWS,
-    TIME,
-    TIMED,
-    UNSETTLED,
-    WAVE,
-    Pack,
-    Rules,
+from ..layout import AT_BRANCH, AT_NUDGE, AT_ORIGIN, AT_PERIOD, AT_SIDES
+from ..simd.lanes import (
+    Lanes,
+    Mask,
+    anywhere,
+    call,
+    is_set,
+    maximum,
+    minimum,
+    nowhere,
+    splat,
+    traced,
+    where,
 )
+from ..tuning import STEPS_A_WAVE
+from .explicit import set_time
+from .feeding import find_slopes, lift
+from .pack import ABSENT, TOUCHED_ZERO, Pack, track
 
 _NO_LOG = -1e190
 """A new value's log is below this only if the value is zero."""
 
 
-@inlined
+@traced
 def note_top(pack: Pack, i: int, lanes: Mask, value: Lanes, time: Lanes) -> None:
     higher = lanes & (value > maximum(pack.top[i], pack.turn_top[i]))
     pack.top_time[i] = where(higher, time, pack.top_time[i])
 
 
 @compiled
-def prepare(pack: Pack, stepper: Stepper, rules: Rules, events: Events) -> None:
+def prepare(pack: Pack) -> None:
     """Work out what is constant until the next event, in logs and in plain coordinates."""
-    own, plain = stepper.constants + stepper.time_row, rules.linear_constants + stepper.time_row
-    stepper.moment[0], stepper.moment[1] = pack.clock[PHASE], pack.clock[TIMED]
-    own[0], own[AT_BRANCH] = pack.clock[PHASE], pack.clock[BRANCH]
-    for row in range(AT_SIDES + len(events.slides)):
+    own, plain = pack.constants + pack.code.time_row, pack.plain_constants + pack.code.time_row
+    own[0], own[AT_BRANCH] = pack.clock.phase, pack.clock.branch
+    for row in range(AT_SIDES + pack.code.switch_count):
         plain[row] = own[row]
-    call(events.prepare, stepper.constants)
-    call(events.linear_prepare, rules.linear_constants)
+    call(pack.code.prepare, pack.constants)
+    call(pack.code.plain_prepare, pack.plain_constants)
+
+
+@traced
+def _nudge(pack: Pack, time: Lanes) -> Lanes:
+    return NUDGE_IN_TIME * time + pack.constants[pack.code.time_row + AT_NUDGE]
 
 
 @compiled
-def prepare_feeding(stepper: Stepper, rules: Rules, events: Events) -> None:
-    """The plain rates take the time as a constant. Give them the one that the rates in logs last had."""
-    rules.linear_constants[stepper.time_row] = stepper.constants[stepper.time_row]
-    call(events.linear_prepare, rules.linear_constants)
-
-
-@inlined
-def _nudge(stepper: Stepper, time: Lanes) -> Lanes:
-    return NUDGE_IN_TIME * time + stepper.constants[stepper.time_row + AT_NUDGE]
-
-
-@compiled
-def settle(pack: Pack, stepper: Stepper, rules: Rules, events: Events, work: Rows, lanes: Mask) -> None:
+def settle(pack: Pack, lanes: Mask) -> None:
     """For lanes that have been moved, or whose equations have: find their sides and their next break."""
-    clock, own, count = pack.clock, stepper.constants + stepper.time_row, len(events.slides)
-    periodic, origin = own[AT_PERIOD] > 0.0, own[AT_ORIGIN]
-    clock[TIMED] = where(periodic | (clock[BRANCH] < origin), 1.0, 0.0)
-    prepare(pack, stepper, rules, events)
+    clock, own, count = pack.clock, pack.constants + pack.code.time_row, pack.code.switch_count
+    periodic, origin, work = own[AT_PERIOD] > 0.0, own[AT_ORIGIN], pack.work
+    clock.timed = where(periodic | (clock.branch < origin), 1.0, 0.0)
+    prepare(pack)
     for _ in range(count):  # One switch may be inside another.
-        call(events.sides, stepper.constants, pack.point, work)
-        changed = splat(0.0) > 0.0
+        call(pack.code.sides, pack.constants, pack.point, work)
+        changed = nowhere()
         for k in range(count):
             changed |= lanes & (own[AT_SIDES + k] != work[k])
             own[AT_SIDES + k] = where(lanes, work[k], own[AT_SIDES + k])
         if not anywhere(changed):
             break
-        prepare(pack, stepper, rules, events)
-    call(events.landmarks, stepper.constants, pack.point, work)
-    last = where(clock[BRANCH] < origin, origin, where(periodic, origin + own[AT_PERIOD], math.inf))
+        prepare(pack)
+    call(pack.code.landmarks, pack.constants, pack.point, work)
+    last = where(clock.branch < origin, origin, where(periodic, origin + own[AT_PERIOD], math.inf))
     first, wave = last, splat(math.inf)
-    for k in range(events.landmark_count):
-        ahead = (work[k] >= clock[BRANCH]) & (work[k] + _nudge(stepper, work[k]) < last)
+    for k in range(pack.code.landmark_count):
+        ahead = (work[k] >= clock.branch) & (work[k] + _nudge(pack, work[k]) < last)
         first = where(ahead, minimum(first, work[k]), first)
-    for k in range(events.wave_count):
-        wave = minimum(wave, work[events.landmark_count + k] * (1.0 / STEPS_A_WAVE))
-    clock[BREAK], clock[WAVE] = (
-        where(clock[TIMED] > 0.0, first, math.inf),
-        where(clock[TIMED] > 0.0, wave, math.inf),
+    for k in range(pack.code.wave_count):
+        wave = minimum(wave, work[pack.code.landmark_count + k] * (1.0 / STEPS_A_WAVE))
+    clock.piece_end, clock.wave = (
+        where(clock.timed > 0.0, first, math.inf),
+        where(clock.timed > 0.0, wave, math.inf),
     )
-    clock[UNSETTLED] = where(lanes, 0.0, clock[UNSETTLED])
-    log_rates(stepper, pack.point, pack.slope)
-    lift(pack, stepper, rules, lanes)
+    clock.unsettled = where(lanes, 0.0, clock.unsettled)
+    find_slopes(pack)
+    lift(pack, lanes)
 
 
 @compiled
-def _jumped(stepper: Stepper, rules: Rules, events: Events, low: Rows, point: Rows, new: Rows) -> None:
-    """A pulse takes no more than is there, and does not bring back a population that was culled."""
-    call(events.jump, stepper.constants, point, new)
-    for i in range(stepper.n):
-        if not rules.signed[i]:
-            new[i] = where((new[i] > _NO_LOG) & (low[i] > ABSENT), new[i], ABSENT)
-
-
-@compiled
-def _pulse(pack: Pack, stepper: Stepper, rules: Rules, events: Events, lanes: Mask, tangents: int) -> None:
-    n, twin, image = stepper.n, pack.spare, pack.spare + stepper.n
-    _jumped(stepper, rules, events, pack.low, pack.point, pack.new)
-    for k in range(tangents):
-        tangent = pack.tangents + k * (TANGENT_ROWS + n) + TANGENT_ROWS
-        for i in range(n):
-            twin[i] = pack.point[i] + tangent[i]
-        _jumped(stepper, rules, events, pack.low, twin, image)
-        for i in range(n):
-            tangent[i] = where(lanes, image[i] - pack.new[i], tangent[i])
+def _pulse(pack: Pack, lanes: Mask, tangents: int) -> None:
+    """It takes no more than is there, and does not bring back a population that was culled."""
+    n = pack.n
+    call(pack.code.jump, pack, tangents)
+    for i in range(n):
+        there = (pack.signed[i] > 0.0) | ((pack.new[i] > _NO_LOG) & (pack.low[i] > ABSENT))
+        pack.new[i] = where(there, pack.new[i], ABSENT)
+        for number in range(1, tangents + 1):
+            tangent = track(pack, number)
+            tangent.point[i] = where(lanes, where(there, tangent.new[i], 0.0), tangent.point[i])
     for i in range(n):
         old, new = pack.point[i], pack.new[i]
-        if rules.signed[i]:
+        if is_set(pack.signed, i):
             peak, unit = maximum(pack.peak[i], abs(new)), maximum(pack.unit[i], abs(new))
         else:
-            culled = (new < old) & (new < rules.log_extinction)
+            culled = (new < old) & (new < pack.log_extinction)
             new, low = where(culled, ABSENT, new), where(culled, ABSENT, maximum(new, TOUCHED_ZERO))
             pack.low[i] = where(lanes & (new < old), minimum(pack.low[i], low), pack.low[i])
             pack.since[i] = where(lanes, maximum(pack.since[i], new), pack.since[i])
             peak, unit = maximum(pack.peak[i], new), where((new > old) | (new == ABSENT), 1.0, pack.unit[i])
-        note_top(pack, i, lanes, new, pack.clock[TIME])
+        note_top(pack, i, lanes, new, pack.clock.time)
         pack.peak[i], pack.unit[i] = where(lanes, peak, pack.peak[i]), where(lanes, unit, pack.unit[i])
         pack.turn_top[i] = where(lanes, maximum(pack.turn_top[i], new), pack.turn_top[i])
         pack.turn_bottom[i] = where(lanes, minimum(pack.turn_bottom[i], new), pack.turn_bottom[i])
         pack.point[i] = where(lanes, new, old)
 
 
-@compiled
-def pass_time(pack: Pack, stepper: Stepper, h: Lanes, accepted: Mask) -> Mask:
+def pass_time(pack: Pack, h: Lanes, accepted: Mask) -> Mask:
     """Move the phase on by a step. Returns the lanes that have come to a break."""
-    clock, periodic = pack.clock, stepper.constants[stepper.time_row + AT_PERIOD] > 0.0
-    phase = where(periodic, clock[PHASE] + h, clock[TIME])
-    clock[PHASE] = stepper.moment[0] = where(accepted & (clock[TIMED] > 0.0), phase, clock[PHASE])
-    set_time(stepper, splat(0.0))
-    return accepted & (clock[PHASE] + 0.5 * _nudge(stepper, clock[PHASE]) >= clock[BREAK])
+    clock, periodic = pack.clock, pack.constants[pack.code.time_row + AT_PERIOD] > 0.0
+    phase = where(periodic, clock.phase + h, clock.time)
+    clock.phase = where(accepted & (clock.timed > 0.0), phase, clock.phase)
+    set_time(pack, 0.0)
+    return accepted & (clock.phase + 0.5 * _nudge(pack, clock.phase) >= clock.piece_end)
 
 
 @compiled
-def pass_break(
-    pack: Pack, stepper: Stepper, rules: Rules, events: Events, lanes: Mask, tangents: int
-) -> None:
+def pass_break(pack: Pack, lanes: Mask, tangents: int) -> None:
     """Into the next piece, through any pulses. The lanes have then to be settled."""
-    clock, own = pack.clock, stepper.constants + stepper.time_row
-    if events.jump:
-        own[0] = clock[BREAK] + _nudge(stepper, clock[BREAK])
-        _pulse(pack, stepper, rules, events, lanes, tangents)
+    clock, own = pack.clock, pack.constants + pack.code.time_row
+    if pack.code.jump:
+        own[0] = clock.piece_end + _nudge(pack, clock.piece_end)
+        _pulse(pack, lanes, tangents)
     periodic = own[AT_PERIOD] > 0.0
-    returned = lanes & periodic & (clock[BREAK] == own[AT_ORIGIN] + own[AT_PERIOD])
-    start = where(returned, own[AT_ORIGIN], clock[BREAK])
-    clock[PHASE] = where(lanes & periodic, start, clock[PHASE])
-    clock[BRANCH] = where(lanes, start + _nudge(stepper, start), clock[BRANCH])
-    clock[RETURNED], clock[AIM] = where(returned, 1.0, clock[RETURNED]), where(returned, 0.0, clock[AIM])
+    returned = lanes & periodic & (clock.piece_end == own[AT_ORIGIN] + own[AT_PERIOD])
+    start = where(returned, own[AT_ORIGIN], clock.piece_end)
+    clock.phase = where(lanes & periodic, start, clock.phase)
+    clock.branch = where(lanes, start + _nudge(pack, start), clock.branch)
+    clock.returned = where(returned, 1.0, clock.returned)

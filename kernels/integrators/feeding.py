@@ -2,56 +2,84 @@
 
 from .. import criteria
 from ..compiler import compiled
+from ..simd.control import Variable, is_above, loop, when
 from ..simd.elementary import exp, log
-from ..simd.lanes import Mask, Rows, anywhere, call, maximum, minimum, splat, where
-from .log_steps import ABSENT, Stepper, log_rates
-from .pack import RADIUS, RETURNED, STEP, TOLERANCE, UNSETTLED, Pack, Rules
+from ..simd.lanes import Mask, Rows, anywhere, call, is_set, maximum, minimum, nowhere, traced, where
+from .pack import ABSENT, Pack
 
 
-@compiled
-def is_fed(pack: Pack, rules: Rules, point: Rows) -> Mask:
+@traced
+def find_slopes(pack: Pack) -> None:
+    """After the point or the equations have changed."""
+    call(pack.code.rates, pack.constants, pack.point, pack.slope)
+
+
+@traced
+def _to_plain(pack: Pack, point: Rows) -> None:
+    """Into `spare`."""
+    for i in loop(pack.n):
+        pack.spare[i] = where(pack.signed[i] > 0.0, point[i], exp(point[i]))
+
+
+@traced
+def is_fed(pack: Pack, point: Rows) -> Mask:
     """Where the equations feed a population that is absent at `point`. Leaves their rates in `feeding`."""
-    n, fed = len(rules.signed), splat(0.0) > 0.0
-    for i in range(n):
-        pack.spare[i] = point[i] if rules.signed[i] else exp(point[i])
-    call(rules.linear_rates, rules.linear_constants, pack.spare, pack.feeding)
-    for i in range(n):
+    code, fed = pack.code, Variable(nowhere())
+    with when(is_above(code.time_row, -1)):
+        # The plain rates take the time as a constant. They get the one that the rates in logs last had.
+        pack.plain_constants[code.time_row] = pack.constants[code.time_row]
+        call(code.plain_prepare, pack.plain_constants)
+    _to_plain(pack, point)
+    call(code.plain_rates, pack.plain_constants, pack.spare, pack.feeding)
+    for i in loop(pack.n):
         pack.feeding[i] = where((point[i] == ABSENT) & (pack.low[i] > ABSENT), pack.feeding[i], 0.0)
-        fed |= pack.feeding[i] > 0.0
-    return fed
+        fed.value |= pack.feeding[i] > 0.0
+    return fed.value
 
 
 @compiled
-def seed(pack: Pack, stepper: Stepper, lanes: Mask) -> None:
-    """Give a first trace to each population that `is_fed` found."""
-    for i in range(stepper.n):
-        fed = lanes & (pack.feeding[i] > 0.0)
-        pack.point[i] = where(
-            fed, log(pack.feeding[i]) + log(criteria.FIRST_TRACE * pack.clock[STEP]), pack.point[i]
-        )
-        pack.peak[i] = where(fed, maximum(pack.peak[i], pack.point[i]), pack.peak[i])
-        pack.clock[UNSETTLED] = where(fed, 1.0, pack.clock[UNSETTLED])
-    log_rates(stepper, pack.point, pack.slope)
+def seed(pack: Pack, lanes: Mask) -> bool:
+    """Give a first trace to each absent population that is fed. Returns whether there was any."""
+    found = anywhere(lanes & is_fed(pack, pack.point))
+    if found:
+        log_time = log(criteria.FIRST_TRACE * pack.clock.step)
+        for i in range(pack.n):
+            fed = lanes & (pack.feeding[i] > 0.0)
+            pack.point[i] = where(fed, log(pack.feeding[i]) + log_time, pack.point[i])
+            pack.peak[i] = where(fed, maximum(pack.peak[i], pack.point[i]), pack.peak[i])
+            pack.clock.unsettled = where(fed, 1.0, pack.clock.unsettled)
+        find_slopes(pack)
+    return found
 
 
 @compiled
-def lift(pack: Pack, stepper: Stepper, rules: Rules, lanes: Mask) -> None:
+def cull(pack: Pack, lanes: Mask) -> None:
+    """Set to zero for good each population that has been below the extinction level."""
+    for i in range(pack.n):
+        if not is_set(pack.signed, i):
+            lost = lanes & (pack.point[i] > ABSENT) & (pack.low[i] < pack.log_extinction)
+            pack.point[i], pack.low[i] = where(lost, ABSENT, pack.point[i]), where(lost, ABSENT, pack.low[i])
+            pack.clock.unsettled = where(lost, 1.0, pack.clock.unsettled)
+    find_slopes(pack)
+
+
+@compiled
+def lift(pack: Pack, lanes: Mask) -> None:
     """After an event, raise those whose feeding has begun at zero, or too deep for any step to climb out."""
-    n, clock = stepper.n, pack.clock
-    moment = criteria.LIFT * clock[TOLERANCE] * minimum(clock[STEP], 1.0 / abs(clock[RADIUS]))
-    for k in range(n):
+    clock = pack.clock
+    moment = criteria.LIFT * clock.tolerance * minimum(clock.step, 1.0 / abs(clock.radius))
+    for k in range(pack.n):
         absent = (pack.point[k] == ABSENT) & (pack.low[k] > ABSENT)
         steep = lanes & (absent | (pack.slope[k] * moment > 1.0))
-        if not rules.signed[k] and anywhere(steep):
-            for i in range(n):
-                pack.spare[i] = pack.point[i] if rules.signed[i] else exp(pack.point[i])
+        if not is_set(pack.signed, k) and anywhere(steep):
+            _to_plain(pack, pack.point)
             pack.spare[k] = 0.0
-            call(rules.linear_rates, rules.linear_constants, pack.spare, pack.feeding)
+            call(pack.code.plain_rates, pack.plain_constants, pack.spare, pack.feeding)
             level = log(pack.feeding[k] * moment)
             steep &= level > pack.point[k]
             # A trace depends on the step, so a return is noted first. A switch may wait for the population.
-            clock[UNSETTLED] = where(steep & (absent | (clock[RETURNED] > 0.0)), 1.0, clock[UNSETTLED])
-            steep &= clock[RETURNED] == 0.0
+            clock.unsettled = where(steep & (absent | (clock.returned > 0.0)), 1.0, clock.unsettled)
+            steep &= clock.returned == 0.0
             pack.point[k] = where(steep, level, pack.point[k])
             pack.peak[k] = where(steep, maximum(pack.peak[k], level), pack.peak[k])
-            log_rates(stepper, pack.point, pack.slope)
+            find_slopes(pack)

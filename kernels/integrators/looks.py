@@ -6,185 +6,154 @@ from .. import criteria, tuning
 from ..compiler import compiled, inlined
 from ..layout import DEEP, DIVERGED, INVALID, NEAR, RUNNING, SLOW
 from ..simd.elementary import UNBOUNDED
-from ..simd.lanes import Mask, anywhere, maximum, minimum, splat, where
-from ..simd.newton import distance_to_equilibrium, rescale, spectral_radius
-from .feeding import is_fed, seed
-from .log_steps import ABSENT, TOUCHED_ZERO, Stepper, log_jacobian
-from .pack import (
-    AMPLITUDE,
-    BACKOFF,
-    COASTS,
-    CREST,
-    DISTANCE,
-    LANDING,
-    NEXT_DEPTH,
-    NEXT_LOOK,
-    PATIENCE,
-    QUIET,
-    RADIUS,
-    RANGE,
-    RTOL,
-    SECTION,
-    STATUS,
-    STEP,
-    STIFF,
-    TIME,
-    TIMED,
-    TOLERANCE,
-    TRIGGER,
-    TURNS,
-    UNSETTLED,
-    WAIT,
-    Pack,
-    Rules,
-)
+from ..simd.lanes import Mask, anywhere, call, is_set, maximum, minimum, nowhere, splat, traced, where
+from ..simd.newton import System, distance_to_equilibrium, rescale, spectral_radius
+from .feeding import seed
+from .pack import ABSENT, TOUCHED_ZERO, Pack
 
 _LOG_LARGEST = math.log(criteria.LARGEST)
 
 
 @compiled
-def survey(pack: Pack, stepper: Stepper, rules: Rules, lanes: Mask) -> None:
+def survey(pack: Pack, system: System, lanes: Mask) -> None:
     """The fastest rate, the distance from an equilibrium, and in `spare` the Jacobian's diagonal."""
-    n, system, clock = stepper.n, stepper.system, pack.clock
-    log_jacobian(stepper, pack.point)
+    n, clock = pack.n, pack.clock
+    call(pack.code.jacobian, pack.constants, pack.point, system.matrix)
     for i in range(n):
         size = where(pack.peak[i] > 0.0, pack.peak[i], abs(pack.slope[i]))
-        system.scale[i] = size if rules.signed[i] else where(pack.point[i] == ABSENT, 0.0, 1.0)
+        system.scale[i] = size if is_set(pack.signed, i) else where(pack.point[i] == ABSENT, 0.0, 1.0)
         pack.spare[i] = system.matrix[i * n + i]
-    clock[RADIUS] = where(lanes, spectral_radius(system.matrix, system.scale, n), clock[RADIUS])
+    clock.radius = where(lanes, spectral_radius(system.matrix, system.scale, n), clock.radius)
     for i in range(n):
-        if not rules.signed[i]:
+        if not is_set(pack.signed, i):
             system.matrix[i * n + i] += pack.slope[i]
     rescale(system, pack.slope)
-    distance = where(clock[TIMED] > 0.0, math.inf, distance_to_equilibrium(system, pack.slope, rules.signed))
-    clock[DISTANCE] = where(lanes, distance, clock[DISTANCE])
+    distance = where(clock.timed > 0.0, math.inf, distance_to_equilibrium(system, pack.slope, pack.signed))
+    clock.distance = where(lanes, distance, clock.distance)
 
 
 @inlined
-def launch(pack: Pack, stepper: Stepper, rules: Rules) -> None:
+def launch(pack: Pack, system: System) -> None:
     """Give lanes that have not yet moved a first step, and traces of the populations that are fed."""
     clock = pack.clock
-    fresh = (clock[STATUS] == RUNNING) & (clock[RADIUS] < 0.0)
+    fresh = (clock.status == RUNNING) & (clock.radius < 0.0)
     if not anywhere(fresh):
         return
-    survey(pack, stepper, rules, fresh)
-    speed = where(clock[RADIUS] < UNBOUNDED, clock[RADIUS], 0.0)
-    for i in range(stepper.n):
-        if not rules.signed[i]:
+    survey(pack, system, fresh)
+    speed = where(clock.radius < UNBOUNDED, clock.radius, 0.0)
+    for i in range(pack.n):
+        if not is_set(pack.signed, i):
             speed = maximum(speed, abs(pack.slope[i]))
-    clock[NEXT_LOOK] = where(fresh & (speed > 0.0), criteria.TIMELESS / speed, clock[NEXT_LOOK])
+    clock.next_look = where(fresh & (speed > 0.0), criteria.TIMELESS / speed, clock.next_look)
     first_step = where(speed > 0.0, tuning.FIRST_STEP / speed, 1e-30)
-    clock[STEP] = where(fresh & (clock[STEP] == 0.0), first_step, clock[STEP])
-    for _ in range(stepper.n):
-        if anywhere(is_fed(pack, rules, pack.point) & fresh):
-            seed(pack, stepper, fresh)
+    clock.step = where(fresh & (clock.step == 0.0), first_step, clock.step)
+    for _ in range(pack.n):  # Each trace may feed another population.
+        if not seed(pack, fresh):
+            break
     total = splat(0.0)
-    for i in range(stepper.n):
+    for i in range(pack.n):
         total += 0.0 * pack.slope[i]
-    clock[STATUS] = where(fresh & (total != 0.0), INVALID, clock[STATUS])
+    clock.status = where(fresh & (total != 0.0), INVALID, clock.status)
 
 
-@inlined
+@traced
 def choose_method(pack: Pack) -> None:
     """Go implicit where stability limits the step, and try less often each time that gains nothing."""
     clock = pack.clock
-    stiff, stiffness, backoff = clock[STIFF] > 0.0, clock[STEP] * clock[RADIUS], clock[BACKOFF]
+    stiff, stiffness, backoff = clock.stiff > 0.0, clock.step * clock.radius, clock.backoff
     # Long explicit steps can keep up a tiny oscillation of their own, which only implicit ones damp.
-    stuck = (backoff == tuning.MOST_BACKOFF) & (clock[QUIET] > tuning.STUCK_STEPS * clock[STEP])
+    stuck = (backoff == tuning.MOST_BACKOFF) & (clock.quiet > tuning.STUCK_STEPS * clock.step)
     leaving = stiff & (stiffness < where(stuck, tuning.STUCK_STIFFNESS, tuning.STAY_IMPLICIT))
-    entering = ~stiff & (stiffness > tuning.GO_IMPLICIT) & (clock[WAIT] < 1.0)
-    clock[WAIT] = where(leaving, backoff, where(stiff, clock[WAIT], clock[WAIT] - 1.0))
+    entering = ~stiff & (stiffness > tuning.GO_IMPLICIT) & (clock.wait < 1.0)
+    clock.wait = where(leaving, backoff, where(stiff, clock.wait, clock.wait - 1.0))
     kept = where(stiff & (stiffness >= tuning.STAY_IMPLICIT), 0.0, backoff)
-    clock[BACKOFF] = where(leaving, minimum(2.0 * backoff + 1.0, tuning.MOST_BACKOFF), kept)
-    clock[STIFF] = where(entering | (stiff & ~leaving), 1.0, 0.0)
+    clock.backoff = where(leaving, minimum(2.0 * backoff + 1.0, tuning.MOST_BACKOFF), kept)
+    clock.stiff = where(entering | (stiff & ~leaving), 1.0, 0.0)
 
 
-@inlined
-def choose_tolerance(pack: Pack, watching: bool) -> None:
+@traced
+def choose_tolerance(pack: Pack) -> None:
     """The solver's own jitter must stay well inside a small oscillation, or the way left to go."""
     clock = pack.clock
-    if watching:
-        allowed = maximum(criteria.JITTER * clock[DISTANCE], criteria.LEAST_JITTER)
-        turning = clock[QUIET] < criteria.QUIET_SHARE * clock[TIME]
-        tolerance = clock[RTOL] * where(turning, maximum(clock[AMPLITUDE], criteria.LEAST_SCALING), 1.0)
-        allowed = where(turning | (clock[TRIGGER] > 0.0), allowed, 1.0)
-        clock[TOLERANCE] = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
+    allowed = maximum(criteria.JITTER * clock.distance, criteria.LEAST_JITTER)
+    turning = clock.quiet < criteria.QUIET_SHARE * clock.time
+    tolerance = clock.rtol * where(turning, maximum(clock.amplitude, criteria.LEAST_SCALING), 1.0)
+    allowed = where(turning | (clock.trigger > 0.0), allowed, 1.0)
+    clock.tolerance = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
 
 
 @inlined
-def check_extremes(pack: Pack, rules: Rules) -> None:
+def check_extremes(pack: Pack) -> None:
     """Catch a blow-up, and equations that lose their value.
 
     A population that reaches zero in finite time is held there until the equations feed it again.
     """
-    clock, time = pack.clock, pack.clock[TIME]
-    running, stalled = clock[STATUS] == RUNNING, ~(clock[STEP] > criteria.LEAST_STEP)
-    held = diverged = splat(0.0) > 0.0
-    for i in range(len(rules.signed)):
+    clock, time = pack.clock, pack.clock.time
+    running, stalled = clock.status == RUNNING, ~(clock.step > criteria.LEAST_STEP)
+    held = diverged = nowhere()
+    for i in range(pack.n):
         point, slope = pack.point[i], pack.slope[i]
-        outward = slope * point > 0.0 if rules.signed[i] else slope > 0.0
-        huge = abs(point) > criteria.LARGEST if rules.signed[i] else point > _LOG_LARGEST
+        outward = slope * point > 0.0 if is_set(pack.signed, i) else slope > 0.0
+        huge = abs(point) > criteria.LARGEST if is_set(pack.signed, i) else point > _LOG_LARGEST
         diverged |= outward & (huge | (stalled & (abs(slope) > criteria.BLOW_UP_RATE)))
-        if not rules.signed[i]:
+        if not is_set(pack.signed, i):
             plunging = running & (pack.spare[i] > 0.0) & (slope * time < -criteria.PLUNGE)
             plunging &= point < pack.peak[i] - criteria.FADED
             pack.point[i], pack.unit[i] = where(plunging, ABSENT, point), where(plunging, 1.0, pack.unit[i])
             pack.low[i] = where(plunging, TOUCHED_ZERO, pack.low[i])
             held |= plunging
     if anywhere(held):
-        clock[UNSETTLED] = where(held, 1.0, clock[UNSETTLED])
-        clock[STEP] = where(held, tuning.FIRST_STEP * time, clock[STEP])
-        clock[RADIUS], clock[STIFF] = where(held, 1.0 / time, clock[RADIUS]), where(held, 0.0, clock[STIFF])
+        clock.unsettled = where(held, 1.0, clock.unsettled)
+        clock.step = where(held, tuning.FIRST_STEP * time, clock.step)
+        clock.radius, clock.stiff = where(held, 1.0 / time, clock.radius), where(held, 0.0, clock.stiff)
     failure = where(diverged, DIVERGED, where(stalled, INVALID, RUNNING))
-    clock[STATUS] = where(running & ~held, failure, clock[STATUS])
+    clock.status = where(running & ~held, failure, clock.status)
 
 
 @inlined
-def choose_section(pack: Pack, rules: Rules) -> None:
+def choose_section(pack: Pack) -> None:
     """Take the widest oscillation, when there is no section yet or the present one is no longer crossed."""
-    clock, best, widest = pack.clock, splat(-1.0), criteria.REAL_FALL * pack.clock[TOLERANCE]
-    patience = clock[PATIENCE]
-    for i in range(len(rules.signed)):
-        if not rules.signed[i]:
+    clock, best, widest = pack.clock, splat(-1.0), criteria.REAL_FALL * pack.clock.tolerance
+    patience = clock.patience
+    for i in range(pack.n):
+        if not is_set(pack.signed, i):
             # Near a heteroclinic cycle each state takes its turn, and coasting needs one that oscillates.
-            gone = (clock[SECTION] == i) & (pack.point[i] < pack.peak[i] - tuning.DEEPEST_SECTION)
-            patience = where(
-                gone & (clock[COASTS] >= 0.0), minimum(patience, tuning.SHORT_PATIENCE), patience
-            )
-    for i in range(len(rules.signed)):
+            gone = (clock.section == i) & (pack.point[i] < pack.peak[i] - tuning.DEEPEST_SECTION)
+            patience = where(gone & (clock.coasts >= 0.0), minimum(patience, tuning.SHORT_PATIENCE), patience)
+    for i in range(pack.n):
         swing = pack.turn_top[i] - pack.turn_bottom[i]
-        if rules.signed[i]:
+        if is_set(pack.signed, i):
             swing /= pack.unit[i]
         else:
             # A faded population's minima come and go with its drift, so it is the last resort.
             faded = pack.turn_top[i] < pack.peak[i] - criteria.FADED
-            swing = where(faded, minimum(swing, 2.0 * criteria.REAL_FALL * clock[TOLERANCE]), swing)
-        wider = (pack.minima[i] >= patience) & (swing > widest) & (clock[SECTION] != i)
+            swing = where(faded, minimum(swing, 2.0 * criteria.REAL_FALL * clock.tolerance), swing)
+        wider = (pack.minima[i] >= patience) & (swing > widest) & (clock.section != i)
         best, widest = where(wider, i, best), where(wider, swing, widest)
-    changed = (best >= 0.0) & (clock[LANDING] == 0.0) & (clock[STATUS] == RUNNING) & (clock[TIMED] == 0.0)
+    changed = (best >= 0.0) & (clock.status == RUNNING) & (clock.timed == 0.0)
     if anywhere(changed):
-        for i in range(len(rules.signed)):
+        for i in range(pack.n):
             pack.minima[i] = where(changed, 0.0, pack.minima[i])
             pack.last_return[i] = where(changed, math.nan, pack.last_return[i])
-        clock[SECTION], clock[CREST] = (
-            where(changed, best, clock[SECTION]),
-            where(changed, ABSENT, clock[CREST]),
+        clock.section, clock.crest = (
+            where(changed, best, clock.section),
+            where(changed, ABSENT, clock.crest),
         )
-        clock[PATIENCE] = where(changed, 2.0 * patience + 2.0, clock[PATIENCE])
-        clock[TURNS], clock[RANGE] = where(changed, 0.0, clock[TURNS]), where(changed, 0.0, clock[RANGE])
+        clock.patience = where(changed, 2.0 * patience + 2.0, clock.patience)
+        clock.turns, clock.fall = where(changed, 0.0, clock.turns), where(changed, 0.0, clock.fall)
 
 
 @inlined
-def watch(pack: Pack, rules: Rules) -> None:
+def watch(pack: Pack) -> None:
     """End the legs of runs that are near an equilibrium, back from a record trough, or hardly moving."""
-    clock, deep = pack.clock, splat(0.0) > 0.0
-    for i in range(len(rules.signed)):
-        if not rules.signed[i]:
-            record = (pack.peak[i] - pack.low[i] > clock[NEXT_DEPTH]) & (pack.low[i] > TOUCHED_ZERO)
+    clock, deep = pack.clock, nowhere()
+    for i in range(pack.n):
+        if not is_set(pack.signed, i):
+            record = (pack.peak[i] - pack.low[i] > clock.next_depth) & (pack.low[i] > TOUCHED_ZERO)
             deep |= record & (pack.point[i] > pack.peak[i] - criteria.FADED)
-    timescales = clock[QUIET] * clock[RADIUS]
-    slow = (clock[TIME] > clock[NEXT_LOOK]) & (clock[QUIET] > criteria.QUIET_SHARE * clock[TIME])
-    slow &= (clock[STEP] > criteria.LONG_STEP * clock[QUIET]) & (clock[TIMED] == 0.0)
+    timescales = clock.quiet * clock.radius
+    slow = (clock.time > clock.next_look) & (clock.quiet > criteria.QUIET_SHARE * clock.time)
+    slow &= (clock.step > criteria.LONG_STEP * clock.quiet) & (clock.timed == 0.0)
     slow &= (timescales > tuning.FIRST_LOOK) | (timescales < criteria.TIMELESS)
-    status = where(clock[DISTANCE] < clock[TRIGGER], NEAR, where(deep, DEEP, where(slow, SLOW, RUNNING)))
-    clock[STATUS] = where(clock[STATUS] == RUNNING, status, clock[STATUS])
+    status = where(clock.distance < clock.trigger, NEAR, where(deep, DEEP, where(slow, SLOW, RUNNING)))
+    clock.status = where(clock.status == RUNNING, status, clock.status)

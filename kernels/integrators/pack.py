@@ -1,157 +1,258 @@
-"""A pack of runs in log coordinates, and all that is noted about them at each step.
+"""A pack of runs in log coordinates: names for all its rows.
 
-What lasts between bursts is one stretch of rows: the clock's, and then `LASTING` for each state. A run
-that leaves its lane keeps the same stretch as one row of a table.
+What lasts between bursts is one stretch of rows, from `point` to `top_time`. A run that leaves its lane keeps
+the same stretch as one row of a table.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeVar
 
-from ...models.arrays import Flags, Indices
-from ..compiler import compiled
+from ...models.arrays import Indices
+from ..compiler import inlined
 from ..simd.arena import take
-from ..simd.lanes import Rows
+from ..simd.control import looped
+from ..simd.lanes import Lanes, Rows, traced
+from ..simd.views import Block, Link, OneLane, Part, Row, View, Word
 
-# The rows of `Pack.clock`, one number a lane.
-(
-    STATUS,
-    TIME,
-    STEP,
-    STEPS,
-    UNTIL,
-    CEILING,  # the longest step allowed
-    RTOL,
-    TOLERANCE,  # the same, scaled down for a small oscillation or close to an equilibrium
+T = TypeVar("T")
+
+ABSENT = -1e300
+"""The log of a population that is exactly zero. It is finite so that differences are never NaN."""
+TOUCHED_ZERO = 0.5 * ABSENT
+"""The `low` of a population that reached zero without being culled."""
+
+
+class Clock(View[T]):
+    """One number for each run."""
+
+    status = Row()
+    time = Row()
+    step = Row()
+    steps = Row()
+    until = Row()
+    ceiling = Row()  # the longest step allowed
+    rtol = Row()
+    tolerance = Row()  # the same, scaled down for a small oscillation or close to an equilibrium
     # The choice of method.
-    STIFF,  # 1 while the implicit method is in use
-    WAIT,  # looks before it may be tried again
-    BACKOFF,
-    RADIUS,  # the fastest rate
-    DISTANCE,  # from an equilibrium, by a Newton step
+    stiff = Row()  # 1 while the implicit method is in use
+    wait = Row()  # looks before it may be tried again
+    backoff = Row()
+    radius = Row()  # the fastest rate
+    distance = Row()  # from an equilibrium, by a Newton step
     # The Poincaré section.
-    SECTION,  # the state whose minima it is made of, or -1
-    STROBE,  # if positive, the time between returns, in the place of a section
-    PATIENCE,  # the minima that another state needs to take over
-    CREST,  # the section state's highest value since it last rose from a return
-    RANGE,  # the largest of its recent falls
-    RIPPLE,  # the share of that which a fall must pass to count
-    LANDING,  # 2 before the first aimed step, 1 before a later one
-    AIM,  # the length of the next aimed step; after the last, the time left to the section
-    RETURNED,  # 1 just after a return
-    QUIET,  # time since the last return
-    AMPLITUDE,  # of the last turn, relative to the states' sizes, and at most 1
+    section = Row()  # the state whose minima it is made of, or -1
+    strobe = Row()  # if positive, the time between returns, in the place of a section
+    patience = Row()  # the minima that another state needs to take over
+    crest = Row()  # the section state's highest value since it last rose from a return
+    fall = Row()  # the largest of its recent falls
+    ripple = Row()  # the share of that which a fall must pass to count
+    returned = Row()  # 1 just after a return
+    quiet = Row()  # time since the last return
+    amplitude = Row()  # of the last turn, relative to the states' sizes, and at most 1
     # The leg: the stretch of the run that was asked for, and what ends it.
-    ELAPSED,
-    TURNS,
-    LAST_TURN,
-    LAST_STEP,
-    TANGENTS,  # how many are carried along
-    RECORD,  # where its returns begin in the table of them, or -1 if they are not recorded
-    COASTS,  # how often it has coasted, or -1 if it may not
-    TRIGGER,  # the distance at which to try the proof
-    RECURRENCE,  # the gap between returns at which to try shooting
-    NEXT_LOOK,  # the time at which to ask whether the run has come to rest
-    NEXT_DEPTH,  # the depth of trough that counts as a record
+    elapsed = Row()
+    turns = Row()
+    last_turn = Row()
+    last_step = Row()
+    tangents = Row()  # how many are carried along
+    exact = Row()  # 1 if extremes are looked for between the ends of a step too
+    record = Row()  # where its returns begin in the table of them, or -1 if they are not recorded
+    coasts = Row()  # how often it has coasted, or -1 if it may not
+    trigger = Row()  # the distance at which to try the proof
+    recurrence = Row()  # the gap between returns at which to try shooting
+    next_look = Row()  # the time at which to ask whether the run has come to rest
+    next_depth = Row()  # the depth of trough that counts as a record
     # Events, in a model that has any.
-    TIMED,  # 1 while the equations depend on time
-    PHASE,  # the time that they read
-    BRANCH,  # a time just inside the present piece of the forcing
-    BREAK,  # the phase at which that piece ends
-    WAVE,  # the longest step that the forcing's sines allow
-    TO_SWITCH,  # the length of a step that is aimed at a switch
-    SWITCHINGS,  # in the leg
-    UNSETTLED,  # 1 if the run has been moved, so that its sides and its break must be found again
-) = range(43)
-CLOCK_ROWS = 43
-
-# The rows of each tangent that come before its direction.
-(
-    GAIN,  # its stretch over the leg, which may overflow in a long one
-    STRETCH,  # the same since the last return
-    BANKED,  # the log of the same before that return
-    LEAD,  # the time by which its twin is ahead
-) = range(4)
-TANGENT_ROWS = 4
+    timed = Row()  # 1 while the equations depend on time
+    phase = Row()  # the time that they read
+    branch = Row()  # a time just inside the present piece of the forcing
+    piece_end = Row()  # the phase at which that piece ends
+    wave = Row()  # the longest step that the forcing's sines allow
+    switchings = Row()  # in the leg
+    unsettled = Row()  # 1 if the run has been moved, so that its sides and its piece must be found again
 
 
-class Pack(NamedTuple):
-    clock: Rows
-    point: Rows
-    low: Rows
-    peak: Rows
-    unit: Rows
-    """What the tolerance is a share of."""
-    top: Rows
-    bottom: Rows
-    area: Rows
-    """These three cover the leg."""
-    turn_top: Rows
-    turn_bottom: Rows
-    minima: Rows
-    """These three cover the time since the last return."""
-    last_return: Rows
-    last_area: Rows
-    """The area at that return, in a leg that may coast."""
-    drift: Rows
-    """The last return less the one before."""
-    since: Rows
-    """The highest value since the last record trough."""
-    top_time: Rows
-    """When the leg's highest value came, if `Rules.peaks`."""
-    slope: Rows
-    new: Rows
-    new_slope: Rows
-    before: Rows
-    after: Rows
-    """The slopes at the ends of a step; the chord for a stiff state, whose own are mostly error."""
-    error: Rows
-    feeding: Rows
-    spare: Rows
-    tangents: Rows
+class LaneClock(OneLane, Clock[float]):
+    pass
 
 
-LASTING = Pack._fields[1 : Pack._fields.index("slope")]
+class Notes(View[T]):
+    """Of a tangent, which is kept at unit length and across the flow."""
+
+    gain = Row()  # its stretch over the leg, which may overflow in a long one
+    stretch = Row()  # the same since the last return
+    banked = Row()  # the log of the same before that return
+    lead = Row()  # its part along the flow, as a time
 
 
-class Rules(NamedTuple):
-    signed: Flags
-    log_extinction: float
-    means: Flags
-    """The states whose means are wanted."""
-    peaks: bool
-    linear_rates: int
-    linear_constants: Rows
-    work: Rows
-    """Room for what a model's events need."""
+class LaneNotes(OneLane, Notes[float]):
+    pass
 
 
-@compiled
-def new_pack(arena: Indices, n: int) -> Pack:
-    clock = take(arena, CLOCK_ROWS + 26 * n + n * (TANGENT_ROWS + n))
-    rows = clock + CLOCK_ROWS
-    return Pack(
-        clock,
-        rows,
-        rows + n,
-        rows + 2 * n,
-        rows + 3 * n,
-        rows + 4 * n,
-        rows + 5 * n,
-        rows + 6 * n,
-        rows + 7 * n,
-        rows + 8 * n,
-        rows + 9 * n,
-        rows + 10 * n,
-        rows + 11 * n,
-        rows + 12 * n,
-        rows + 13 * n,
-        rows + 14 * n,
-        rows + 15 * n,
-        rows + 16 * n,
-        rows + 17 * n,
-        rows + 18 * n,
-        rows + 19 * n,
-        rows + 20 * n,
-        rows + 21 * n,
-        rows + 22 * n,
-        rows + 26 * n,
-    )
+class Track(View[Lanes]):
+    """What a step carries along: the run itself, or one of its tangents."""
+
+    slope = Block()
+    stages = Block(6)
+    error = Block()
+    new = Block()
+    new_slope = Block()
+    # The step's dense output: see `section.between`.
+    first = Block()
+    last = Block()
+    bulge = Block()
+    notes = Part(Notes[Lanes])
+    point = Block()
+
+
+class Attempt(View[Lanes]):
+    """The step that is being tried. All but the first five rows are flags."""
+
+    length = Row()
+    next_step = Row()
+    order = Row()  # of its method
+    share = Row()  # of a held step that is to be kept
+    switch = Row()  # the margin on whose surface it then ends, or -1
+    moving = Row()
+    accepted = Row()
+    held = Row()  # sound, but it passes a section or a switch, so it waits to be cut short
+    crossing = Row()  # it passes the section
+    fed = Row()  # it ends where an absent population is fed
+    # These hold for the whole round of steps.
+    active = Row()  # it has moved
+    paused = Row()  # it has met something that only the kernel can attend to
+    broken = Row()  # it has come to the end of a piece of the forcing
+    seeded = Row()  # it needs a first trace of a population
+
+
+class Code(View[Lanes]):
+    """The addresses of a model's routines, and the sizes that go with them. `codegen.logs` describes each."""
+
+    prepare = Word()
+    rates = Word()
+    jacobian = Word()
+    flow = Word()
+    begin = Word()
+    burst = Word()
+    judge = Word()
+    interpolate = Word()
+    land = Word()
+    commit = Word()
+    rescale = Word()
+    bend = Word()
+    drift = Word()
+    landmarks = Word()
+    margins = Word()
+    margin_slopes = Word()
+    sides = Word()
+    jump = Word()
+    plain_prepare = Word()
+    plain_rates = Word()
+    constant_count = Word()
+    plain_constant_count = Word()
+    time_row = Word()  # among the constants; or -1
+    landmark_count = Word()
+    wave_count = Word()
+    switch_count = Word()
+
+
+class Pack(Track):
+    """Its tangents lie before it in memory, and are found by `track`."""
+
+    clock = Part(Clock[Lanes])
+    low = Block()
+    peak = Block()
+    unit = Block()  # what the tolerance is a share of
+    # These three cover the leg.
+    top = Block()
+    bottom = Block()
+    area = Block()
+    # These three cover the time since the last return.
+    turn_top = Block()
+    turn_bottom = Block()
+    minima = Block()
+    last_return = Block()
+    last_area = Block()  # the area at that return, in a leg that may coast
+    drift = Block()  # the last return less the one before
+    since = Block()  # the highest value since the last record trough
+    top_time = Block()  # when the leg's highest value came, if `peaks` are wanted
+
+    attempt = Part(Attempt)
+    # An implicit step's slopes at its ends; the chord for a stiff state, whose own are mostly error.
+    before = Block()
+    after = Block()
+    stiffness = Block()  # that step in units of each state's own relaxation time
+    weight = Block()  # of each state in a tangent's length
+    feeding = Block()
+    spare = Block(4)
+
+    # The same in all lanes.
+    signed = Block()
+    means = Block()  # the states whose means are wanted
+    any_means = Row()
+    peaks = Row()
+    log_extinction = Row()
+    code = Part(Code)
+    constants = Link()
+    plain_constants = Link()
+    work = Link()  # room for what a model's events need
+
+
+_NAMES = list(Pack.fields)
+LASTING = [name for name in _NAMES[_NAMES.index("point") : _NAMES.index("attempt")] if name != "clock"]
+"""The blocks that a run's row of the table holds, besides its clock."""
+
+
+def column(name: str, n: int) -> int:
+    """Where one of a pack's fields begins in that table."""
+    return Pack.fields[name].place(n) - Pack.fields["point"].place(n)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What traced code is specialised for."""
+
+    signed: tuple[bool, ...]
+    is_small: bool
+    """Then loops over the states are unrolled."""
+    can_be_fed: bool
+    """Whether a population at zero can leave it."""
+    time_row: int
+    switch_count: int
+
+    def states(self, signed: bool | None = None) -> Iterable[int]:
+        """All of them, or only those that are `signed`, or only those that are not."""
+        chosen = [i for i, own in enumerate(self.signed) if signed in (None, own)]
+        return chosen if self.is_small else looped(chosen)
+
+
+@traced
+def track(pack: Pack, number: int) -> Track:
+    """The run's own is number 0, and its tangents follow."""
+    return Track(pack.rows + (0 - number) * Track.length(pack.n), pack.n)
+
+
+@traced
+def clock_of(pack: Pack, lane: int) -> LaneClock:
+    return LaneClock(pack.clock.rows, lane)
+
+
+@traced
+def notes_of(tangent: Track, lane: int) -> LaneNotes:
+    return LaneNotes(tangent.notes.rows, lane)
+
+
+@traced
+def _rows_needed(n: int, tangents: int) -> int:
+    return Track.length(n) * tangents + Pack.length(n)
+
+
+@traced
+def _after_tangents(rows: Rows, n: int, tangents: int) -> Pack:
+    return Pack(rows + Track.length(n) * tangents, n)
+
+
+@inlined
+def new_pack(arena: Indices, n: int, tangents: int) -> Pack:
+    return _after_tangents(take(arena, _rows_needed(n, tangents)), n, tangents)

@@ -1,125 +1,161 @@
-"""Landing on a lane's Poincaré section, which is the minima of one of its states.
+"""Returns to a lane's Poincaré section, which is the minima of one of its states.
 
-In logs, a minimum is sharp even where the maximum is a plateau beside a saddle. A step that would cross
-the section is taken again in aimed steps, each a little short, so that returns can be compared to the
-solver's tolerance.
+In logs, a minimum is sharp even where the maximum is a plateau beside a saddle. A step that passes the
+section is cut short there by its dense output, so that returns can be compared to the solver's tolerance.
 """
 
-from .. import criteria, tuning
-from ..compiler import compiled, inlined
-from ..simd.lanes import Lanes, Mask, Rows, anywhere, maximum, minimum, splat, sqrt, where
-from .log_steps import ABSENT
-from .pack import (
-    AIM,
-    AMPLITUDE,
-    CREST,
-    LANDING,
-    RANGE,
-    RECURRENCE,
-    RETURNED,
-    RIPPLE,
-    SECTION,
-    STEP,
-    TIMED,
-    TOLERANCE,
-    Pack,
-    Rules,
-)
+from .. import criteria
+from ..compiler import compiled
+from ..simd.control import Variable, loop, when
+from ..simd.lanes import Lanes, Mask, Rows, is_set, maximum, minimum, nowhere, splat, sqrt, traced, where
+from .explicit import Flow, set_time
+from .pack import ABSENT, Clock, Pack, Shape, Track, track
 
 
-@inlined
 def hermite(change: Lanes, first: Lanes, last: Lanes, at: Lanes) -> Lanes:
     """The cubic from 0 to `change` over a unit interval, with the slopes `first` and `last`."""
-    return at * (first + at * ((3.0 * change - 2.0 * first - last) + at * (first + last - 2.0 * change)))
+    return at * (change + (1.0 - at) * ((1.0 - at) * (first - change) - at * (last - change)))
 
 
-@inlined
+@traced
+def between(own: Track, i: int, at: Lanes) -> Lanes:
+    """A state so far into the step, by its dense output: Hermite's cubic, and a quartic term for the rest."""
+    hump = at * (1.0 - at)
+    return own.point[i] + (
+        hermite(own.new[i] - own.point[i], own.first[i], own.last[i], at) + hump * hump * own.bulge[i]
+    )
+
+
 def turning_point(change: Lanes, first: Lanes, last: Lanes) -> Lanes:
     """Where that cubic is level, for slopes of opposite signs."""
     linear, quadratic = 3.0 * change - 2.0 * first - last, 3.0 * (first + last - 2.0 * change)
     root = sqrt(abs(linear * linear - first * quadratic))
-    return minimum(maximum(1e-3, first / (where(first > 0.0, root, -root) - linear)), 1.0)
+    return _in_the_step(first / (where(first > 0.0, root, -root) - linear))
 
 
-@inlined
-def has_fallen(clock: Rows, value: Lanes, unit: Lanes) -> Mask:
+def _in_the_step(share: Lanes) -> Lanes:
+    return minimum(maximum(0.0, share), 1.0)
+
+
+@traced
+def has_fallen(clock: Clock[Lanes], value: Lanes, unit: Lanes) -> Mask:
     """Whether the section's state is far enough below its crest for a minimum to be a return."""
     # A population that is back from a deep trough would otherwise have only ripples for ever.
-    recent = minimum(clock[RANGE], criteria.DEPTH_OF_FULL_ACCURACY * unit)
-    least = maximum(criteria.REAL_FALL * clock[TOLERANCE] * unit, clock[RIPPLE] * recent)
-    return clock[CREST] - value > least
+    recent = minimum(clock.fall, criteria.DEPTH_OF_FULL_ACCURACY * unit)
+    return clock.crest - value > maximum(criteria.REAL_FALL * clock.tolerance * unit, clock.ripple * recent)
 
 
-@inlined
-def note_fall(clock: Rows, lanes: Mask, value: Lanes, unit: Lanes) -> None:
-    fall = minimum(clock[CREST] - value, criteria.DEPTH_OF_FULL_ACCURACY * unit)
-    clock[RANGE] = where(lanes, maximum(fall, criteria.RANGE_MEMORY * clock[RANGE]), clock[RANGE])
+@traced
+def note_return(clock: Clock[Lanes], lanes: Mask, value: Lanes, unit: Lanes) -> None:
+    fall = minimum(clock.crest - value, criteria.DEPTH_OF_FULL_ACCURACY * unit)
+    clock.fall = where(lanes, maximum(fall, criteria.RANGE_MEMORY * clock.fall), clock.fall)
+    clock.returned = where(lanes, 1.0, clock.returned)
 
 
-@inlined
-def land(pack: Pack, n: int, h: Lanes, moving: Mask, accepted: Mask) -> Mask:
-    """Steer onto the section. Returns the lanes whose step stands."""
-    clock, landing = pack.clock, pack.clock[LANDING]
-    first, last, old, new, unit = splat(0.0), splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-    for i in range(n):
-        chosen = clock[SECTION] == i
-        first, last = where(chosen, pack.before[i], first), where(chosen, pack.after[i], last)
-        old, new = where(chosen, pack.point[i], old), where(chosen, pack.new[i], new)
-        unit = where(chosen, pack.unit[i], unit)
-    first, last, change = h * first, h * last, new - old
-    crossing = accepted & (landing == 0.0) & (first < 0.0) & (last >= 0.0) & has_fallen(clock, old, unit)
-    note_fall(clock, crossing, old, unit)
-    clock[CREST] = where(accepted & (change > 0.0), maximum(clock[CREST], new), clock[CREST])
-    if anywhere(crossing | (moving & (landing > 0.0))):
-        bend = 2.0 * first + 4.0 * last - 6.0 * change
-        left = h * minimum(maximum(where(bend > 0.0, -last / bend, 0.0), -1.0), 1.0)
-        aimed = accepted & (landing > 0.0)
-        allowed = maximum(criteria.LANDING_MISS * clock[TOLERANCE], criteria.LEAST_LANDING_MISS)
-        short = aimed & ((landing == 2.0) | (left > allowed * clock[STEP])) & (last < 0.0)
-        first_aim = tuning.FIRST_AIM * h * turning_point(change, first, last)
-        later_aim = where(short, tuning.LATER_AIM * left, left)
-        clock[AIM] = where(crossing, first_aim, where(aimed, later_aim, clock[AIM]))
-        clock[LANDING] = where(moving, where(crossing, 2.0, where(short & (left > 0.0), 1.0, 0.0)), landing)
-        clock[RETURNED] = where(aimed & ~short, 1.0, 0.0)
-    return accepted & ~crossing
+def _of_the_section(shape: Shape, pack: Pack, *tables: Rows) -> list[Lanes]:
+    """Each table's row for the section's state."""
+    picked = [Variable(splat(0.0)) for _ in tables]
+    for i in shape.states():
+        chosen = pack.clock.section == i
+        for own, rows in zip(picked, tables, strict=True):
+            own.value = where(chosen, rows[i], own.value)
+    return [own.value for own in picked]
+
+
+def passes_the_section(shape: Shape, pack: Pack, before: Rows, after: Rows) -> Mask:
+    first, last, old, unit = _of_the_section(shape, pack, before, after, pack.point, pack.unit)
+    return (first < 0.0) & (last >= 0.0) & has_fallen(pack.clock, old, unit)
+
+
+def land(shape: Shape, flow: Flow, pack: Pack, before: Rows, after: Rows, tangents: int) -> None:
+    """Cut each held step short: at the section, or at its `share` if that comes first. Then it stands."""
+    attempt, n = pack.attempt, pack.n
+    held, crossing = attempt.held > 0.0, attempt.crossing > 0.0
+    with when(crossing):
+        at = _find_minimum(shape, flow, pack, before, after)
+        returned = crossing & (at <= attempt.share)
+        note_return(pack.clock, returned, *_of_the_section(shape, pack, pack.point, pack.unit))
+        attempt.share, attempt.switch = (
+            where(returned, at, attempt.share),
+            where(returned, -1.0, attempt.switch),
+        )
+    for number in loop(tangents + 1):
+        own = track(pack, number)
+        for i in shape.states():
+            own.new[i] = where(held, between(own, i, attempt.share), own.new[i])
+    attempt.length *= where(held, attempt.share, 1.0)
+    set_time(pack, attempt.length)
+    flow(pack, pack.new, pack.spare + n, 0)
+    for i in shape.states():
+        pack.new_slope[i] = where(held, pack.spare[n + i], pack.new_slope[i])
+    attempt.accepted, attempt.held = maximum(attempt.accepted, attempt.held), 0.0
+
+
+def _find_minimum(shape: Shape, flow: Flow, pack: Pack, before: Rows, after: Rows) -> Lanes:
+    """As a share of the step. Newton's method goes from the dense output's minimum to the true rate's zero."""
+    h, n = pack.attempt.length, pack.n
+    old, new, first, last, bulge = _of_the_section(
+        shape, pack, pack.point, pack.new, before, after, pack.bulge
+    )
+    change, first, last = new - old, h * first, h * last
+    linear, quadratic = 3.0 * change - 2.0 * first - last, 3.0 * (first + last - 2.0 * change)
+
+    def nearer(at: Lanes, slope: Lanes) -> Lanes:
+        bend = 2.0 * (linear + quadratic * at + bulge * (1.0 - 6.0 * at * (1.0 - at)))
+        return _in_the_step(where(bend > 0.0, at - slope / bend, at))
+
+    start = turning_point(change, first, last)
+    share = Variable(nearer(start, 2.0 * bulge * start * (1.0 - start) * (1.0 - 2.0 * start)))
+    going = Variable(pack.attempt.crossing > 0.0)
+    for _ in loop(criteria.NEWTON_STEPS):
+        with when(going.value):
+            at = share.value
+            for i in shape.states():
+                pack.spare[i] = between(pack, i, at)
+            set_time(pack, at * h)
+            flow(pack, pack.spare, pack.spare + n, 0)
+            better = nearer(at, h * _of_the_section(shape, pack, pack.spare + n)[0])
+            share.value = where(going.value, better, at)
+            # What is left after a step of Newton's method is about its square.
+            going.value &= (better - at) * (better - at) > pack.clock.tolerance
+    return share.value
 
 
 @compiled
-def close_turn(pack: Pack, rules: Rules, returned: Mask) -> Mask:
+def close_turn(pack: Pack, returned: Mask) -> Mask:
     """Note the return, and start the next turn.
 
     Gives the lanes in which each state is back where it was a turn ago, or has faded. The drift before
     this one is left in the third part of `spare`, and the turn's top in the fourth.
     """
-    n, clock, faded = len(rules.signed), pack.clock, splat(0.0) > 0.0
-    amplitude = criteria.LEAST_FORCED_REACH * clock[TIMED]
+    n, clock, faded = pack.n, pack.clock, nowhere()
+    amplitude = criteria.LEAST_FORCED_REACH * clock.timed
     for i in range(n):
-        point = pack.point[i] + clock[AIM] * pack.after[i]
-        top, bottom, size = pack.turn_top[i], pack.turn_bottom[i], splat(1.0)
-        if rules.signed[i]:
+        point, top, bottom, size = pack.point[i], pack.turn_top[i], pack.turn_bottom[i], splat(1.0)
+        if is_set(pack.signed, i):
             size = maximum(maximum(top, -bottom), criteria.LEAST_SIGNED_SIZE * pack.peak[i] + 1e-300)
         else:
-            faded |= (clock[SECTION] == i) & (top < pack.peak[i] - criteria.FADED)
+            faded |= (clock.section == i) & (top < pack.peak[i] - criteria.FADED)
         pack.spare[i], pack.spare[n + i] = point - pack.last_return[i], size
         pack.last_return[i] = where(returned, point, pack.last_return[i])
         amplitude = maximum(amplitude, (top - bottom - abs(pack.spare[i])) / size)
-    amplitude, recurrent = minimum(amplitude, 1.0), returned & (clock[RECURRENCE] > 0.0)
+    amplitude, recurrent = minimum(amplitude, 1.0), returned & (clock.recurrence > 0.0)
     for i in range(n):
         drift, swing = pack.spare[i], pack.turn_top[i] - pack.turn_bottom[i]
         scale = maximum(swing, criteria.LEAST_SWING * amplitude * pack.spare[n + i])
-        closed = abs(drift) < clock[RECURRENCE] * scale
-        if not rules.signed[i]:
+        closed = abs(drift) < clock.recurrence * scale
+        if not is_set(pack.signed, i):
             closed |= (pack.turn_top[i] < pack.peak[i] - criteria.FADED) | (pack.point[i] == ABSENT)
         recurrent &= closed
         pack.spare[2 * n + i], pack.spare[3 * n + i] = pack.drift[i], pack.turn_top[i]
         pack.drift[i] = where(returned, drift, pack.drift[i])
-        pack.top[i] = maximum(pack.top[i], pack.turn_top[i])
-        pack.bottom[i] = minimum(pack.bottom[i], pack.turn_bottom[i])
+        pack.top[i] = where(returned, maximum(pack.top[i], pack.turn_top[i]), pack.top[i])
+        pack.bottom[i] = where(returned, minimum(pack.bottom[i], pack.turn_bottom[i]), pack.bottom[i])
         pack.turn_top[i] = where(returned, pack.point[i], pack.turn_top[i])
         pack.turn_bottom[i] = where(returned, pack.point[i], pack.turn_bottom[i])
         # While the section's population has faded, the others gather the minima to take over from it.
         pack.minima[i] = where(returned & ~faded, 0.0, pack.minima[i])
     # The first turn of a run has no return to start from, and so no amplitude.
-    clock[AMPLITUDE] = where(returned & (amplitude > 0.0), amplitude, clock[AMPLITUDE])
-    clock[CREST] = where(returned, ABSENT, clock[CREST])
+    clock.amplitude = where(returned & (amplitude > 0.0), amplitude, clock.amplitude)
+    clock.crest = where(returned, ABSENT, clock.crest)
     return recurrent

@@ -20,6 +20,8 @@ class Tableau:
     rows: Triangle
     error: tuple[float, ...]
     order: int
+    bulge: tuple[float, ...] = ()
+    """The weights of the quartic term of its dense output, if that is better than Hermite's cubic."""
 
     def __post_init__(self) -> None:
         nodes = [0.0, *map(sum, self.rows)]
@@ -30,6 +32,8 @@ class Tableau:
             raise ValueError(f"the weights do not have order {self.order}")
         if abs(sum(self.error)) > 1e-14 or len(self.error) != len(nodes):
             raise ValueError("the error weights must cover every slope and sum to zero")
+        if abs(sum(self.bulge)) > 1e-12:
+            raise ValueError("the dense output must be a straight line where the slopes are equal")
 
 
 RK4 = Tableau(
@@ -65,6 +69,15 @@ TSIT5 = Tableau(
         0.015151515151515152,
     ),
     order=5,
+    bulge=(
+        -1.0530884977290216,
+        0.1017,
+        2.490627285651253,
+        -16.548102889244902,
+        47.37952196281928,
+        -34.87065786149661,
+        2.5,
+    ),
 )
 
 # Hairer and Wanner's RODAS, a linearly implicit 4(3) pair. Stage s solves
@@ -85,6 +98,13 @@ RODAS_POINTS = square(
 # For rates that depend on time: each stage's share of the step, and its weight for their derivative.
 RODAS_NODES = np.array((0.0, 0.386, 0.21, 0.63, 1.0, 1.0, 1.0))
 RODAS_DRIFT = np.array((0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0))
+# Its dense output is the chord plus s (1 - s) (DENSE[0].k + s DENSE[1].k), at the share s of the step.
+RODAS_DENSE = np.array(
+    (
+        (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662),
+        (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872),
+    )
+)
 RODAS_COUPLING = square(
     (
         (-5.6688,),

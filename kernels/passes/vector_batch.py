@@ -22,11 +22,11 @@ class VectorBatch:
 
     def solve(self) -> Indices:
         """Settle what the vector pass can. Returns the rows that are left for the careful one."""
-        runs, status, plan = self.runs, self.runs.status, self._plan()
-        moving = np.flatnonzero(status == layout.RUNNING)
-        self._follow(moving, plan)
-        if self.settings.until == math.inf and self.model.smallest == tuning.SMALLEST:
-            self._try_lifted(moving[status[moving] == layout.HANDED_ON], plan)
+        runs, status = self.runs, self.runs.status
+        if len(moving := np.flatnonzero(status == layout.RUNNING)):
+            self._follow(moving, plan := self._plan())
+            if self.settings.until == math.inf and self.model.smallest == tuning.SMALLEST:
+                self._try_lifted(moving[status[moving] == layout.HANDED_ON], plan)
 
         rest = np.flatnonzero(status != layout.DONE)
         unmoved = rest[(runs.time[rest] == 0.0) & (status[rest] != layout.INVALID)]
@@ -85,12 +85,12 @@ class VectorBatch:
     def _plan(self) -> Plan:
         settings, endless = self.settings, self.settings.until == math.inf
         if settings.step:
-            name, budget = "rk4", tuning.RK4_BUDGET if endless else math.inf
+            budget = tuning.RK4_BUDGET if endless else math.inf
             patience = math.inf, math.inf
         else:
-            name, budget = "adaptive", tuning.BUDGET if endless else tuning.BUDGET_TO_A_TIME
+            budget = tuning.BUDGET if endless else tuning.BUDGET_TO_A_TIME
             patience = tuning.STIFF_AFTER, tuning.ASTRAY_AFTER
-        stepper = self.model.address(name + "_culling" * bool(settings.extinction))
+        stepper = self.model.stepper(fixed=bool(settings.step), culling=bool(settings.extinction))
         budget = float(min(budget, settings.max_steps))
         limits = settings.extinction, self.model.smallest, budget
         return Plan(stepper, settings.until, settings.rtol, *limits, *patience)

@@ -6,33 +6,30 @@ from typing import NamedTuple
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria, tuning
 from ..compiler import compiled, kernel
-from ..layout import (
-    ARRIVED,
-    CLOCK_ROWS,
-    EXTINCTION,
-    HANDED_ON,
-    NEAR,
-    ROUGH,
-    ROUGHNESS,
-    RUNNING,
-    STEP,
-    STEPS,
-    TIME,
-    UNTIL,
-    Functions,
-    Runs,
-)
+from ..layout import ARRIVED, HANDED_ON, NEAR, ROUGH, RUNNING, Functions, PlainPack, Runs, Stepper
 from ..simd.arena import load, save, take
-from ..simd.elementary import whole_power
-from ..simd.lanes import WIDTH, Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, where
+from ..simd.elementary import power
+from ..simd.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Rows,
+    anywhere,
+    call,
+    maximum,
+    minimum,
+    nowhere,
+    splat,
+    traced,
+    where,
+)
 from ..simd.newton import System, distance_to_equilibrium, new_system, rescale, spectral_radius
 from ..simd.underflow import flush_underflow, restore_underflow
-
-_VERDICT, _TRIGGER, _DYING, _STIFF_CHECK, _LAST_DISTANCE = range(5)
+from ..simd.views import OneLane
 
 
 class Plan(NamedTuple):
-    stepper: int
+    stepper: Stepper
     until: float
     rtol: float
     extinction: float
@@ -45,10 +42,29 @@ class Plan(NamedTuple):
     """Whether a population that would leave the range of a double is lifted back into it."""
 
 
+class _Lane(OneLane, PlainPack[float]):
+    pass
+
+
+@traced
+def _pack_rows(n: int) -> int:
+    return PlainPack.length(n)
+
+
+@traced
+def _pack_at(rows: Rows, n: int) -> PlainPack[Lanes]:
+    return PlainPack(rows, n)
+
+
+@traced
+def _lane_of(pack: PlainPack[Lanes], lane: int) -> _Lane:
+    return _Lane(pack.rows, lane)
+
+
 @compiled
 def _lift(point: Rows, low: Rows, signed: Flags, smallest: float) -> None:
     """With the others that are far down, so that stages keep their ratios. `low` keeps the mark of it."""
-    needed = splat(0.0) > 0.0
+    needed = nowhere()
     for i in range(len(signed)):
         if not signed[i]:
             needed |= (point[i] > 0.0) & (point[i] < smallest)
@@ -62,7 +78,7 @@ def _lift(point: Rows, low: Rows, signed: Flags, smallest: float) -> None:
 
 @compiled
 def _has_come_back(point: Rows, low: Rows, signed: Flags) -> Mask:
-    back = splat(0.0) > 0.0
+    back = nowhere()
     for i in range(len(signed)):
         if not signed[i]:
             back |= (low[i] < tuning.LIFTED_BELOW) & (point[i] > criteria.UNFELT_WHEN_LIFTED)
@@ -76,7 +92,7 @@ def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, w
     They no longer matter to anything, and it is their decay that keeps the steps short. Returns a
     hash of their set.
     """
-    settled, code = splat(0.0) > 0.0, splat(0.0)
+    settled, code = nowhere(), splat(0.0)
     loose = min(criteria.DYING_SLACK * rtol, criteria.LOOSEST_DYING)
     for i in range(system.n):
         settled |= (system.scale[i] > 0.0) & (system.vector[i] > criteria.TOWARDS_ZERO)
@@ -96,27 +112,33 @@ def advance(
     If there are any `ends`, each run stops at its own, in the place of the plan's.
     """
     n, signed = len(functions.signed), functions.signed
-    constants, clock, watch = take(arena, functions.constant_count), take(arena, CLOCK_ROWS), take(arena, 5)
-    point, low, peak, rates = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
-    occupant, weight = take(arena, 1), take(arena, n)
+    constants, pack, rates = (
+        take(arena, functions.constant_count),
+        _pack_at(take(arena, _pack_rows(n)), n),
+        take(arena, n),
+    )
+    point, low, peak, weight, is_signed = pack.point, pack.low, pack.peak, pack.weight, take(arena, n)
+    for i in range(n):
+        is_signed[i] = int(signed[i])
     system = new_system(arena, n)
-    clock[EXTINCTION] = plan.extinction
-    occupant[0], watch[_VERDICT] = -1.0, NEAR
+    pack.extinction = plan.extinction
+    pack.occupant, pack.verdict = -1.0, NEAR
     taken, busy, mode = 0, 0, flush_underflow()
 
     while stop[0] == 0:
         for lane in range(WIDTH):
-            if watch[_VERDICT, lane] == RUNNING:
+            own = _lane_of(pack, lane)
+            if own.verdict == RUNNING:
                 continue
-            run = int(occupant[0, lane])
+            run = int(own.occupant)
             if run >= 0:
                 save(point, lane, runs.state, run)
                 save(low, lane, runs.low, run)
                 save(peak, lane, runs.peak, run)
-                runs.time[run], runs.step[run] = clock[TIME, lane], clock[STEP, lane]
-                runs.steps[run], runs.trigger[run] = clock[STEPS, lane], watch[_TRIGGER, lane]
-                runs.status[run], runs.dying[run] = int(watch[_VERDICT, lane]), int(watch[_DYING, lane]) & 255
-                occupant[0, lane], clock[UNTIL, lane] = -1.0, clock[TIME, lane]
+                runs.time[run], runs.step[run] = own.time, own.step
+                runs.steps[run], runs.trigger[run] = own.steps, own.trigger
+                runs.status[run], runs.dying[run] = int(own.verdict), int(own.dying) & 255
+                own.occupant, own.until = -1.0, own.time
                 busy -= 1
             if taken < len(queue):
                 run = queue[taken]
@@ -127,18 +149,18 @@ def advance(
                 load(peak, lane, runs.peak, run)
                 for i in range(n):
                     weight[i, lane] = 1.0 / plan.rtol
-                clock[TIME, lane], clock[STEP, lane] = runs.time[run], runs.step[run]
-                clock[STEPS, lane], watch[_TRIGGER, lane] = runs.steps[run], runs.trigger[run]
-                clock[UNTIL, lane], clock[ROUGHNESS, lane] = ends[run] if len(ends) else plan.until, 0.0
-                occupant[0, lane], watch[_STIFF_CHECK, lane] = run, plan.stiff_after
-                watch[_LAST_DISTANCE, lane] = math.inf
+                own.time, own.step = runs.time[run], runs.step[run]
+                own.steps, own.trigger = runs.steps[run], runs.trigger[run]
+                own.until, own.roughness = ends[run] if len(ends) else plan.until, 0.0
+                own.occupant, own.stiff_check = run, plan.stiff_after
+                own.last_distance = math.inf
         if busy == 0:
             break
 
         call(functions.prepare, constants)
         if plan.lifting:  # A run that has just come in needs it.
             _lift(point, low, signed, plan.smallest)
-        call(plan.stepper, constants, point, low, peak, weight, clock)
+        call(plan.stepper.burst, constants, pack, plan.stepper.growths)
         if plan.lifting:
             _lift(point, low, signed, plan.smallest)
 
@@ -147,12 +169,12 @@ def advance(
             largest = maximum(largest, abs(point[i]))
             system.scale[i] = peak[i] if signed[i] else point[i]
             smallest = minimum(smallest, where(point[i] != 0.0, abs(system.scale[i]), 1.0))
-        steps = clock[STEPS]
+        steps = pack.steps
         beyond = (
             (smallest < plan.smallest)
             | (largest > tuning.LARGEST)
             | (steps >= plan.budget)
-            | ~(clock[TIME] > 0.0)
+            | ~(pack.time > 0.0)
         )
         if plan.lifting:
             beyond |= _has_come_back(point, low, signed)
@@ -160,24 +182,24 @@ def advance(
         if plan.until == math.inf:
             call(functions.rates, constants, point, rates)
             call(functions.jacobian, constants, point, system.matrix)
-            stiff = due = steps >= watch[_STIFF_CHECK]
-            watch[_STIFF_CHECK] = where(due, steps + tuning.STEPS_BETWEEN_STIFF_CHECKS, watch[_STIFF_CHECK])
+            stiff = due = steps >= pack.stiff_check
+            pack.stiff_check = where(due, steps + tuning.STEPS_BETWEEN_STIFF_CHECKS, pack.stiff_check)
             if anywhere(stiff):
-                stiff &= clock[STEP] * spectral_radius(system.matrix, system.scale, n) > tuning.STIFF_STEP
+                stiff &= pack.step * spectral_radius(system.matrix, system.scale, n) > tuning.STIFF_STEP
             rescale(system, rates)
-            distance = distance_to_equilibrium(system, rates, signed)
+            distance = distance_to_equilibrium(system, rates, is_signed)
             if anywhere(due):
                 # At its present pace, would it soon be near enough for the proof?
-                closing = whole_power(distance / watch[_LAST_DISTANCE], tuning.CHECKS_WORTH_WAITING)
-                stiff &= ~(distance * closing < watch[_TRIGGER])
-                watch[_LAST_DISTANCE] = where(due, distance, watch[_LAST_DISTANCE])
-            watch[_DYING] = _weigh_errors(system, signed, distance, plan.rtol, weight)
-            near = (distance < watch[_TRIGGER]) & ~beyond
+                closing = power(distance / pack.last_distance, tuning.CHECKS_WORTH_WAITING)
+                stiff &= ~(distance * closing < pack.trigger)
+                pack.last_distance = where(due, distance, pack.last_distance)
+            pack.dying = _weigh_errors(system, signed, distance, plan.rtol, weight)
+            near = (distance < pack.trigger) & ~beyond
             astray = (steps >= plan.astray_after) & ~(distance < criteria.CLOSING_IN)
-            watch[_TRIGGER] = where(near, distance, watch[_TRIGGER])
+            pack.trigger = where(near, distance, pack.trigger)
             verdict = where(near, NEAR, where(stiff | astray, HANDED_ON, verdict))
         # A run to a given time goes on to it, however rough, for as long as it has values.
-        arrived, roughness = clock[TIME] >= clock[UNTIL], clock[ROUGHNESS]
+        arrived, roughness = pack.time >= pack.until, pack.roughness
         last = arrived | beyond | (roughness == math.inf) | (splat(plan.until) == math.inf)
-        watch[_VERDICT] = where(last & (roughness > 0.0), ROUGH, where(arrived, ARRIVED, verdict))
+        pack.verdict = where(last & (roughness > 0.0), ROUGH, where(arrived, ARRIVED, verdict))
     restore_underflow(mode)

@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from ...models.arrays import Indices
 from ..compiler import compiled, inlined
-from .lanes import ROW_BYTES, Rows, rows_at
+from .lanes import Rows, rows_at
+from .values import ROW_BYTES
 
 
 def new_arena(states: int, constants: int) -> Indices:
     """Working memory for one kernel call. Its first two words are its free address and its end."""
-    arena = np.empty((20 * states * states + 80 * states + constants + 200) * ROW_BYTES // 8, np.int64)
+    arena = np.empty((20 * states * states + 80 * states + constants + 300) * ROW_BYTES // 8, np.int64)
     arena[1] = arena.ctypes.data + arena.nbytes
     return reset(arena)
 

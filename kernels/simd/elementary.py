@@ -4,21 +4,7 @@ import math
 
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..compiler import inlined
-from .lanes import (
-    Lanes,
-    bits_and,
-    bits_down_12,
-    bits_down_52,
-    bits_minus,
-    bits_or,
-    bits_up_12,
-    bits_up_52,
-    maximum,
-    minimum,
-    splat,
-    where,
-)
+from .lanes import Lanes, Value, flag, maximum, minimum, on_bits, shifted, traced, where
 
 UNBOUNDED = 1e99
 """A value this large stands for a division by zero: see `reciprocal`."""
@@ -39,42 +25,39 @@ def _exp_series() -> tuple[float, ...]:
 _SERIES = _exp_series()
 
 
-@inlined
 def _split_exp(x: Lanes, highest: float) -> tuple[Lanes, Lanes, Lanes]:
     """2**k, r and expm1(r)/r, where x = k*log(2) + r. At the clamps, the bits of 2**k are 0 and infinity."""
     x = minimum(maximum(x, -709.0), highest)
-    shifted = x * _LOG2_E + (_ROUNDER + 1023.0)
-    r, c = x - (shifted - (_ROUNDER + 1023.0)) * _LN2, _SERIES
+    rounded = x * _LOG2_E + (_ROUNDER + 1023.0)
+    r, c = x - (rounded - (_ROUNDER + 1023.0)) * _LN2, _SERIES
     square = r * r
     even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * c[8])))
     odd = 1.0 + square * (c[1] + square * (c[3] + square * (c[5] + square * c[7])))
-    return bits_up_52(shifted), r, odd + r * even
+    return shifted(rounded, 52), r, odd + r * even
 
 
-@inlined
+@traced
 def exp(x: Lanes) -> Lanes:
     scale, r, ratio = _split_exp(x, 710.0)
     return scale * (1.0 + r * ratio)
 
 
-@inlined
 def capped_exp(x: Lanes) -> Lanes:
     scale, r, ratio = _split_exp(x, 600.0)
     return scale * (1.0 + r * ratio)
 
 
-@inlined
 def expm1(x: Lanes) -> Lanes:
     scale, r, ratio = _split_exp(x, 709.0)
     return where(x > 709.0, math.inf, scale * (r * ratio) + (scale - 1.0))
 
 
-@inlined
+@traced
 def log(x: Lanes) -> Lanes:
     tiny = x < _LEAST_NORMAL
     normal = x * where(tiny, 2.0**54, 1.0)
-    k = bits_or(bits_down_52(normal), 2.0**52) - (2.0**52 + 1023.0) - where(tiny, 54.0, 0.0)
-    m = bits_or(bits_and(normal, _MANTISSA_BITS), 1.0)
+    k = on_bits("or_", shifted(normal, -52), 2.0**52) - (2.0**52 + 1023.0) - where(tiny, 54.0, 0.0)
+    m = on_bits("or_", on_bits("and_", normal, _MANTISSA_BITS), 1.0)
     large = m > 1.4142135623730951
     m, k = where(large, 0.5 * m, m), where(large, k + 1.0, k)
     s = (m - 1.0) / (m + 1.0)
@@ -87,19 +70,17 @@ def log(x: Lanes) -> Lanes:
     return where(x > 0.0, result, where(x == 0.0, -math.inf, math.nan))
 
 
-@inlined
 def log1p(x: Lanes) -> Lanes:
     total = 1.0 + x
     return where(total == 1.0, x, log(total) * where(x < 1e17, x / (total - 1.0), 1.0))
 
 
-@inlined
 def tanh(x: Lanes) -> Lanes:
     rise = expm1(2.0 * minimum(x, 20.0))
     return rise / (rise + 2.0)
 
 
-@inlined
+@traced
 def power(base: Lanes, exponent: Lanes) -> Lanes:
     size = where(exponent == 0.0, 1.0, exp(exponent * log(abs(base))))
     whole = (exponent + _ROUNDER) - _ROUNDER == exponent
@@ -107,60 +88,45 @@ def power(base: Lanes, exponent: Lanes) -> Lanes:
     return where(base < 0.0, where(whole, where(even, size, -size), math.nan), size)
 
 
-@inlined
-def whole_power(base: Lanes, exponent: int) -> Lanes:
-    result = base
-    for _ in range(exponent - 1):
-        result = result * base
-    return result
-
-
-@inlined
 def fourth_power(x: Lanes) -> Lanes:
     square = x * x
     return square * square
 
 
-@inlined
 def reciprocal(x: Lanes) -> Lanes:
     """1/x, finite at zero so that S*I/(S + I) takes its limit there, 0."""
     return 1.0 / where(x == 0.0, 1e-100, x)
 
 
-@inlined
 def quotient(value: Lanes, argument: Lanes) -> Lanes:
     return where(abs(argument) < 1e-100, 1.0, value / argument)
 
 
-@inlined
 def vanishing(coefficient: Lanes) -> Lanes:
     """What a coefficient adds to the log of its term's size: nothing, unless it switches the term off."""
     return where(coefficient == 0.0, -1e250, 0.0)
 
 
-@inlined
 def heaviside(x: Lanes) -> Lanes:
-    return where(x > 0.0, 1.0, 0.0)
+    return flag(x > 0.0)
 
 
-@inlined
 def branch(share: Lanes, value: Lanes) -> Lanes:
     return where(share == 0.0, 0.0, value)
 
 
-@inlined
+@traced
 def rough_reciprocal(x: Lanes) -> Lanes:
     """1/x to within 6%, for a positive normal x, by negating the logarithm that its bits nearly are."""
-    return bits_minus(1.9 * 2.0**1022, x)
+    return on_bits("sub", 1.9 * 2.0**1022, x)
 
 
-@inlined
-def step_factor(squared_error: Lanes, order: float) -> Lanes:
+def step_factor(squared_error: Lanes, order: Value) -> Lanes:
     """About 0.85 * error**(-1/order), between 0.1 and 5.
 
     A double's bits are nearly its logarithm. That is close enough here, at a tenth of the cost of `power`.
     """
     bias = 4096.0 + 1023.0
-    log2_error = bits_or(bits_down_12(abs(squared_error)), 4096.0) - bias
-    log2_factor = minimum(maximum(log2_error * (-0.5 / order) - 0.3, -3.4), splat(2.25))
-    return bits_up_12(log2_factor + bias)
+    log2_error = on_bits("or_", shifted(abs(squared_error), -12), 4096.0) - bias
+    log2_factor = minimum(maximum(log2_error * (-0.5 / order) - 0.3, -3.4), 2.25)
+    return shifted(log2_factor + bias, 12)

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ...models.arrays import Flags, Indices
-from ..compiler import compiled, inlined
+from ...models.arrays import Indices
+from ..compiler import compiled
 from .arena import take
 from .elementary import rough_reciprocal
-from .lanes import Lanes, Mask, Rows, anywhere, maximum, minimum, splat, sqrt, where
+from .lanes import Lanes, Mask, Rows, anywhere, is_set, maximum, minimum, splat, sqrt, traced, where
 
 
 class System(NamedTuple):
@@ -26,7 +26,7 @@ def new_system(arena: Indices, n: int) -> System:
     return System(n, take(arena, n * n), take(arena, n * n), take(arena, n), take(arena, n))
 
 
-@inlined
+@traced
 def _swap(rows: Rows, first: int, second: int, swap: Mask) -> None:
     a, b = rows[first], rows[second]
     rows[first], rows[second] = where(swap, b, a), where(swap, a, b)
@@ -95,7 +95,7 @@ def spectral_radius(matrix: Rows, scale: Rows, n: int) -> Lanes:
 
 
 @compiled
-def distance_to_equilibrium(system: System, rates: Rows, signed: Flags) -> Lanes:
+def distance_to_equilibrium(system: System, rates: Rows, signed: Rows) -> Lanes:
     """The relative length of a Newton step, after `rescale`.
 
     For a falling population, a step all the way to zero counts as short: it is dying out exponentially.
@@ -105,7 +105,7 @@ def distance_to_equilibrium(system: System, rates: Rows, signed: Flags) -> Lanes
     distance = splat(0.0)
     for i in range(system.n):
         length = abs(system.vector[i])
-        if not signed[i]:
+        if not is_set(signed, i):
             length = where(rates[i] < 0.0, minimum(length, abs(system.vector[i] + 1.0)), length)
         distance = maximum(distance, where(length == length, length, math.inf))
     return distance

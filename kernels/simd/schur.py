@@ -8,9 +8,10 @@ A lane that has converged goes through exact identities while the others go on.
 from typing import NamedTuple
 
 from ...models.arrays import Indices
-from ..compiler import compiled, inlined
+from ..compiler import compiled
 from .arena import take
-from .lanes import Lanes, Mask, Rows, anywhere, maximum, minimum, splat, sqrt, where
+from .control import loop
+from .lanes import Lanes, Mask, Rows, anywhere, maximum, minimum, splat, sqrt, traced, where
 
 Complex = tuple[Lanes, Lanes]
 
@@ -37,45 +38,45 @@ def new_modes(arena: Indices, n: int) -> Modes:
     )
 
 
-@inlined
+@traced
 def entry(matrix: Rows, index: int) -> Complex:
     return matrix[2 * index], matrix[2 * index + 1]
 
 
-@inlined
+@traced
 def _put(matrix: Rows, index: int, z: Complex) -> None:
     matrix[2 * index], matrix[2 * index + 1] = z
 
 
-@inlined
+@traced
 def modulus(z: Complex) -> Lanes:
     """An upper bound, at most 9% too high."""
     a, b = abs(z[0]), abs(z[1])
     return maximum(a, b) + 0.4143 * minimum(a, b)
 
 
-@inlined
+@traced
 def _times(a: Complex, b: Complex) -> Complex:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-@inlined
+@traced
 def _plus_product(total: Complex, a: Complex, b: Complex) -> Complex:
     return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[0] * b[1] + a[1] * b[0]
 
 
-@inlined
+@traced
 def _minus_product(total: Complex, a: Complex, b: Complex) -> Complex:
     return total[0] - a[0] * b[0] + a[1] * b[1], total[1] - a[0] * b[1] - a[1] * b[0]
 
 
-@inlined
+@traced
 def _over(a: Complex, b: Complex, wanted: Mask) -> Complex:
     inverse = where(wanted, 1.0 / (b[0] * b[0] + b[1] * b[1]), 0.0)
     return _times(a, (b[0] * inverse, -b[1] * inverse))
 
 
-@inlined
+@traced
 def _rotation(a: Complex, b: Complex, active: Mask) -> tuple[Complex, Complex]:
     """The unitary (c, s) that turns (a, b) into (r, 0)."""
     below = b[0] * b[0] + b[1] * b[1]
@@ -84,9 +85,9 @@ def _rotation(a: Complex, b: Complex, active: Mask) -> tuple[Complex, Complex]:
     return (where(needed, a[0] * inverse, 1.0), a[1] * inverse), (b[0] * inverse, b[1] * inverse)
 
 
-@inlined
+@traced
 def _rotate(matrix: Rows, first: int, gap: int, stride: int, count: int, c: Complex, s: Complex) -> None:
-    for k in range(count):
+    for k in loop(count):
         index = first + k * stride
         a, b = entry(matrix, index), entry(matrix, index + gap)
         _put(matrix, index, _plus_product(_times(c, a), s, b))

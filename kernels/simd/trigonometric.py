@@ -2,7 +2,6 @@
 
 import math
 
-from ..compiler import inlined
 from .lanes import Lanes, floor, maximum, minimum, sqrt, where
 
 # Three parts of pi/2, whose products with a count of quadrants are exact (Cody and Waite).
@@ -12,7 +11,6 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
 _ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(10, 0, -1))
 
 
-@inlined
 def _series(square: Lanes, coefficients: tuple[float, ...]) -> Lanes:
     total = square * coefficients[0]
     for k in range(1, len(coefficients)):
@@ -20,7 +18,6 @@ def _series(square: Lanes, coefficients: tuple[float, ...]) -> Lanes:
     return total
 
 
-@inlined
 def _wave(x: Lanes, ahead: float) -> Lanes:
     """The sine of x plus so many quadrants."""
     count = floor(x * (2 / math.pi) + 0.5)
@@ -32,17 +29,14 @@ def _wave(x: Lanes, ahead: float) -> Lanes:
     return where(quadrant > 1.5, -value, value)
 
 
-@inlined
 def sin(x: Lanes) -> Lanes:
     return _wave(x, 0.0)
 
 
-@inlined
 def cos(x: Lanes) -> Lanes:
     return _wave(x, 1.0)
 
 
-@inlined
 def angle(y: Lanes, x: Lanes) -> Lanes:
     """Of the point (x, y), from -pi to pi. Halving it three times makes the series short."""
     r = y / (abs(x) + sqrt(x * x + y * y))
@@ -52,6 +46,5 @@ def angle(y: Lanes, x: Lanes) -> Lanes:
     return where(x < 0.0, where(y < 0.0, -math.pi, math.pi) - value, value)
 
 
-@inlined
 def atan(x: Lanes) -> Lanes:
     return angle(minimum(maximum(x, -1e100), 1e100), where(x == x, 1.0, x))

@@ -1,6 +1,7 @@
 """Building expressions from others: sums and products that drop their zeros, derivatives, and lines."""
 
 import math
+import operator
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import reduce
 
@@ -56,18 +57,28 @@ def choose(share: Expression, first: Expression, second: Expression) -> Expressi
     return apply("if", share, first, second)
 
 
-def parts(expression: Expression) -> Iterator[Expression]:
-    yield expression
-    for operand in expression.operands:
-        yield from parts(operand)
+def parts(*expressions: Expression) -> Iterator[Expression]:
+    """Each before its operands. One that is used in several places, as an `[expressions]` entry is, comes once."""
+    seen, stack = set[int](), list(reversed(expressions))
+    while stack:
+        if id(part := stack.pop()) not in seen:
+            seen.add(id(part))
+            yield part
+            stack += reversed(part.operands)
 
 
 def rewritten(expression: Expression, rule: Callable[[Expression], Expression]) -> Expression:
-    """With `rule` applied to every part, the innermost first."""
-    if expression.operands:
-        operands = tuple(rewritten(operand, rule) for operand in expression.operands)
-        expression = Expression(expression.kind, operands)
-    return rule(expression)
+    """With `rule` applied to every part, the innermost first. Parts that it leaves alone are not copied."""
+    done: dict[int, Expression] = {}
+
+    def rewrite(part: Expression) -> Expression:
+        if id(part) not in done:
+            operands = tuple(map(rewrite, part.operands))
+            is_same = all(map(operator.is_, operands, part.operands))
+            done[id(part)] = rule(part if is_same else Expression(part.kind, operands))
+        return done[id(part)]
+
+    return rewrite(expression)
 
 
 def with_steps(expression: Expression, populations: Collection[str] = ()) -> Expression:

@@ -9,7 +9,7 @@ import math
 import random
 from collections.abc import Callable, Collection, Iterator
 from fractions import Fraction
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Level:
         self._model, self._lead, origin = model, members[0], dict.fromkeys(members, ZERO)
         self.plane, constant = plane, plane.substitute(origin)
         self._zeros = {named(name): Fraction(0) for name in zeros}
+        self.name = plane.digest, tuple(zeros)
+        """It tells this level from the model's others."""
         self._point = dict(self._zeros)
         self._slopes = {
             x: self._at(plane.substitute(origin | {x: ONE})) - self._at(constant) for x in members
@@ -157,7 +159,7 @@ class Levels:
     def __init__(self, model: Model) -> None:
         self._model, pulsed = model, {x for pulse in model.pulses.values() for x in pulse.changes}
         self._known: dict[tuple[Level, Expression], Level] = {}
-        self._with_zeros = cache(self._find)
+        self._tried: dict[tuple[Level, tuple[str, ...]], Level | None] = {}
         levels: dict[tuple[str, Fraction], Level] = {}
         for plane in _candidates(model):
             with contextlib.suppress(ZeroDivisionError):
@@ -171,10 +173,13 @@ class Levels:
             [x not in pulsed and _passes(partial(_stays_at_zero, model, x)) for x in model.states]
         )
 
-    def _find(self, level: Level, zeros: tuple[str, ...]) -> Level | None:
+    def _with_zeros(self, level: Level, zeros: tuple[str, ...]) -> Level | None:
         """Zeros that give the same growth give the same object, and so share a compiled model."""
-        own = Level(self._model, level.plane, zeros)
-        return self._known.setdefault((level, own.growth()), own) if _passes(own.needs_a_gap) else None
+        if (level, zeros) not in self._tried:
+            own = Level(self._model, level.plane, zeros)
+            found = self._known.setdefault((level, own.growth()), own) if _passes(own.needs_a_gap) else None
+            self._tried[level, zeros] = found
+        return self._tried[level, zeros]
 
     def by_run(self, parameters: Floats, starts: Floats) -> list[tuple[tuple[Level, ...], Indices]]:
         """The runs in groups, each with the levels that need a gap in it."""
@@ -218,7 +223,7 @@ def _candidates(model: Model) -> Iterator[Expression]:
     """Each state at 1, a signed one at -1 too, and each sum in the equations that is linear in the states."""
     for x, state in model.states.items():
         yield from (side(named(x), ONE) for side in (minus, plus)[: 1 + state.signed])
-    for part in (part for rate in model.equations.values() for part in parts(rate) if part.kind == "add"):
+    for part in (part for part in parts(*model.equations.values()) if part.kind == "add"):
         members = part.names.difference(model.parameters)
         if (
             0 < len(members) <= _MOST_MEMBERS

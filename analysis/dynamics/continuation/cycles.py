@@ -15,7 +15,7 @@ import numpy as np
 
 from ....kernels.criteria import VANISHED
 from ....kernels.figures.segments import Segments, segments
-from ....kernels.integrators.log_steps import ABSENT
+from ....kernels.integrators.pack import ABSENT
 from ....kernels.settings import Settings
 from ....models.arrays import Flags, Floats
 from ....models.forms.coefficients import has_zero_coefficient

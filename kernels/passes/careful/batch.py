@@ -11,7 +11,6 @@ from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
 from ...attractors.cycle import ReturnMap
 from ...codegen.compiled_model import CompiledModel
-from ...integrators import pack
 from ...layout import Runs
 from ...outcomes import Outcomes
 from ...settings import Reason, Regime, Settings
@@ -59,7 +58,7 @@ class CarefulBatch:
         orbits, status = self.orbits, self.orbits.status
         self._start_over(np.flatnonzero(status == layout.DOUBTFUL))
         if orbits.settings.step and orbits.model.events:
-            self._end_failures(by_rk4(orbits, np.flatnonzero(orbits.clock[pack.TIME] == 0.0)))
+            self._end_failures(by_rk4(orbits, np.flatnonzero(orbits.clock.time == 0.0)))
         if orbits.settings.until < np.inf:
             self._to_a_time(np.flatnonzero(status != layout.DONE))
         left = np.arange(len(status))
@@ -94,7 +93,7 @@ class CarefulBatch:
         arrived = rows[self.orbits.status[rows] == layout.ARRIVED]
         self._end_failures(rows)
         self.verdicts.give_up(arrived, Reason.until)
-        self.stillness.prove(arrived[self.orbits.clock[pack.TIMED, arrived] == 0.0])
+        self.stillness.prove(arrived[self.orbits.clock.timed[arrived] == 0.0])
 
     def _end_failures(self, rows: Indices) -> None:
         status = self.orbits.status[rows]
@@ -102,7 +101,7 @@ class CarefulBatch:
         self.verdicts.decide(rows[status == layout.INVALID], Regime.invalid)
         spent, clock = rows[status == layout.SPENT], self.orbits.clock
         self.verdicts.give_up(spent, Reason.budget)
-        chattering = clock[pack.SWITCHINGS, rows] > criteria.CHATTER * self.orbits.leg_steps[rows]
+        chattering = clock.switchings[rows] > criteria.CHATTER * self.orbits.leg_steps[rows]
         self.verdicts.give_up(
             rows[chattering & np.isin(status, (layout.INVALID, layout.SPENT))], Reason.switching
         )
@@ -115,7 +114,7 @@ class CarefulBatch:
         self.verdicts.give_up(rows[self.tight[rows]], Reason.separatrix)
         rows = rows[~self.tight[rows]]
         fresh = subset(self.fresh, rows)._replace(
-            steps=self.orbits.clock[pack.STEPS, rows], step=np.zeros(len(rows))
+            steps=self.orbits.clock.steps[rows], step=np.zeros(len(rows))
         )
         self.orbits.take_up(rows, fresh, min(rtol, self.orbits.settings.rtol))
         self.tight[rows], self.stillness.mark[rows] = True, np.nan
@@ -131,7 +130,7 @@ class CarefulBatch:
             self.tight[rows], self.shooting.all_rounds[rows] = False, 0
             rows = rows[self.second_runs.veered_at[rows] > 0.0]
             self.orbits.start_leg(rows, np.inf)
-            self.orbits.clock[pack.UNTIL, rows] = criteria.PAST_VEERING * self.second_runs.veered_at[rows]
+            self.orbits.clock.until[rows] = criteria.PAST_VEERING * self.second_runs.veered_at[rows]
             self.schedule.in_window[rows] = True
 
     def _follow_windows(self, rows: Indices, patience: float) -> None:
@@ -144,11 +143,11 @@ class CarefulBatch:
         self._weigh_interruptions(rows)
         self.schedule.in_window[rows] = status[rows] == layout.RUNNING
         past = rows[status[rows] == layout.ARRIVED]
-        status[past], orbits.clock[pack.UNTIL, past] = layout.RUNNING, np.inf
+        status[past], orbits.clock.until[past] = layout.RUNNING, np.inf
         recurrent, ended = (rows[status[rows] == code] for code in (layout.RECURRENT, layout.TURNED))
         self.shooting.begin(recurrent, 1.0, orbits.drift[recurrent], self.schedule.is_early(recurrent))
         schedule.attempts[recurrent] += 1
-        levels, turns = self.schedule.level[ended], orbits.clock[pack.LAST_TURN, ended].astype(int)
+        levels, turns = self.schedule.level[ended], orbits.clock.last_turn[ended].astype(int)
         for level, length in sorted(set(zip(levels.tolist(), turns.tolist(), strict=True))):
             self._weigh_window(ended[(levels == level) & (turns == length)], level, length)
 
@@ -178,7 +177,7 @@ class CarefulBatch:
         if again.any():
             twins = orbits.twins(subset(self.fresh, rows[again]), criteria.TIGHTEST)
             all_rows = np.arange(again.sum())
-            twins.clock[pack.UNTIL] = orbits.clock[pack.TIME, rows[again]]
+            twins.clock.until = orbits.clock.time[rows[again]]
             twins.start_leg(all_rows, np.inf)
             twins.follow(all_rows)
             second = Stillness(twins, Verdicts(twins), tight[again], np.zeros(len(all_rows))).prove(all_rows)
@@ -244,26 +243,24 @@ class CarefulBatch:
         most = np.minimum(
             self.schedule.recurrence(rows), tuning.CLOSED if level < tuning.PLAIN_WINDOWS else most
         )
-        steps = tuning.STEPS_TO_FADE * self.orbits.settings.max_steps - self.orbits.clock[pack.STEPS, rows]
+        steps = tuning.STEPS_TO_FADE * self.orbits.settings.max_steps - self.orbits.clock.steps[rows]
         wait = np.maximum(self.tight[rows] * steps / self.orbits.steps_a_turn(rows), tuning.TURNS_TO_FADE)
         return np.where(window.turns_to_fade(self.orbits) > wait, most, 0.0)
 
     def _try_as_tori(self, rows: Indices, turn_time: Floats, kept: Flags) -> None:
-        clock, section = self.orbits.clock, self.orbits.clock[pack.SECTION, rows]
+        clock, section = self.orbits.clock, self.orbits.clock.section[rows]
         self.tight[rows], self.exact[rows] = False, True
         self._start_over(rows, criteria.TORUS_RTOL)
         weigh_averages(self.verdicts, rows, turn_time, section)
         self.schedule.level[rows] = np.where(kept, CHAOS_LEVEL, TORUS_LEVEL)
-        clock[pack.RTOL, rows[~kept]] = min(self.orbits.settings.rtol, criteria.LOOSEST_ON_A_TORUS)
+        clock.rtol[rows[~kept]] = min(self.orbits.settings.rtol, criteria.LOOSEST_ON_A_TORUS)
 
     def _weigh_miscounts(self, rows: Indices, returns: ReturnMap) -> None:
         """Long steps can pass over a shallow minimum that a lap's shorter ones count as a return."""
         clock, duration = self.orbits.clock, returns.laps.duration
         miscounted = rows[np.abs(duration / self.lap_time[rows] - 1.0) > criteria.ANOTHER_PERIOD]
-        rtol, clock[pack.RIPPLE, miscounted] = clock[pack.RTOL, miscounted], criteria.LARGE_RIPPLE
-        clock[pack.RTOL, miscounted] = np.minimum(
-            rtol, np.maximum(tuning.RECOUNT * rtol, criteria.SECOND_RTOL)
-        )
+        rtol, clock.ripple[miscounted] = clock.rtol[miscounted], criteria.LARGE_RIPPLE
+        clock.rtol[miscounted] = np.minimum(rtol, np.maximum(tuning.RECOUNT * rtol, criteria.SECOND_RTOL))
         unmoved = (self.shooting.leaps.laps[rows] == 0) & (self.shooting.probes.tried[rows] == 0)
         again = unmoved & (returns.gap < tuning.CLOSED) & (self.orbits.status[rows] == layout.SHOOTING)
         again &= self.shooting.turns[rows] == returns.laps.turns
@@ -279,7 +276,7 @@ class CarefulBatch:
             self._weigh_miscounts(made, returns)
             extremes = laps.bottom[open_], laps.top[open_]
             self.history.note_sizes(made[open_], *extremes, criteria.OSCILLATING_GROWTH)
-            smooth = ~laps.forced & (clock[pack.SWITCHINGS, made] == 0.0)
+            smooth = ~laps.forced & (clock.switchings[made] == 0.0)
             small = (
                 open_ & smooth & (returns.amplitude < criteria.SMALL_SPIRAL) & (status[made] != layout.DONE)
             )

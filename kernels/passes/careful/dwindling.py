@@ -11,7 +11,7 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria
-from ...integrators.log_steps import ABSENT
+from ...integrators.pack import ABSENT
 from ...layout import Runs
 from ...outcomes import Outcomes
 from ...settings import Reason, Settings

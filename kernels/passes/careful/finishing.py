@@ -7,7 +7,6 @@ from ... import criteria, layout
 from ...attractors import rest
 from ...attractors.cycle import dot
 from ...attractors.invasion import invasion_rates
-from ...integrators import pack
 from ...outcomes import Outcomes
 from ...settings import Regime
 from ..batch import at_rest
@@ -43,15 +42,15 @@ def _shorten_periods(orbits: Orbits, verdicts: Verdicts) -> None:
     if not len(rows):
         return
     turns, saved, open_ = verdicts.turns[rows].astype(int), orbits.table[rows], np.ones(len(rows), bool)
-    start, began, alive = orbits.point[rows], clock[pack.TIME, rows], verdicts.alive[rows]
+    start, began, alive = orbits.point[rows], clock.time[rows], verdicts.alive[rows]
     scale = np.where(alive, verdicts.scale[rows], np.inf)
     flow = orbits.rates(rows, start)[0] / scale
     orbits.start_leg(rows, np.inf)
-    clock[pack.STEPS, rows] = 0.0
+    clock.steps[rows] = 0.0
     for parts in (k for k in range(turns.max(), 1, -1) if (turns % k == 0).any()):
         chosen = np.flatnonzero(open_ & (turns % parts == 0))
         own = rows[chosen]
-        clock[pack.UNTIL, own] = began[chosen] + outcomes.period[own] / parts
+        clock.until[own] = began[chosen] + outcomes.period[own] / parts
         orbits.follow(own)
         miss, along = (
             np.where(alive[chosen], orbits.point[own] - start[chosen], 0.0) / scale[chosen],

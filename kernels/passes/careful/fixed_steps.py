@@ -4,7 +4,6 @@ import numpy as np
 
 from ....models.arrays import Indices
 from ... import criteria, layout, tuning
-from ...integrators import pack
 from .orbits import Orbits
 
 
@@ -14,15 +13,15 @@ def by_rk4(orbits: Orbits, rows: Indices) -> Indices:
     Returns the runs that have failed.
     """
     clock, settings, status = orbits.clock, orbits.settings, orbits.status
-    clock[pack.STEP, rows] = clock[pack.CEILING, rows] = settings.step
-    clock[pack.WAIT, rows] = np.inf
+    clock.step[rows] = clock.ceiling[rows] = settings.step
+    clock.wait[rows] = np.inf
     orbits.start_leg(rows, criteria.WINDOWS[0])
     if settings.until == np.inf:
         orbits.limit_steps(rows, tuning.RK4_IN_LOGS)
     else:
-        clock[pack.TOLERANCE, rows] = criteria.ROUGHEST_IN_LOGS
+        clock.tolerance[rows] = criteria.ROUGHEST_IN_LOGS
     orbits.follow(rows, step=settings.step)
-    clock[pack.CEILING, rows], clock[pack.WAIT, rows] = criteria.LONGEST_STEP, 0.0
+    clock.ceiling[rows], clock.wait[rows] = criteria.LONGEST_STEP, 0.0
     failed = np.isin(status[rows], (layout.DIVERGED, layout.INVALID))
     status[rows[~failed]] = layout.RUNNING
     return rows[failed]

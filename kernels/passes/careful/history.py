@@ -9,8 +9,7 @@ from ....models.arrays import Floats, Indices
 from ... import criteria
 from ...attractors.divergence import Milestone, keeps_growing
 from ...attractors.heteroclinic import Comeback, heteroclinic_survivors
-from ...integrators import pack
-from ...integrators.log_steps import ABSENT
+from ...integrators.pack import ABSENT
 from ...settings import Regime
 from .orbits import Orbits
 from .verdicts import Verdicts
@@ -41,17 +40,15 @@ class History:
         for k in np.flatnonzero((sizes > self._record[rows] + math.log(criteria.STAGE)).any(axis=1)):
             row = int(rows[k])
             self._record[row] = np.maximum(self._record[row], sizes[k])
-            self._milestones[row].append(Milestone(orbits.clock[pack.TIME, row], sizes[k]))
+            self._milestones[row].append(Milestone(orbits.clock.time[row], sizes[k]))
             if len(self._milestones[row]) > criteria.GROWTH_STAGES:
                 self.weigh_growth(rows[k : k + 1], growth)
 
     def weigh_growth(self, rows: Indices, growth: float) -> None:
         orbits = self.orbits
         # The equations of the moment say nothing of what another season, a pulse or a switch would do.
-        smooth = orbits.model.is_smooth | (
-            (orbits.clock[pack.TIMED, rows] == 0.0) & (not orbits.sides(rows).size)
-        )
-        rows = rows[smooth & (orbits.forced[rows] | (orbits.clock[pack.TIMED, rows] == 0.0))]
+        smooth = orbits.model.is_smooth | ((orbits.clock.timed[rows] == 0.0) & (not orbits.sides(rows).size))
+        rows = rows[smooth & (orbits.forced[rows] | (orbits.clock.timed[rows] == 0.0))]
         for row, parameters in zip(rows.tolist(), orbits.at_phase(rows, 0), strict=True):
             if keeps_growing(orbits.model.model, parameters, self._milestones.get(row, ()), growth):
                 self.verdicts.decide(np.array([row]), Regime.diverged)
@@ -60,10 +57,10 @@ class History:
         orbits, point, peak = self.orbits, self.orbits.point[rows], self.orbits.peak[rows]
         depths = np.where(orbits.depth(rows, point) < criteria.FADED, orbits.trough_depths(rows), 0.0)
         back = orbits.depth(rows, orbits.since[rows]) < criteria.FADED
-        orbits.clock[pack.NEXT_DEPTH, rows] = criteria.RECORDS_APART * depths.max(axis=1)
+        orbits.clock.next_depth[rows] = criteria.RECORDS_APART * depths.max(axis=1)
         orbits.since[rows] = point
         for k, row in enumerate(rows.tolist()):
-            state, time = int(depths[k].argmax()), orbits.clock[pack.TIME, row]
+            state, time = int(depths[k].argmax()), orbits.clock.time[row]
             self._comebacks[row].append(Comeback(state, depths[k, state], time, point[k], peak[k], back[k]))
             survivors = heteroclinic_survivors(self._comebacks[row], orbits.signed)
             if survivors is not None:

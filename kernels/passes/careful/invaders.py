@@ -4,8 +4,7 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
-from ...integrators import pack
-from ...integrators.log_steps import ABSENT
+from ...integrators.pack import ABSENT
 from ...settings import Regime
 from .orbits import Orbits, closed_up
 from .verdicts import Verdicts
@@ -44,26 +43,21 @@ def trace_rates(
     rates, left = np.full(missing.shape, np.nan), np.arange(len(rows))
     for leg in range(2 + doublings):
         going, length = rows[left], turns[left] * 2.0 ** max(leg - 1, 0)
-        clock[pack.STEPS, going] = 0.0
+        clock.steps[going] = 0.0
         orbits.move(going, start)
         orbits.start_leg(going, length)
         orbits.limit_steps(going, tuning.LONGEST_LAP * orbits.steps_a_turn(going) * length)
         orbits.follow(going)
         change, start = orbits.last_return[going] - start, orbits.last_return[going]
         duration, came = (
-            clock[pack.ELAPSED, going] + clock[pack.AIM, going],
+            clock.elapsed[going],
             orbits.status[going] == layout.TURNED,
         )
         new = np.where(change < depth, change / duration[:, None], np.nan)
         new = np.where(
             came[:, None] & missing[left], np.where(start < -criteria.LARGEST, -np.inf, new), np.nan
         )
-        noise = (
-            criteria.LAP_ERROR
-            * (clock[pack.TOLERANCE, going] + criteria.ROUNDING * depth)
-            * length
-            / duration
-        )
+        noise = criteria.LAP_ERROR * (clock.tolerance[going] + criteria.ROUNDING * depth) * length / duration
         apart = (np.abs(new - rates[left]) > accuracy * np.abs(new) + noise[:, None]).any(axis=1)
         rates[left], unsure = new, came & ((leg == 0) | (apart & (doublings > 0)))
         left, start = left[unsure], start[unsure]

@@ -1,16 +1,15 @@
 """The careful pass's kernel: follow runs in log coordinates, each to the end of its leg."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import tuning
 from ...compiler import compiled, kernel, merged
-from ...integrators.attempt import attempt
 from ...integrators.coasting import coast
-from ...integrators.events import prepare, settle
-from ...integrators.log_steps import Stepper, log_rates, new_stepper
+from ...integrators.events import prepare
+from ...integrators.feeding import find_slopes
 from ...integrators.looks import (
     check_extremes,
     choose_method,
@@ -20,46 +19,32 @@ from ...integrators.looks import (
     survey,
     watch,
 )
-from ...integrators.pack import (
-    AIM,
-    BANKED,
-    COASTS,
-    LAST_STEP,
-    LAST_TURN,
-    QUIET,
-    RECORD,
-    RETURNED,
-    STATUS,
-    STEPS,
-    STIFF,
-    TANGENTS,
-    TIME,
-    TURNS,
-    UNSETTLED,
-    UNTIL,
-    Pack,
-    Rules,
-    new_pack,
-)
+from ...integrators.pack import Clock, Code, Pack, clock_of, new_pack, notes_of, track
+from ...integrators.rounds import settle_the_moved, take_round
 from ...integrators.section import close_turn
-from ...integrators.switching import note_margins
-from ...integrators.tangent import bank_stretches
-from ...layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED, Events, Functions
+from ...integrators.tangent import bank_stretch
+from ...layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED
 from ...simd.arena import load, new_arena, save, take
-from ...simd.lanes import WIDTH, anywhere, call, where
+from ...simd.lanes import WIDTH, anywhere, call, everywhere, flag, put_word, where
+from ...simd.newton import System, new_system
 from ...simd.underflow import flush_underflow, restore_underflow
+
+_STIFF, _TANGENTS = (Clock.fields[name].place() for name in ("stiff", "tangents"))
 
 
 class Brief(NamedTuple):
-    log_extinction: float
+    code: Indices
+    """The words of a `Code`."""
+    signed: Flags
     means: Flags
+    log_extinction: float
     peaks: bool
     watching: bool
     """Whether the section may change, and a leg end early for an equilibrium, a rest or a deep trough."""
     patience: float
     """The bursts of each method in a pack that is not full, after which its runs are left RUNNING."""
-    time_row: int = -1
-    work_rows: int = 0
+    most_tangents: int
+    work_rows: int
 
 
 class Legs(NamedTuple):
@@ -68,81 +53,92 @@ class Legs(NamedTuple):
     returns: Floats
     """By turn: the return, the turn's duration, and the log of the first tangent's stretch so far."""
     tangents: Floats
-    """By run, the rows of `Pack.tangents`."""
+    """By run and tangent, its notes and then its direction."""
 
 
 @compiled
-def _note_returns(pack: Pack, stepper: Stepper, rules: Rules, legs: Legs) -> None:
-    n, clock, coasted = len(rules.signed), pack.clock, False
-    returned = clock[RETURNED] > 0.0
-    recurrent = close_turn(pack, rules, returned)
+def _note_returns(pack: Pack, returns: Floats, tangents: int) -> None:
+    n, clock, coasted = pack.n, pack.clock, False
+    returned = clock.returned > 0.0
+    recurrent = close_turn(pack, returned)
+    if tangents:
+        bank_stretch(pack, returned)
     for lane in range(WIDTH):
-        if clock[RETURNED, lane] > 0.0:
-            bank_stretches(pack, n, lane)
+        own = clock_of(pack, lane)
+        if own.returned > 0.0:
             # The last check follows a leg's last turn again, so that one is taken.
-            if clock[COASTS, lane] >= 0.0 and clock[TURNS, lane] + 1.0 < clock[LAST_TURN, lane]:
-                coasted |= coast(pack, stepper, rules, lane)
-            if clock[RECORD, lane] >= 0.0:
-                place = int(clock[RECORD, lane] + clock[TURNS, lane])
+            if own.coasts >= 0.0 and own.turns + 1.0 < own.last_turn:
+                coasted |= coast(pack, lane)
+            if own.record >= 0.0:
+                place = int(own.record + own.turns)
                 for i in range(n):
-                    legs.returns[place, i] = pack.last_return[i, lane]
-                legs.returns[place, n] = clock[QUIET, lane] + clock[AIM, lane]
-                legs.returns[place, n + 1] = pack.tangents[BANKED, lane]
+                    returns[place, i] = pack.last_return[i, lane]
+                returns[place, n] = own.quiet
+                returns[place, n + 1] = notes_of(track(pack, 1), lane).banked if own.tangents else 0.0
     if coasted:
-        log_rates(stepper, pack.point, pack.slope)
-    clock[QUIET], clock[RETURNED] = where(returned, -clock[AIM], clock[QUIET]), 0.0
-    clock[TURNS] += where(returned, 1.0, 0.0)
-    status = where(recurrent, RECURRENT, clock[STATUS])
-    clock[STATUS] = where(returned & (clock[TURNS] >= clock[LAST_TURN]), TURNED, status)
-
-
-@compiled
-def _settle_the_moved(pack: Pack, stepper: Stepper, rules: Rules, events: Events) -> None:
-    moved = (pack.clock[UNSETTLED] > 0.0) & (pack.clock[STATUS] == RUNNING)
-    if anywhere(moved):
-        settle(pack, stepper, rules, events, rules.work, moved)
-        note_margins(pack, stepper, events, rules.work)
+        find_slopes(pack)
+    clock.quiet, clock.returned = where(returned, 0.0, clock.quiet), 0.0
+    clock.turns += flag(returned)
+    clock.status = where(
+        returned & (clock.turns >= clock.last_turn), TURNED, where(recurrent, RECURRENT, clock.status)
+    )
 
 
 @merged
 def _burst(
-    pack: Pack, stepper: Stepper, rules: Rules, events: Any, brief: Brief, legs: Legs, stiff: bool
+    pack: Pack, system: System, slides: Flags | None, returns: Floats, watching: bool, stiff: bool
 ) -> None:
-    """A run takes the same number of steps whoever shares its pack, so its bits are its own."""
+    """A run takes the same steps whoever shares its pack, so its bits are its own."""
     clock, tangents = pack.clock, 0
-    if events is not None:
-        prepare(pack, stepper, rules, events)
-        _settle_the_moved(pack, stepper, rules, events)
-    log_rates(stepper, pack.point, pack.slope)
-    launch(pack, stepper, rules)
-    if events is not None:
-        _settle_the_moved(pack, stepper, rules, events)
-        note_margins(pack, stepper, events, rules.work)
+    if slides is not None:
+        prepare(pack)
+        settle_the_moved(pack)
+    find_slopes(pack)
+    launch(pack, system)
+    if slides is not None:
+        settle_the_moved(pack)
     for lane in range(WIDTH):
-        tangents = max(tangents, int(clock[TANGENTS, lane]))
-    for _ in range(tuning.IMPLICIT_BURST if stiff else tuning.EXPLICIT_BURST):
-        if attempt(pack, stepper, rules, events, stiff, tangents) and anywhere(clock[RETURNED] > 0.0):
-            _note_returns(pack, stepper, rules, legs)
-            if events is not None:
-                _settle_the_moved(pack, stepper, rules, events)
-    survey(pack, stepper, rules, clock[STATUS] == clock[STATUS])
-    clock[STATUS] = where((clock[STATUS] == RUNNING) & (clock[TIME] >= clock[UNTIL]), ARRIVED, clock[STATUS])
-    check_extremes(pack, rules)
-    if brief.watching:
-        choose_section(pack, rules)
-        watch(pack, rules)
-    choose_tolerance(pack, brief.watching)
+        tangents = max(tangents, int(clock_of(pack, lane).tangents))
+    for _ in range(tuning.IMPLICIT_ROUNDS if stiff else tuning.EXPLICIT_ROUNDS):
+        if not take_round(pack, system, slides, stiff, tangents):
+            break
+        if anywhere(clock.returned > 0.0):
+            _note_returns(pack, returns, tangents)
+            if slides is not None:
+                settle_the_moved(pack)
+    survey(pack, system, everywhere())
+    clock.status = where((clock.status == RUNNING) & (clock.time >= clock.until), ARRIVED, clock.status)
+    check_extremes(pack)
+    if watching:
+        choose_section(pack)
+        watch(pack)
+        choose_tolerance(pack)
     choose_method(pack)
-    spent = (clock[STATUS] == RUNNING) & (clock[STEPS] >= clock[LAST_STEP])
-    clock[STATUS] = where(spent, SPENT, clock[STATUS])
+    clock.status = where((clock.status == RUNNING) & (clock.steps >= clock.last_step), SPENT, clock.status)
+
+
+@merged
+def _set_up(brief: Brief, arena: Indices) -> Pack:
+    pack = new_pack(arena, len(brief.signed), brief.most_tangents)
+    for row in range(len(brief.code)):
+        put_word(pack.code.rows, row, brief.code[row])
+    # The row before the constants stands in for the time in a model that has none.
+    pack.constants = take(arena, pack.code.constant_count + 1) + 1
+    pack.plain_constants, pack.work = (
+        take(arena, pack.code.plain_constant_count),
+        take(arena, brief.work_rows),
+    )
+    for i in range(pack.n):
+        pack.signed[i], pack.means[i] = int(brief.signed[i]), int(brief.means[i])
+        pack.any_means += pack.means[i]
+    pack.log_extinction, pack.peaks, pack.clock.status = brief.log_extinction, int(brief.peaks), SPENT
+    return pack
 
 
 @kernel
 def follow(
-    logarithmic: Functions,
-    linear: Functions,
-    events: Any,
     brief: Brief,
+    slides: Flags | None,
     parameters: Floats,
     table: Floats,
     queue: Indices,
@@ -154,16 +150,11 @@ def follow(
 
     An implicit step costs a whole pack its price. So the two methods take turns with the queue, and the
     runs that wait for the other one are moved to its front. A turn ends once they would fill a pack better.
+    Stiff runs with tangents are left RUNNING for as long as the model has no `bend`.
     """
-    n = len(linear.signed)
-    constants, linear_constants = take(arena, logarithmic.constant_count), take(arena, linear.constant_count)
-    stepper = new_stepper(arena, n, logarithmic.rates, logarithmic.jacobian, constants, brief.time_row)
-    pack, occupant, work = new_pack(arena, n), take(arena, 1), take(arena, brief.work_rows)
-    rules = Rules(
-        linear.signed, brief.log_extinction, brief.means, brief.peaks, linear.rates, linear_constants, work
-    )
-    clock, mode = pack.clock, flush_underflow()
-    occupant[0], clock[STATUS] = -1.0, SPENT
+    pack, occupant = _set_up(brief, arena), take(arena, 1)
+    n, system, mode = pack.n, new_system(arena, pack.n), flush_underflow()
+    occupant[0] = -1.0
     stiff, queued, taken, waiting, busy = False, len(queue), 0, 0, 0
     patience = other_patience = brief.patience
 
@@ -172,54 +163,44 @@ def follow(
         yielding = thinning and waiting >= min(2 * busy, WIDTH)
         leaving = thinning and patience <= 0.0 and waiting < WIDTH
         for lane in range(WIDTH):
-            run = int(occupant[0, lane])
+            run, clock = int(occupant[0, lane]), clock_of(pack, lane)
             if run >= 0:
-                if clock[STATUS, lane] == RUNNING and not leaving:
-                    if (clock[STIFF, lane] > 0.0) == stiff and not yielding:
+                if clock.status == RUNNING and not leaving:
+                    if (clock.stiff > 0.0) == stiff and not yielding:
                         continue
                     queue[waiting], waiting = run, waiting + 1
-                save(clock, lane, table, run)
-                if events is not None:
-                    save(constants, lane, parameters, run)
-                if clock[TANGENTS, lane] > 0.0:
-                    save(pack.tangents, lane, legs.tangents, run)
-                occupant[0, lane], clock[STATUS, lane], clock[TANGENTS, lane] = -1.0, SPENT, 0.0
+                save(pack.point, lane, table, run)
+                if slides is not None:
+                    save(pack.constants, lane, parameters, run)
+                for k in range(int(clock.tangents)):
+                    save(track(pack, k + 1).notes.rows, lane, legs.tangents, run * n + k)
+                occupant[0, lane], clock.status, clock.tangents = -1.0, SPENT, 0.0
                 busy -= 1
-            while taken < queued and (table[queue[taken], STIFF] > 0.0) != stiff:
-                queue[waiting], waiting, taken = queue[taken], waiting + 1, taken + 1
-            if taken < queued:
-                run, taken, busy, admitted = queue[taken], taken + 1, busy + 1, True
-                occupant[0, lane] = run
-                load(clock, lane, table, run)
-                load(constants, lane, parameters, run)
-                load(linear_constants, lane, parameters, run)
-                if clock[TANGENTS, lane] > 0.0:
-                    load(pack.tangents, lane, legs.tangents, run)
+            while taken < queued and occupant[0, lane] < 0.0:
+                run, taken = queue[taken], taken + 1
+                if (table[run, n + _STIFF] > 0.0) != stiff:
+                    queue[waiting], waiting = run, waiting + 1
+                elif not (stiff and table[run, n + _TANGENTS] > 0.0 and pack.code.bend == 0):
+                    occupant[0, lane], busy, admitted = run, busy + 1, True
+                    load(pack.point, lane, table, run)
+                    load(pack.constants, lane, parameters, run)
+                    load(pack.plain_constants, lane, parameters, run)
+                    for k in range(int(clock.tangents)):
+                        load(track(pack, k + 1).notes.rows, lane, legs.tangents, run * n + k)
         if busy == 0:
             stiff, queued, taken, waiting = not stiff, waiting, 0, 0
             patience, other_patience = other_patience, patience
             continue
         patience -= busy < WIDTH
-        if admitted and events is None:
-            call(logarithmic.prepare, constants)
-            call(linear.prepare, linear_constants)
-        _burst(pack, stepper, rules, events, brief, legs, stiff)
+        if admitted and slides is None:
+            call(pack.code.prepare, pack.constants)
+            call(pack.code.plain_prepare, pack.plain_constants)
+        _burst(pack, system, slides, legs.returns, brief.watching, stiff)
     restore_underflow(mode)
 
 
 def warm_up() -> None:
     """Compile `follow`, by calling it with no runs."""
     flags, table, none = np.zeros(1, bool), np.empty((2, 2)), np.zeros(0, np.int64)
-    functions, brief = Functions(0, 0, 0, 0, flags), Brief(0.0, flags, False, False, 0.0)
-    follow(
-        functions,
-        functions,
-        None,
-        brief,
-        table,
-        table,
-        none,
-        Legs(table, table),
-        new_arena(1, 0),
-        np.ones(1, np.int64),
-    )
+    brief = Brief(np.zeros(Code.length(), np.int64), flags, flags, 0.0, False, False, 0.0, 0, 0)
+    follow(brief, None, table, table, none, Legs(table, table), new_arena(1, 0), np.ones(1, np.int64))

@@ -5,7 +5,6 @@ import numpy as np
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
 from ...attractors.cycle import Laps
-from ...integrators import pack
 from .orbits import Orbits
 
 _WAITING, _APPROACHING, _LAPPING = range(3)
@@ -58,7 +57,7 @@ class Lapping:
         first = rows[self._stage[rows] == _APPROACHING]
         orbits.follow(first, patience=tuning.PATIENCE)
         first = first[status[first] == layout.TURNED]
-        self._begin_lap(first, orbits.clock[pack.LAST_TURN, first])
+        self._begin_lap(first, orbits.clock.last_turn[first])
         orbits.follow(rows[self._stage[rows] == _LAPPING], patience=tuning.PATIENCE)
         came, going = status[rows] == layout.TURNED, status[rows] == layout.RUNNING
         self._stage[rows[~going]], status[rows] = _WAITING, layout.SHOOTING
@@ -67,25 +66,25 @@ class Lapping:
     def laps(self, rows: Indices) -> Laps:
         """Of runs that have just come round."""
         orbits, clock, n = self.orbits, self.orbits.clock, len(self.orbits.signed)
-        directions = self._directions(rows) / (criteria.TANGENT_LENGTH * self._unit[rows, None])
-        tangents = orbits.tangents[rows, : directions.shape[1]]
-        ends = tangents[..., pack.TANGENT_ROWS :] * tangents[..., pack.GAIN, None]
+        directions = self._directions(rows) / self._unit[rows, None]
+        most = directions.shape[1]
+        ends = orbits.directions[rows, :most] * orbits.notes.gain[rows, :most, None]
         across = np.matmul(ends.transpose(0, 2, 1), directions) + self.faded[rows, None] * np.eye(n)
-        leads = np.matmul(tangents[:, None, :, pack.LEAD], directions)[:, 0]
+        leads = np.matmul(orbits.notes.lead[rows, None, :most], directions)[:, 0]
         start, end = self._start[rows], orbits.last_return[rows]
-        (bottom, top), duration = orbits.extremes(rows), clock[pack.ELAPSED, rows] + clock[pack.AIM, rows]
+        (bottom, top), duration = orbits.extremes(rows), clock.elapsed[rows]
         absent = orbits.absent(rows, top)
         flow, jacobian = orbits.rates(rows, end)
-        section = clock[pack.SECTION, rows].astype(int)
+        section = clock.section[rows].astype(int)
         normal = jacobian[np.arange(len(rows)), section]
         stiffness = np.abs(normal[np.arange(len(rows)), section]) * duration
-        tolerance = clock[pack.TOLERANCE, rows]
+        tolerance = clock.tolerance[rows]
         drifting = np.abs(end - start) > criteria.DOUBT * tolerance[:, None] * orbits.unit[rows]
         return Laps(
             start=start,
             end=end,
             duration=duration,
-            turns=clock[pack.TURNS, rows],
+            turns=clock.turns[rows],
             monodromy=across,
             leads=leads,
             flow=np.where(orbits.forced[rows, None], 0.0, flow),

@@ -5,9 +5,8 @@ import numpy as np
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, tuning
 from ...attractors.cycle import ReturnMap, largest
-from ...attractors.envelope import Leap, leap_error, plan_leap, sharpened
-from ...integrators import pack
-from ...integrators.log_steps import ABSENT
+from ...attractors.envelope import Leap, leap_error, plan_leap
+from ...integrators.pack import ABSENT
 from .orbits import Orbits
 
 
@@ -60,9 +59,6 @@ class Leaps:
         laps, present = returns.laps, returns.present
         before, step = returns.on_section(self._change[rows]), self._step[rows] / returns.scale
         moved = returns.on_section(np.where(laps.absent, 0.0, laps.start - self._start[rows]))
-        returns.derivative = sharpened(
-            returns.derivative, moved, returns.residual - before, present, returns.noise
-        )
         self._start[rows], self._change[rows] = laps.start, returns.change
         leapt = np.where(going, self.laps[rows], 0.0)
         if not leapt.any():
@@ -106,7 +102,7 @@ class Leaps:
         common = returns.present & (orbits.depth(rows, laps.top) < criteria.RARE)
         pace = largest(returns.residual, common)
         veered = rows[too_fast & (pace > criteria.VEERING * self._slowest[rows])]
-        self.veered_at[veered], self._slowest[veered] = orbits.clock[pack.TIME, veered], np.inf
+        self.veered_at[veered], self._slowest[veered] = orbits.clock.time[veered], np.inf
         far = returns.present & (np.abs(leap.step) > _usual_reach(returns))
         astray = largest(leap.step, returns.present & ~far) ** np.where(far.any(axis=1), 1, 2)
 
@@ -123,5 +119,5 @@ class Leaps:
         self.strayed[rows] += self._astray[rows]
         self.carried[rows] |= far[going]
         orbits.skipped_steps[rows] += self._skipped[rows]
-        orbits.clock[pack.TIME, rows] += (count - 1.0) * laps.duration[going]
+        orbits.clock.time[rows] += (count - 1.0) * laps.duration[going]
         orbits.move(rows, np.where(laps.end == ABSENT, ABSENT, laps.start)[going] + self._step[rows])

@@ -9,7 +9,7 @@ from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
 from ...codegen.compiled_model import CompiledModel
 from ...integrators import pack
-from ...integrators.log_steps import ABSENT, TOUCHED_ZERO
+from ...integrators.pack import ABSENT, TOUCHED_ZERO, Clock, Notes
 from ...integrators.tableaus import TSIT5
 from ...layout import Runs
 from ...settings import Settings
@@ -57,23 +57,29 @@ class Orbits:
         """`from_origin`, the runs begin where their equations have begun to repeat, or stopped changing."""
         self.model, self.settings, self.stop, self.signed = model, settings, stop, model.signed
         self.parameters, (count, n) = runs.parameters, runs.state.shape
-        self.table = np.empty((count, pack.CLOCK_ROWS + len(pack.LASTING) * n))
-        self.clock = self.table[:, : pack.CLOCK_ROWS].T
-        self.status = self.clock[pack.STATUS]
-        for k, name in enumerate(pack.LASTING):
-            setattr(self, name, self.table[:, pack.CLOCK_ROWS + k * n :][:, :n])
+        self.table = np.empty((count, pack.column("attempt", n)))
+        self._clock_columns = self.table[:, pack.column("clock", n) :][:, : Clock.length()].T
+        self.clock: Clock[Floats] = Clock(self._clock_columns)
+        self.status = self.clock.status
+        for name in pack.LASTING:
+            setattr(self, name, self.table[:, pack.column(name, n) :][:, :n])
         self._means = settings.ranges | np.isin(np.arange(n), settings.means)
         self.log_extinction = math.log(settings.extinction) if settings.extinction else -math.inf
         rtol = settings.rtol if settings.until < math.inf else min(settings.rtol, criteria.LOOSEST_IN_LOGS)
         self._steps_a_turn = np.full(count, tuning.USUAL_TURN)
         self.leg_steps, self.skipped_steps = np.zeros((2, count))
-        self.tangents = np.zeros((count, n, pack.TANGENT_ROWS + n))
+        self._tangents = np.zeros((count, n, Notes.length() + n))
+        self.directions, self.notes = (
+            self._tangents[..., Notes.length() :],
+            Notes[Floats](self._tangents.transpose(2, 0, 1)),
+        )
+        """By run and tangent."""
         self._returns, self._recorded, self._arena = np.empty((0, n + 2)), 0, model.arena(model.logarithmic)
         self.hidden = (
             self.parameters[:, model.time_row :] if model.events else np.zeros((count, layout.AT_SIDES))
         )
         self.periods, self.peaks = self.hidden[:, layout.AT_PERIOD], False
-        self.forced = self.periods > 0.0
+        self.forced, self._has_stiff_tangents = self.periods > 0.0, False
         origin, self.from_origin = self.hidden[:, layout.AT_ORIGIN], from_origin
         # With no origin to come, a run keeps the time that it was given.
         self._first_time = np.where(self.forced | (origin > 0.0), origin * from_origin, self.hidden[:, 0])
@@ -88,19 +94,23 @@ class Orbits:
 
     def take_up(self, rows: Indices, runs: Runs, rtol: float) -> None:
         """Put each of `rows` where the same row of `runs` is, with no history but its extremes."""
-        clock = np.zeros((pack.CLOCK_ROWS, len(rows)))
-        clock[pack.TIME], clock[pack.STEP], clock[pack.STEPS] = runs.time, runs.step, runs.steps
-        clock[pack.TRIGGER], clock[pack.NEXT_DEPTH] = runs.trigger, criteria.FIRST_RECORD
-        clock[pack.UNTIL], clock[pack.CEILING] = self.settings.until, criteria.LONGEST_STEP
-        clock[pack.RTOL] = clock[pack.TOLERANCE] = rtol
-        clock[pack.RADIUS] = clock[pack.SECTION] = clock[pack.RECORD] = -1.0
-        clock[pack.PATIENCE] = clock[pack.AMPLITUDE] = 1.0
-        clock[pack.RIPPLE] = criteria.RIPPLE
-        clock[pack.PHASE], clock[pack.UNSETTLED] = self._first_time[rows], 1.0
-        clock[pack.BRANCH] = (
+        clock: Clock[Floats] = Clock(np.zeros((Clock.length(), len(rows))))
+        clock.time, clock.step, clock.steps = runs.time, runs.step, runs.steps
+        clock.trigger, clock.next_depth = runs.trigger, criteria.FIRST_RECORD
+        clock.until, clock.ceiling = self.settings.until, criteria.LONGEST_STEP
+        clock.rtol = clock.tolerance = rtol
+        clock.radius = clock.section = clock.record = -1.0
+        clock.patience = clock.amplitude = 1.0
+        clock.ripple, clock.wave, clock.piece_end = criteria.RIPPLE, np.inf, np.inf
+        clock.phase, clock.unsettled = self._first_time[rows], 1.0
+        clock.branch = (
             self._first_time[rows] * (1.0 + criteria.NUDGE_IN_TIME) + self.hidden[rows, layout.AT_NUDGE]
         )
-        self.clock[:, rows], self.top_time[rows], self.hidden[rows, layout.AT_HOLD] = clock, 0.0, 0.0
+        self._clock_columns[:, rows], self.top_time[rows], self.hidden[rows, layout.AT_HOLD] = (
+            clock.rows,
+            0.0,
+            0.0,
+        )
         point, peak = self.in_logs(runs.state), self.in_logs(np.maximum(runs.peak, runs.state))
         self.low[rows], self.peak[rows] = self.in_logs(runs.low), peak
         recent = np.maximum(np.abs(point), criteria.LEAST_SIGNED_SIZE * peak + 1e-300)
@@ -125,17 +135,16 @@ class Orbits:
     def move(self, rows: Indices, points: Floats) -> None:
         """Start a turn from these points."""
         if self.model.events:
-            self.clock[pack.UNSETTLED, rows] += (self.point[rows] != points).any(axis=1)
-            self.clock[pack.TO_SWITCH, rows] = np.inf
+            self.clock.unsettled[rows] += (self.point[rows] != points).any(axis=1)
         self.point[rows] = self.turn_top[rows] = self.turn_bottom[rows] = self.last_return[rows] = points
-        self.minima[rows] = self.clock[pack.QUIET, rows] = self.clock[pack.LANDING, rows] = 0.0
-        self.clock[pack.CREST, rows] = ABSENT
+        self.minima[rows] = self.clock.quiet[rows] = 0.0
+        self.clock.crest[rows] = ABSENT
 
     def restore(self, rows: Indices, saved: Floats) -> None:
         """Put back earlier rows of the table. The steps since then stay spent."""
-        steps, self.table[rows] = self.clock[pack.STEPS, rows], saved
-        self.clock[pack.STEPS, rows], self.clock[pack.RECORD, rows] = steps, -1.0
-        self.clock[pack.UNSETTLED, rows] = 1.0
+        steps, self.table[rows] = self.clock.steps[rows], saved
+        self.clock.steps[rows], self.clock.record[rows] = steps, -1.0
+        self.clock.unsettled[rows] = 1.0
 
     def telling_time(self, times: Floats) -> Floats:
         """For each run: this time, or if it is more, its fastest timescale at its start, or a period."""
@@ -147,7 +156,7 @@ class Orbits:
 
     def sides(self, rows: Indices) -> Floats:
         events = self.model.events
-        return self.hidden[rows, layout.AT_SIDES :][:, : len(events.slides) if events else 0]
+        return self.hidden[rows, layout.AT_SIDES :][:, : len(events.switches) if events else 0]
 
     def at_phase(self, rows: Indices, index: int) -> Floats:
         """Their parameters, with the forced at one of a series of phases that no symmetry singles out."""
@@ -165,71 +174,69 @@ class Orbits:
     ) -> None:
         """A leg of `turns` returns. `tangents` holds directions by run, tangent and state; zeros are none."""
         clock = self.clock
-        clock[pack.LAST_TURN, rows], clock[pack.LAST_STEP, rows] = turns, self.settings.max_steps
-        clock[pack.TURNS, rows] = clock[pack.ELAPSED, rows] = clock[pack.RECURRENCE, rows] = 0.0
+        clock.last_turn[rows], clock.last_step[rows] = turns, self.settings.max_steps
+        clock.turns[rows] = clock.elapsed[rows] = clock.recurrence[rows] = 0.0
         self.top[rows] = self.bottom[rows] = self.point[rows]
-        clock[pack.COASTS, rows] = -1.0
-        self.leg_steps[rows] = clock[pack.SWITCHINGS, rows] = 0.0
-        self.area[rows], clock[pack.TANGENTS, rows], clock[pack.RECORD, rows] = 0.0, 0.0, -1.0
+        clock.coasts[rows], clock.exact[rows] = -1.0, 1.0
+        self.leg_steps[rows] = clock.switchings[rows] = 0.0
+        self.area[rows], clock.tangents[rows], clock.record[rows] = 0.0, 0.0, -1.0
         if record:
             self._make_room(rows)
         if tangents is not None:
-            clock[pack.TANGENTS, rows] = tangents.any(axis=2).sum(axis=1)
-            carried = np.zeros((len(rows), *self.tangents.shape[1:]))
-            offsets = criteria.TANGENT_LENGTH * tangents * self.tangent_units(rows)[:, None]
-            carried[:, : tangents.shape[1], pack.TANGENT_ROWS :] = offsets
-            carried[..., pack.GAIN] = carried[..., pack.STRETCH] = 1.0
-            self.tangents[rows] = carried
+            clock.tangents[rows] = tangents.any(axis=2).sum(axis=1)
+            self._tangents[rows], most = 0.0, tangents.shape[1]
+            self.directions[rows, :most] = tangents * self.tangent_units(rows)[:, None]
+            self.notes.gain[rows] = self.notes.stretch[rows] = 1.0
 
     def lengthen_leg(self, rows: Indices, turns: Floats) -> None:
         """Recorded legs that have just ended are to go on, to so many turns in all."""
         clock = self.clock
-        so_far = [self.returns(row[None], int(clock[pack.TURNS, row]))[0] for row in rows]
-        clock[pack.LAST_TURN, rows], clock[pack.RECORD, rows], self.last_area[rows] = (
+        so_far = [self.returns(row[None], int(clock.turns[row]))[0] for row in rows]
+        clock.last_turn[rows], clock.record[rows], self.last_area[rows] = (
             turns,
             -1.0,
             self.area[rows],
         )
         self._make_room(rows)
-        for first, returns in zip(clock[pack.RECORD, rows].astype(int), so_far, strict=True):
+        for first, returns in zip(clock.record[rows].astype(int), so_far, strict=True):
             self._returns[first : first + len(returns)] = returns
 
     def let_coast(self, rows: Indices) -> None:
         """In the legs that they have just started. An older drift may be from before a leap."""
-        self.clock[pack.COASTS, rows], self.last_area[rows], self.drift[rows] = 0.0, 0.0, np.nan
+        self.clock.coasts[rows], self.last_area[rows], self.drift[rows] = 0.0, 0.0, np.nan
 
     def _make_room(self, rows: Indices) -> None:
         """For the returns of their legs. A full table is replaced by one with only the legs under way."""
-        clock, turns = self.clock, self.clock[pack.LAST_TURN, rows].astype(int)
+        clock, turns = self.clock, self.clock.last_turn[rows].astype(int)
         if self._recorded + turns.sum() > len(self._returns):
-            kept = np.flatnonzero((clock[pack.RECORD] >= 0) & (self.status != layout.DONE))
-            lengths = clock[pack.LAST_TURN, kept].astype(int)
+            kept = np.flatnonzero((clock.record >= 0) & (self.status != layout.DONE))
+            lengths = clock.last_turn[kept].astype(int)
             firsts, self._recorded = np.cumsum(lengths) - lengths, int(lengths.sum())
-            places = np.repeat(clock[pack.RECORD, kept].astype(int) - firsts, lengths)
+            places = np.repeat(clock.record[kept].astype(int) - firsts, lengths)
             old = self._returns[places + np.arange(self._recorded)]
             self._returns = np.empty((2 * (len(old) + turns.sum()), old.shape[1]))
-            self._returns[: len(old)], clock[pack.RECORD], clock[pack.RECORD, kept] = old, -1.0, firsts
-        clock[pack.RECORD, rows] = self._recorded + np.cumsum(turns) - turns
+            self._returns[: len(old)], clock.record, clock.record[kept] = old, -1.0, firsts
+        clock.record[rows] = self._recorded + np.cumsum(turns) - turns
         self._recorded += int(turns.sum())
 
     def recorded_turns(self, rows: Indices) -> int:
         """The room that their legs take in the table of returns."""
-        return int(self.clock[pack.LAST_TURN, rows[self.clock[pack.RECORD, rows] >= 0]].sum())
+        return int(self.clock.last_turn[rows[self.clock.record[rows] >= 0]].sum())
 
     def returns(self, rows: Indices, turns: int) -> Floats:
         """By run and turn, as `Legs` has them. Those past the end of a run's leg mean nothing."""
-        places = self.clock[pack.RECORD, rows].astype(int)[:, None] + np.arange(turns)
+        places = self.clock.record[rows].astype(int)[:, None] + np.arange(turns)
         return self._returns.take(places, axis=0, mode="clip")
 
     def set_tolerance(self, rows: Indices, tolerance: Floats) -> None:
         """A step that is far too long can slip through, where its error estimate happens to change sign."""
-        ratio = np.minimum(tolerance / self.clock[pack.TOLERANCE, rows], 1.0)
-        self.clock[pack.STEP, rows] *= ratio ** (1 / TSIT5.order)
-        self.clock[pack.TOLERANCE, rows] = tolerance
+        ratio = np.minimum(tolerance / self.clock.tolerance[rows], 1.0)
+        self.clock.step[rows] *= ratio ** (1 / TSIT5.order)
+        self.clock.tolerance[rows] = tolerance
 
     def limit_steps(self, rows: Indices, steps: Floats | float) -> None:
-        last = self.clock[pack.STEPS, rows] + steps + tuning.SPARE_STEPS
-        self.clock[pack.LAST_STEP, rows] = np.minimum(last, self.settings.max_steps)
+        last = self.clock.steps[rows] + steps + tuning.SPARE_STEPS
+        self.clock.last_step[rows] = np.minimum(last, self.settings.max_steps)
 
     def follow(
         self, rows: Indices, *, watching: bool = False, patience: float = math.inf, step: float = 0.0
@@ -241,22 +248,25 @@ class Orbits:
         if not len(rows):
             return
         clock, model = self.clock, self.model
-        steps, turns = clock[pack.STEPS, rows], clock[pack.TURNS, rows]
-        brief = Brief(
-            self.log_extinction, self._means, self.peaks, watching, patience, model.time_row, model.event_rows
-        )
-        legs = Legs(self._returns, self.tangents.reshape(len(self.tangents), -1))
+        steps, turns, tangents = clock.steps[rows], clock.turns[rows], clock.tangents[rows]
         self.status[rows] = layout.RUNNING
-        # A pack takes as many twins through each step as its most demanding run has. Long legs go first.
-        length = self._steps_a_turn[rows] * (clock[pack.LAST_TURN, rows] - turns)
-        queue = rows[np.lexsort((-length, -clock[pack.TANGENTS, rows]))]
-        functions, arena = (model.logarithmic, model.linear), reset(self._arena)
-        events = model.events and model.events._replace(step=step)
-        follow(*functions, events, brief, self.parameters, self.table, queue, legs, arena, self.stop)
-        check_stop(self.stop)
-        self.leg_steps[rows] += clock[pack.STEPS, rows] - steps
-        turned = rows[(clock[pack.TURNS, rows] > 0) & (self.status[rows] != layout.RUNNING)]
-        self._steps_a_turn[turned] = self.leg_steps[turned] / clock[pack.TURNS, turned]
+        # A pack takes as many tangents through each step as its most demanding run has. Long legs go first.
+        length = self._steps_a_turn[rows] * (clock.last_turn[rows] - turns)
+        queue, most = rows[np.lexsort((-length, -tangents))], int(tangents.max())
+        legs = Legs(self._returns, self._tangents.reshape(-1, self._tangents.shape[2]))
+        while len(queue):
+            code = model.code(fixed=step > 0.0, tangents=most > 0, stiff=self._has_stiff_tangents)
+            wanted = self._means, self.log_extinction, self.peaks, watching, patience, most, model.event_rows
+            brief, arena = Brief(code, self.signed, *wanted), reset(self._arena)
+            follow(brief, model.slides, self.parameters, self.table, queue, legs, arena, self.stop)
+            check_stop(self.stop)
+            # Their code is compiled only once a run is seen to need it.
+            needy = (self.status[rows] == layout.RUNNING) & (clock.stiff[rows] > 0.0) & (tangents > 0)
+            queue = rows[needy & (not self._has_stiff_tangents)]
+            self._has_stiff_tangents |= len(queue) > 0
+        self.leg_steps[rows] += clock.steps[rows] - steps
+        turned = rows[(clock.turns[rows] > 0) & (self.status[rows] != layout.RUNNING)]
+        self._steps_a_turn[turned] = self.leg_steps[turned] / clock.turns[turned]
 
     def steps_a_turn(self, rows: Indices) -> Floats:
         return self._steps_a_turn[rows]
@@ -278,7 +288,7 @@ class Orbits:
         return bottom, np.maximum(self.top[rows], self.turn_top[rows])
 
     def tangent_units(self, rows: Indices) -> Floats:
-        """As `carry_tangent` has them."""
+        """As `weigh_states` has them."""
         unit, peak = self.unit[rows], self.peak[rows] + 1e-300
         largest = np.minimum(np.where(self.signed, unit / peak, 1.0).max(axis=1, keepdims=True), 1.0)
         return np.maximum(unit, np.where(self.signed, criteria.LEAST_SIGNED_SIZE * largest * peak, 0.0))

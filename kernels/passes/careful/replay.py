@@ -7,7 +7,7 @@ import numpy as np
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout
 from ...attractors.cycle import dot, largest
-from ...integrators.log_steps import ABSENT
+from ...integrators.pack import ABSENT
 from ..batch import check_stop, new_runs
 from ..vector_pass import Plan, advance
 from .orbits import Orbits, closed_up
@@ -37,7 +37,9 @@ def replay(
     )
     runs.steps[:] = -np.ceil(budget)
     runs.peak[:] = np.where(model.signed, np.maximum(runs.peak, scale), runs.peak)
-    plan = Plan(model.address("adaptive"), 1.0, rtol, 0.0, model.smallest, 0.0, np.inf, np.inf)
+    plan = Plan(
+        model.stepper(fixed=False, culling=False), 1.0, rtol, 0.0, model.smallest, 0.0, np.inf, np.inf
+    )
     queue = np.flatnonzero(runs.status == layout.RUNNING)
     advance(model.linear, plan, runs, duration, queue, model.arena(), orbits.stop)
     check_stop(orbits.stop)

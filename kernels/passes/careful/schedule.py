@@ -10,7 +10,6 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
-from ...integrators import pack
 from .shooting import Shooting
 
 CHAOS_LEVEL = len(criteria.WINDOWS) - 1
@@ -45,7 +44,7 @@ class Schedule:
 
     def recurrence(self, rows: Indices) -> Floats:
         """The gap between returns at which to try shooting."""
-        young = self.orbits.clock[pack.STEPS, rows] < criteria.STEP_BY_STEP * self.orbits.settings.max_steps
+        young = self.orbits.clock.steps[rows] < criteria.STEP_BY_STEP * self.orbits.settings.max_steps
         gap = np.where(self.shooting.tight[rows] & young, criteria.TIGHT_RECURRENCE, tuning.RECURRENCE)
         # Under forcing, not even a point of rest is found in any other way.
         return np.where(self.shooting.is_weary(rows), tuning.CLOSED * self.orbits.forced[rows], gap)
@@ -63,8 +62,8 @@ class Schedule:
     def _lengthen(self, rows: Indices, room: int) -> None:
         """The longest first, which are nearest to giving their room back."""
         if len(rows):
-            rows = rows[np.argsort(-self.orbits.clock[pack.TURNS, rows], kind="stable")]
-            turns = 2.0 * self.orbits.clock[pack.TURNS, rows]
+            rows = rows[np.argsort(-self.orbits.clock.turns[rows], kind="stable")]
+            turns = 2.0 * self.orbits.clock.turns[rows]
             fitting = np.cumsum(turns) - turns < room
             self.orbits.lengthen_leg(rows[fitting], turns[fitting])
             self.in_window[rows[fitting]], self._to_lengthen[rows[fitting]] = True, False
@@ -79,23 +78,25 @@ class Schedule:
         with_tangent = self.level[rows] >= CHAOS_LEVEL
         tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
         orbits.start_leg(rows, turns[: len(rows)].astype(float), record=True, tangents=tangents)
-        orbits.clock[pack.LAST_STEP, rows[self.level[rows] > CHAOS_LEVEL]] *= criteria.LAST_CALL
+        # The deepest troughs come early. Later windows need no more than the ends of their steps.
+        orbits.clock.exact[rows] = (self.level[rows] == 0) | (orbits.settings.extinction > 0.0)
+        orbits.clock.last_step[rows[self.level[rows] > CHAOS_LEVEL]] *= criteria.LAST_CALL
         wariness = tuning.WARIER ** self.attempts[rows] * (self.attempts[rows] < tuning.MOST_ATTEMPTS)
         free = ~self._every_turn[rows] & (orbits.model.events is None)
         bursting = free & (self._restarts[rows] >= tuning.RESTARTS_TO_COAST)
         orbits.let_coast(rows[bursting | (free & with_tangent)])
         wariness *= ~self.shooting.is_weary(rows) & ~bursting
-        orbits.clock[pack.RECURRENCE, rows] = np.minimum(self.recurrence(rows), tuning.CLOSED) * wariness
+        orbits.clock.recurrence[rows] = np.minimum(self.recurrence(rows), tuning.CLOSED) * wariness
         self.in_window[rows] = True
 
     def cut_short(self, rows: Indices) -> None:
         """A window that has all but spent the budget ends soon, if it is still the longest yet."""
         clock, most = self.orbits.clock, self.orbits.settings.max_steps
-        rows = rows[clock[pack.LAST_STEP, rows] < most]
-        clock[pack.LAST_STEP, rows], self.orbits.status[rows] = most, layout.RUNNING
-        rows = rows[2 * clock[pack.TURNS, rows] >= clock[pack.LAST_TURN, rows]]
-        whole = ((clock[pack.TURNS, rows] + 1.0) // criteria.STEADY_BLOCKS + 1.0) * criteria.STEADY_BLOCKS
-        clock[pack.LAST_TURN, rows] = np.minimum(whole, clock[pack.LAST_TURN, rows])
+        rows = rows[clock.last_step[rows] < most]
+        clock.last_step[rows], self.orbits.status[rows] = most, layout.RUNNING
+        rows = rows[2 * clock.turns[rows] >= clock.last_turn[rows]]
+        whole = ((clock.turns[rows] + 1.0) // criteria.STEADY_BLOCKS + 1.0) * criteria.STEADY_BLOCKS
+        clock.last_turn[rows] = np.minimum(whole, clock.last_turn[rows])
 
     def take_every_turn(self, rows: Indices) -> None:
         """From now on, and from the window that a torus needs: these are to show their cycle."""
@@ -104,11 +105,11 @@ class Schedule:
     def after_window(self, rows: Indices, stretching: Flags, lasting: Flags) -> None:
         """Lets go of their returns, unless the window is to go on. One with a trend gets one fresh start."""
         orbits, clock = self.orbits, self.orbits.clock
-        fitting = (orbits.settings.max_steps - clock[pack.STEPS, rows]) / orbits.steps_a_turn(rows)
+        fitting = (orbits.settings.max_steps - clock.steps[rows]) / orbits.steps_a_turn(rows)
         last = stretching & (self.level[rows] > TORUS_LEVEL) & (orbits.status[rows] == layout.RUNNING)
         last &= fitting < criteria.LAST_WINDOW * window_turns(self.level[rows])
         self._to_lengthen[rows], self._is_last[rows] = last & (lasting | self._is_last[rows]), last
-        clock[pack.RECORD, rows[~self._to_lengthen[rows]]] = -1.0
+        clock.record[rows[~self._to_lengthen[rows]]] = -1.0
 
     def after_shooting(self, rows: Indices) -> None:
         """For runs that it has found no cycle for."""
@@ -120,12 +121,12 @@ class Schedule:
         # Those of a run that bursts only lead to the next burst.
         again = rows[shooting.was_worth_it(rows) & ~endless & ~self.coasted[rows]]
         self._restarts[again] += 1
-        self.level[again], self.attempts[again], clock[pack.PATIENCE, again] = (
+        self.level[again], self.attempts[again], clock.patience[again] = (
             tuning.PLAIN_WINDOWS - 1,
             0,
             1.0,
         )
 
     def tighten(self, rows: Indices) -> None:
-        rtol = self.orbits.clock[pack.RTOL]
+        rtol = self.orbits.clock.rtol
         rtol[rows] = np.minimum(rtol[rows], criteria.BESIDE_A_LONG_CYCLE)

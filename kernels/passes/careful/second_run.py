@@ -12,7 +12,6 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout
-from ...integrators import pack
 from ...layout import Runs
 from ...settings import Reason, Regime
 from ..batch import subset
@@ -40,7 +39,7 @@ class SecondRuns:
         calm = window.rows[
             self._repeated[window.rows] & orbits.forced[window.rows] & ~apart & ~tight & (level > 0)
         ]
-        orbits.clock[pack.RTOL, calm] = min(orbits.settings.rtol, criteria.LOOSEST_IN_LOGS)
+        orbits.clock.rtol[calm] = min(orbits.settings.rtol, criteria.LOOSEST_IN_LOGS)
         if level > max(criteria.IRREGULAR_WINDOWS):
             self.irregular[window.rows[apart]] = False
         elif level in criteria.IRREGULAR_WINDOWS:
@@ -50,7 +49,7 @@ class SecondRuns:
             self._scale[rows] = np.where(window.present, np.maximum(window.swing, window.scale), np.inf)[
                 chosen
             ]
-            since = orbits.clock[pack.TIME, rows] - orbits.hidden[rows, layout.AT_ORIGIN]
+            since = orbits.clock.time[rows] - orbits.hidden[rows, layout.AT_ORIGIN]
             self._turns[rows] = np.round(since / orbits.periods[rows])
 
     def _clear_the_insensitive(self, rows: Indices) -> None:
@@ -58,7 +57,7 @@ class SecondRuns:
         rows = rows[orbits.forced[rows] & (self._turns[rows] <= sum(criteria.WINDOWS))]
         if len(rows):
             twins, places = orbits.twins(subset(self._fresh, rows)), np.arange(len(rows))
-            twins.clock[pack.TOLERANCE] *= criteria.ROUGH_TWIN
+            twins.clock.tolerance *= criteria.ROUGH_TWIN
             twins.start_leg(places, self._turns[rows])
             twins.follow(places)
             gap = np.abs((twins.last_return - self._point[rows]) / self._scale[rows]).max(axis=1)
@@ -70,7 +69,7 @@ class SecondRuns:
         rows = rows[(self.irregular[rows] | (self.veered_at[rows] > 0.0)) & ~self._repeated[rows]]
         if not len(rows):
             return rows
-        steps = orbits.clock[pack.STEPS, rows] + orbits.skipped_steps[rows]
+        steps = orbits.clock.steps[rows] + orbits.skipped_steps[rows]
         settled = np.isin(outcomes.regime[rows], (Regime.equilibrium, Regime.cycle))
         rows = rows[settled & (steps < criteria.REPEATABLE * orbits.settings.max_steps)]
         self._clear_the_insensitive(rows[self.irregular[rows]])

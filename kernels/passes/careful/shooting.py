@@ -7,7 +7,6 @@ import numpy as np
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
 from ...attractors.cycle import Floquet, ReturnMap, largest
-from ...integrators import pack
 from ...settings import Reason, Regime
 from .laps import Lapping
 from .leaps import Leaps
@@ -51,9 +50,9 @@ class Shooting:
             return
         orbits, clock = self.orbits, self.orbits.clock
         self.turns[rows], self._early[rows], self._confirmed[rows] = turns, early, False
-        self._rtol[rows] = np.minimum(tuning.FIRST_SHOOTING_RTOL, clock[pack.RTOL, rows])
+        self._rtol[rows] = np.minimum(tuning.FIRST_SHOOTING_RTOL, clock.rtol[rows])
         self._first_step[rows], self._first_skipped[rows] = (
-            clock[pack.STEPS, rows],
+            clock.steps[rows],
             orbits.skipped_steps[rows],
         )
         self._rounds[rows], self._lap_steps[rows], self.probes.tried[rows] = 0, np.inf, 0
@@ -66,7 +65,7 @@ class Shooting:
         orbits.status[rows] = layout.SHOOTING
 
     def was_worth_it(self, rows: Indices) -> Flags:
-        spent = self.orbits.clock[pack.STEPS, rows] - self._first_step[rows]
+        spent = self.orbits.clock.steps[rows] - self._first_step[rows]
         return self.orbits.skipped_steps[rows] - self._first_skipped[rows] > tuning.WORTH_SHOOTING * spent
 
     def is_weary(self, rows: Indices) -> Flags:
@@ -87,7 +86,7 @@ class Shooting:
             self.all_rounds[new] += 1
             self._far_tighter[new] = self._rtol[new] <= criteria.FAR_TIGHTER * self._lap_rtol[new]
             self._lap_rtol[new] = self._rtol[new]
-            scaling = np.maximum(clock[pack.AMPLITUDE, new], criteria.LEAST_SCALING)
+            scaling = np.maximum(clock.amplitude[new], criteria.LEAST_SCALING)
             self.orbits.set_tolerance(new, np.maximum(self._rtol[new] * scaling, criteria.LEAST_TOLERANCE))
             moved = (self.leaps.laps[new] > 0) | self.probes.fresh[new]
             self.lapping.begin(new, self.turns[new], moved, self._lap_steps[new])
@@ -294,9 +293,7 @@ class Shooting:
         """A leap into a record trough is not made either: heteroclinic cycles are found by those records."""
         orbits, status, leaps = self.orbits, self.orbits.status, self.leaps
         depth = np.where(self.lapping.faded[rows], 0.0, orbits.trough_depths(rows)).max(axis=1)
-        deep = (
-            (depth > orbits.clock[pack.NEXT_DEPTH, rows]) & ~leaps.converging[rows] & (leaps.laps[rows] > 0)
-        )
+        deep = (depth > orbits.clock.next_depth[rows]) & ~leaps.converging[rows] & (leaps.laps[rows] > 0)
         dear = self.had_long_laps(rows) | (orbits.forced[rows] & self.is_weary(rows))
         most = np.where(dear, tuning.MOST_LONG_ROUNDS, tuning.MOST_ROUNDS)
         ending = rows[(status[rows] == layout.SHOOTING) & ((self._rounds[rows] >= most) | deep)]

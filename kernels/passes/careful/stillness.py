@@ -6,8 +6,7 @@ from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout
 from ...attractors import rest
 from ...attractors.cycle import Laps, largest
-from ...integrators import pack
-from ...integrators.log_steps import ABSENT
+from ...integrators.pack import ABSENT
 from ...settings import Reason, Regime
 from ..batch import nearer, new_runs, try_proof
 from .orbits import Orbits, closed_up
@@ -37,10 +36,10 @@ class Stillness:
         proofs = try_proof(orbits.model, runs, np.arange(len(rows)), orbits.settings.extinction)
         moved = (raised != point) & (proofs.equilibrium != 0.0)
         proved = (proofs.shortfall < 1.0) & ~moved.any(axis=1)
-        orbits.clock[pack.TRIGGER, rows] = nearer(orbits.clock[pack.DISTANCE, rows], proofs.shortfall)
+        orbits.clock.trigger[rows] = nearer(orbits.clock.distance[rows], proofs.shortfall)
         # At a fold, Newton's method fails, or stops at a point too weakly stable for the proof.
         singular = np.isnan(proofs.separation) | (proofs.shortfall >= 1.0)
-        singular &= orbits.clock[pack.DISTANCE, rows] < criteria.AT_A_FOLD
+        singular &= orbits.clock.distance[rows] < criteria.AT_A_FOLD
         self._note_folds(rows[singular], proofs.equilibrium[singular])
         self.verdicts.settle(
             rows[proved], Regime.equilibrium, proofs.equilibrium[proved], proofs.exponent[proved]
@@ -53,7 +52,7 @@ class Stillness:
             return
         orbits, parameters = self.orbits, self.orbits.parameters[rows]
         point = orbits.plain(orbits.point[rows])
-        fastest = orbits.clock[pack.RADIUS, rows]
+        fastest = orbits.clock.radius[rows]
         # At this distance from rest, no other population falls so fast.
         falling = orbits.rates(rows, orbits.point[rows])[0] < -criteria.AT_A_FOLD * fastest[:, None]
         dying = ~orbits.signed & (falling | (root == 0.0))
@@ -84,11 +83,11 @@ class Stillness:
     def look(self, rows: Indices) -> None:
         """Each time a run's age has grown some times over: has everything either stopped or faded away?"""
         orbits, clock, signed = self.orbits, self.orbits.clock, self.orbits.signed
-        point, time, radius = orbits.point[rows], clock[pack.TIME, rows], clock[pack.RADIUS, rows]
+        point, time, radius = orbits.point[rows], clock.time[rows], clock.radius[rows]
         change, span = point - self.mark[rows], time - self.mark_time[rows]
-        change[clock[pack.QUIET, rows] < span * (1.0 - criteria.MARGINAL)] = np.nan
+        change[clock.quiet[rows] < span * (1.0 - criteria.MARGINAL)] = np.nan
         self.mark[rows], self.mark_time[rows] = point, time
-        clock[pack.NEXT_LOOK, rows] = criteria.LOOKS_APART * time
+        clock.next_look[rows] = criteria.LOOKS_APART * time
         size = np.where(signed, orbits.peak[rows] + 1e-300, 1.0)
         allowed = np.minimum(
             criteria.REST_ROUNDING * span * radius + criteria.REST_CHANGE, criteria.MOST_REST_CHANGE
@@ -115,9 +114,9 @@ class Stillness:
             np.abs(point) > criteria.LEAST_STAGE * np.abs(point - change),
             change > np.log(criteria.LEAST_STAGE),
         )
-        reach = np.minimum(clock[pack.STEP, rows], span) * radius
+        reach = np.minimum(clock.step[rows], span) * radius
         beyond = (reach > criteria.HORIZON) & ~rising.any(axis=1) & np.isfinite(change).all(axis=1)
-        beyond |= clock[pack.STEP, rows] >= criteria.LONGEST_STEP
+        beyond |= clock.step[rows] >= criteria.LONGEST_STEP
         self.verdicts.give_up(rows[beyond & (orbits.status[rows] == layout.RUNNING)], Reason.threshold)
 
     def _weigh_threshold(self, rows: Indices, lost: Flags) -> None:
@@ -128,7 +127,7 @@ class Stillness:
         scale = np.where(orbits.signed | lost, peak, point) * (orbits.point[rows] > ABSENT)
         root = rest.find_root(orbits.model, parameters, point, scale, lost)
         # Under z' = a z², the per-capita rate is -1/t.
-        decay = -1.0 / orbits.clock[pack.TIME, rows]
+        decay = -1.0 / orbits.clock.time[rows]
         attracts = rest.attracts_at_second_order(orbits.model, parameters, root, point, decay, lost)
         self._settle(rows[attracts], Regime.equilibrium, root.point[attracts], np.zeros(attracts.sum()))
 
@@ -144,9 +143,9 @@ class Stillness:
         stable = leading.real < -criteria.MARGINAL * size
         unstable = leading.real > criteria.CLEARLY_UNSTABLE * size
         # The implicit method can sit on a focus that has turned unstable. A nudge and short steps leave it.
-        focus = unstable & (leading.imag != 0.0) & (clock[pack.CEILING, rows] == criteria.LONGEST_STEP)
+        focus = unstable & (leading.imag != 0.0) & (clock.ceiling[rows] == criteria.LONGEST_STEP)
         short = criteria.STEP_AT_A_FOCUS / np.abs(leading[focus])
-        clock[pack.CEILING, rows[focus]] = clock[pack.STEP, rows[focus]] = short
+        clock.ceiling[rows[focus]] = clock.step[rows[focus]] = short
         nudge = criteria.NUDGE * np.sin(1.0 + np.arange(alive.shape[1]))
         orbits.point[rows[focus]] += nudge * np.where(orbits.signed, orbits.peak[rows[focus]], 1.0)
         # Along a line of equilibria errors never die away, so the place is only right at a tight tolerance.

@@ -5,8 +5,7 @@ import numpy as np
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
 from ...attractors.sides import on_its_sides
-from ...integrators import pack
-from ...integrators.log_steps import ABSENT, TOUCHED_ZERO
+from ...integrators.pack import ABSENT, TOUCHED_ZERO
 from ...outcomes import Outcomes
 from ...settings import Reason, Regime
 from ..batch import at_rest
@@ -73,7 +72,7 @@ class Verdicts:
         self._point[rows], self._duration[rows] = orbits.plain(orbits.point[rows]), 0.0
         bottom, top = orbits.extremes(rows)
         self._low[rows], self._high[rows] = (np.where(alive, orbits.plain(end), 0.0) for end in (bottom, top))
-        elapsed = orbits.clock[pack.ELAPSED, rows][:, None]
+        elapsed = orbits.clock.elapsed[rows][:, None]
         outcomes.mean[rows] = np.where(alive, orbits.area[rows] / elapsed, 0.0)
         self._lowest[rows] = np.minimum(orbits.low[rows], bottom)
 
@@ -110,7 +109,7 @@ class Verdicts:
     def finish(self) -> Outcomes:
         orbits, outcomes = self.orbits, self.outcomes
         answered, alive = outcomes.answered, self.alive & outcomes.answered[:, None]
-        outcomes.time[:], outcomes.steps[:] = orbits.clock[pack.TIME], orbits.clock[pack.STEPS]
+        outcomes.time[:], outcomes.steps[:] = orbits.clock.time, orbits.clock.steps
         stopped = answered & (orbits.settings.until == np.inf)
         outcomes.state[:] = np.where(stopped[:, None], self._point, orbits.plain(orbits.point))
         outcomes.set_survivors(alive)

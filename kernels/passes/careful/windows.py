@@ -20,8 +20,7 @@ from ...attractors.chaos import (
     nearest_return,
 )
 from ...attractors.cycle import largest, scales, swings
-from ...integrators import pack
-from ...integrators.log_steps import ABSENT
+from ...integrators.pack import ABSENT
 from ...settings import Reason, Regime
 from .orbits import Orbits
 from .verdicts import Verdicts
@@ -45,8 +44,8 @@ class Window:
             self.swing, size, orbits.signed, self.present, orbits.forced[rows] * criteria.LEAST_FORCED_REACH
         )
         self.moving = self.amplitude > criteria.LEAST_AMPLITUDE
-        self.is_last = orbits.clock[pack.STEPS, rows] >= criteria.LAST_CALL * orbits.settings.max_steps
-        self.coasted = orbits.clock[pack.COASTS, rows] > 0.0
+        self.is_last = orbits.clock.steps[rows] >= criteria.LAST_CALL * orbits.settings.max_steps
+        self.coasted = orbits.clock.coasts[rows] > 0.0
         """Then some turns stand for many, and the returns cannot give a cycle's turns."""
 
     def nearest_return(self, drifting: Flags | bool = True) -> tuple[Indices, Floats]:
@@ -166,8 +165,8 @@ def weigh_irregular(
     fitful = kept & window.is_last & keeps_stretching(window.stretch)
     positive = ((exponent > criteria.STANDARD_ERRORS * error) | fitful) & (growth > criteria.CHAOTIC_GROWTH)
     enough = error < criteria.EXPONENT_PRECISION * exponent
-    enough |= clock[pack.STEPS, rows] > tuning.STEPS_FOR_AN_EXPONENT
-    affordable = clock[pack.STEPS, rows] < criteria.ROOM_TO_OUTLAST * verdicts.orbits.settings.max_steps
+    enough |= clock.steps[rows] > tuning.STEPS_FOR_AN_EXPONENT
+    affordable = clock.steps[rows] < criteria.ROOM_TO_OUTLAST * verdicts.orbits.settings.max_steps
     early = ~kept & affordable & (window.returns.shape[1] < criteria.REGULAR_TURNS)
     enough &= ~early | (growth > criteria.LASTING_GROWTH)
     enough &= ~verdicts.orbits.forced[rows] | (window.returns.shape[1] >= criteria.FORCED_CHAOS)
@@ -203,26 +202,23 @@ def weigh_averages(verdicts: Verdicts, rows: Indices, turn_time: Floats, section
     A turn's minima can come and go along a torus, which would spoil the averages. Even times cannot.
     """
     orbits, clock = verdicts.orbits, verdicts.orbits.clock
-    clock[pack.AIM, rows], clock[pack.STROBE, rows] = (
-        0.0,
-        tuning.SAMPLES_APART * turn_time * ~orbits.forced[rows],
-    )
-    clock[pack.SECTION, rows], sections = -1.0, np.zeros(len(orbits.table))
+    clock.strobe[rows] = tuning.SAMPLES_APART * turn_time * ~orbits.forced[rows]
+    clock.section[rows], sections = -1.0, np.zeros(len(orbits.table))
     sections[rows], left = section, rows
     for samples in criteria.TORUS_SAMPLES:
         window = _leg(orbits, left, samples)
         left, scaling = window.rows, np.maximum(window.amplitude, criteria.LEAST_SCALING)
-        clock[pack.TOLERANCE, left], alive = clock[pack.RTOL, left] * scaling, window.survivors
+        clock.tolerance[left], alive = clock.rtol[left] * scaling, window.survivors
         gap = birkhoff_gap(window.returns, np.maximum(window.swing, window.scale), window.present)
         agreed = (gap < criteria.BIRKHOFF_GAP) & ~(alive & window.deep).any(axis=1) & window.moving
         window.propose(verdicts, agreed, alive)
         done, left = left[agreed], left[~agreed]
         # A cycle's averages agree too, so the orbit must also fail to close.
-        clock[pack.STROBE, done], clock[pack.SECTION, done] = 0.0, sections[done]
+        clock.strobe[done], clock.section[done] = 0.0, sections[done]
         window = _leg(orbits, done, criteria.TURNS_NOT_TO_CLOSE)
         verdicts.decide(window.rows[window.nearest_return()[1] > criteria.TORUS_GAP], Regime.neutral)
     rest = rows[orbits.status[rows] != layout.DONE]
-    clock[pack.STROBE, rest], clock[pack.SECTION, rest], orbits.status[rest] = (
+    clock.strobe[rest], clock.section[rest], orbits.status[rest] = (
         0.0,
         sections[rest],
         layout.RUNNING,

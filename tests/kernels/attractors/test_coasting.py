@@ -37,11 +37,11 @@ def after_a_window(compiled, parameters, logs, rtol=1e-7, turns=TURNS):
     runs = new_runs(compiled, np.array([parameters]), np.array([[1.0, 0, 1, 1]]), settings)
     orbits = Orbits(compiled, runs, settings, np.zeros(1, np.int64))
     orbits.move(rows, np.array([[1.0, 0, *logs]]))
-    orbits.clock[pack.SECTION] = 0
+    orbits.clock.section = 0
     orbits.start_leg(rows, turns, tangents=np.array([[[0, 0, 1.0, 0]]]))
     orbits.let_coast(rows)
     orbits.follow(rows)
-    return orbits, orbits.clock[pack.TIME, 0]
+    return orbits, orbits.clock.time[0]
 
 
 def test_a_coast_keeps_the_phase_the_drifts_and_the_means(compiled):
@@ -49,20 +49,20 @@ def test_a_coast_keeps_the_phase_the_drifts_and_the_means(compiled):
     assert time > 30 * TURNS * 2 * np.pi
     assert orbits.point[0, :2] == pytest.approx([np.cos(time), np.sin(time)], abs=0.01)
     assert orbits.point[0, 2:] == pytest.approx([-5000 + 0.01 * time, -1e4 - 0.1 * time], abs=0.05)
-    assert orbits.clock[pack.ELAPSED, 0] == pytest.approx(time)
+    assert orbits.clock.elapsed[0] == pytest.approx(time)
     assert orbits.area[0, :2] / time == pytest.approx([0, 0], abs=1e-4)
 
 
 def test_a_coast_ends_before_the_rare_population_is_felt(compiled):
     orbits, time = after_a_window(compiled, [0.45, 0.6, 0], [-200, -1e4])
     # The logistic u then averages 1/2 - a, and its log has gained that rate's integral less its own.
-    assert orbits.clock[pack.COASTS, 0] > 0 and orbits.top[0, 2] < np.log(0.1)
+    assert orbits.clock.coasts[0] > 0 and orbits.top[0, 2] < np.log(0.1)
     assert orbits.area[0, 2] == pytest.approx(0.05 * time - (orbits.point[0, 2] + 200), rel=1e-3)
 
 
 def test_a_falling_population_does_not_coast_past_one_that_feeds_it(compiled):
     orbits, time = after_a_window(compiled, [0.499, 0.6, 1], [-900, -600])
-    assert orbits.clock[pack.COASTS, 0] > 0 and 0.1 * time > 400
+    assert orbits.clock.coasts[0] > 0 and 0.1 * time > 400
     # It comes to rest at c u / (b - a), but for its swing within a turn.
     assert orbits.bottom[0, 3] > -900 and orbits.point[0, 3] - orbits.point[0, 2] == pytest.approx(
         2.3, abs=0.1
@@ -72,7 +72,7 @@ def test_a_falling_population_does_not_coast_past_one_that_feeds_it(compiled):
 def test_a_coast_does_not_stretch_the_tangent(compiled):
     # While u is rare, an offset in its log stays as it is.
     (early, _), (late, _) = (after_a_window(compiled, [0.49, 0.5, 0], [-40, -1e4], 1e-5, n) for n in (2, 22))
-    assert late.clock[pack.COASTS, 0] > 5 and -16 < late.point[0, 2] < -8
+    assert late.clock.coasts[0] > 5 and -16 < late.point[0, 2] < -8
     assert late.tangents[0, 0, pack.BANKED] == pytest.approx(early.tangents[0, 0, pack.BANKED], abs=0.01)
 
 

@@ -1,0 +1,136 @@
+"""A model's routines in plain coordinates: its rates, their Jacobian, and bounds on that over a box."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from ...models.forms.equations import Equations
+from ...models.forms.graph import DIRECTION, ONE, ZERO, Formula, entry
+from ...models.model import Model
+from ..simd.control import Routine, loop, scratch
+from ..simd.intervals import Interval
+from ..simd.lanes import Lanes, Rows, splat, where
+from .arranging import arranged, operations, times
+from .derivatives import along
+from .tracer import Constants, Tracer
+
+_MOST_OPERATIONS_INLINED, _MOST_STATES_INLINED = 150, 12
+"""A larger model's steppers call its rates, and loop over its states. Inlined, they would compile for long."""
+_MOST_OPERATIONS_WRITTEN_OUT = 400
+"""A larger Jacobian is a loop over its columns, if that is less code."""
+
+
+def is_small(rates: Sequence[Formula]) -> bool:
+    return len(rates) <= _MOST_STATES_INLINED and operations(rates) <= _MOST_OPERATIONS_INLINED
+
+
+def unit_vectors(n: int) -> Rows:
+    """The one along state j begins j rows before this place."""
+    rows = scratch(2 * n - 1)
+    for row in loop(2 * n - 1):
+        rows[row] = 0.0
+    rows[n - 1] = 1.0
+    return rows + (n - 1)
+
+
+class PlainForm:
+    """`growths` are the rates, per capita for the `rooted` populations."""
+
+    def __init__(self, model: Model, *, has_totals: bool) -> None:
+        self.equations = equations = Equations(model)
+        self.n, self.signed = len(equations.states), equations.signed
+        # Plain coordinates keep a conserved total to the last digit.
+        per_capita = {} if has_totals else equations.per_capita_rates()
+        switches = model.events.switches if model.events else ()
+        margins = [
+            equations.formula(margin) for switch in switches for margin in (switch.below, switch.above)
+        ]
+        formulas = arranged([*(per_capita.get(*row) for row in enumerate(equations.rates)), *margins])
+        self.rooted, self.growths = list(per_capita), formulas[: self.n]
+        self._margins = [margin for margin in formulas[self.n :] if margin.depends]
+        pairs = zip(equations.states, self.growths, strict=True)
+        self.rates = [times(x, growth) if x.row in per_capita else growth for x, growth in pairs]
+        self.constants, self.is_small = Constants(equations.parameters, formulas), is_small(self.rates)
+
+    def tracer(self, constants: Rows, point: Rows | Sequence[Lanes | Interval]) -> Tracer:
+        return Tracer(self.constants.rows, fixed=True, constants=constants, point=point)
+
+    def routines(self) -> dict[str, int]:
+        def growths(constants: Rows, point: Rows, out: Rows) -> None:
+            tracer = self.tracer(constants, point)
+            for row, formula in enumerate(self.growths):
+                out[row] = tracer.lanes(formula)
+
+        def rates(constants: Rows, point: Rows, out: Rows) -> None:
+            (growths if self.is_small else called)(constants, point, out)
+            for row in self.rooted:
+                out[row] *= point[row]
+
+        def jacobian(constants: Rows, point: Rows, out: Rows) -> None:
+            def put(place: int, tracer: Tracer, formula: Formula) -> None:
+                out[place] = tracer.lanes(formula)
+
+            self._each_entry(self.tracer(constants, point), put)
+
+        called = Routine(growths)
+        return {
+            "prepare": Routine(self.constants.prepare).address,
+            "rates": Routine(rates).address,
+            "growths": called.address,
+            "jacobian": Routine(jacobian).address,
+            "constant_count": len(self.constants.rows),
+            "is_quadratic": self.equations.degree() <= 2,
+        }
+
+    def bounds(self) -> dict[str, int]:
+        def jacobian_bounds(constants: Rows, box: Rows, lowest: Rows, highest: Rows) -> None:
+            """`box` holds its lower corner and then its upper one."""
+
+            def put(place: int, tracer: Tracer, formula: Formula) -> None:
+                ends = tracer.interval(formula)
+                lowest[place], highest[place] = ends.low, ends.high
+
+            tracer = self.tracer(constants, [Interval(box[i], box[self.n + i]) for i in range(self.n)])
+            self._each_entry(tracer, put)
+            if self._margins:
+                # A box that reaches across a switch gets no bound, so that the proof cannot look past it.
+                guard = splat(0.0)
+                for margin in self._margins:
+                    guard = where(tracer.interval(margin).low >= 0.0, guard, math.nan)
+                for i in loop(self.n):
+                    for end in (lowest, highest):
+                        end[i * (self.n + 1)] += guard
+
+        return {"jacobian_bounds": Routine(jacobian_bounds).address}
+
+    def _each_entry(self, tracer: Tracer, put: Callable[[int, Tracer, Formula], None]) -> None:
+        """Of the Jacobian, by its place row by row."""
+        n, slopes = self.n, self._slopes
+        if (columns := self._columns) is not None:
+            for place in () if self.is_small else loop(n * n):
+                put(place, tracer, ZERO)
+            for j, column in enumerate(columns):
+                for i, formula in enumerate(column):
+                    if self.is_small or formula is not ZERO:
+                        put(i * n + j, tracer, formula)
+            return
+        units = unit_vectors(n)
+        tracer.work_out_shared(slopes)
+        for j in loop(n):
+            inner = tracer.inside(direction=units + j * -1)
+            for i, formula in enumerate(slopes):
+                put(i * n + j, inner, formula)
+
+    @cached_property
+    def _slopes(self) -> list[Formula]:
+        return along(self.rates, {x: entry("direction", x.row, DIRECTION) for x in self.equations.states})
+
+    @cached_property
+    def _columns(self) -> list[list[Formula]] | None:
+        """None if they would be too much code."""
+        most, columns = max(_MOST_OPERATIONS_WRITTEN_OUT, operations(self._slopes)), []
+        for x in self.equations.states:
+            columns.append(along(self.rates, {x: ONE}))
+            if operations(formula for column in columns for formula in column) > most:
+                return None
+        return columns

@@ -1,0 +1,72 @@
+"""One step of RODAS in log coordinates, for any model, with the exact derivative of that step."""
+
+from .. import criteria
+from ..compiler import compiled
+from ..simd.lanes import call, splat, where
+from ..simd.newton import System, factorise, substitute
+from .explicit import set_time
+from .pack import Pack, track
+from .tableaus import RODAS_COUPLING, RODAS_DENSE, RODAS_DRIFT, RODAS_GAMMA, RODAS_NODES, RODAS_POINTS
+
+
+@compiled
+def implicit_step(pack: Pack, system: System, tangents: int) -> None:
+    """A tangent's stages solve the same linear system, with one more term for the Jacobian's own change."""
+    n, code, h, matrix = pack.n, pack.code, pack.attempt.length, system.matrix
+    drift, direction = pack.spare, pack.spare + n
+    set_time(pack, 0.0)
+    call(code.drift, pack.constants, pack.point, drift)
+    call(code.jacobian, pack.constants, pack.point, matrix)
+    for i in range(n):
+        pack.stiffness[i], drift[i] = (
+            h * abs(matrix[i * n + i]),
+            where(pack.clock.timed > 0.0, h * h * drift[i], 0.0),
+        )
+        for j in range(n):
+            matrix[i * n + j] *= -RODAS_GAMMA * h
+        matrix[i * n + i] += 1.0
+    factorise(system)
+    for stage in range(6):
+        for number in range(tangents + 1):
+            own = track(pack, number)
+            k, slope = own.stages, own.new_slope if stage else own.slope
+            if number == 1:
+                for i in range(n):
+                    direction[i] = pack.stages[stage * n + i]
+                direction[n] = RODAS_DRIFT[stage] * h * pack.clock.timed
+                set_time(pack, 0.0)
+                call(code.bend, pack, direction, tangents)
+            for i in range(n):
+                total = h * slope[i] + (h * own.error[i] if number else RODAS_DRIFT[stage] * drift[i])
+                for earlier in range(stage):
+                    total += RODAS_COUPLING[stage - 1, earlier] * k[earlier * n + i]
+                k[stage * n + i] = RODAS_GAMMA * total
+            substitute(system, k + stage * n)
+            for i in range(n):
+                total = splat(0.0)
+                for earlier in range(stage + 1):
+                    total += RODAS_POINTS[stage, earlier] * k[earlier * n + i]
+                own.new[i] = own.point[i] + total
+        set_time(pack, RODAS_NODES[stage + 1] * h)
+        call(code.flow, pack, pack.new, pack.new_slope, tangents)
+    for i in range(n):
+        pack.error[i] = pack.stages[5 * n + i] + 0.0 * pack.new_slope[i]
+        chord, fast = (pack.new[i] - pack.point[i]) / h, pack.stiffness[i] > criteria.TOO_STIFF_FOR_SLOPES
+        pack.before[i], pack.after[i] = (
+            where(fast, chord, pack.slope[i]),
+            where(fast, chord, pack.new_slope[i]),
+        )
+
+
+@compiled
+def interpolate_implicit(pack: Pack, tangents: int) -> None:
+    """Fill in the dense output of the step that has just been tried."""
+    n = pack.n
+    for number in range(tangents + 1):
+        own = track(pack, number)
+        for i in range(n):
+            second, third, change = splat(0.0), splat(0.0), own.new[i] - own.point[i]
+            for stage in range(5):
+                second += RODAS_DENSE[0, stage] * own.stages[stage * n + i]
+                third += RODAS_DENSE[1, stage] * own.stages[stage * n + i]
+            own.first[i], own.last[i], own.bulge[i] = change + second, change - second - third, 0.0

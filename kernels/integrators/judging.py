@@ -1,0 +1,112 @@
+"""The fate of a step that has been tried: its error, the next step's length, and whether it must be held."""
+
+from collections.abc import Callable
+
+from .. import criteria
+from ..simd.control import Variable, loop, when
+from ..simd.elementary import rough_reciprocal, step_factor
+from ..simd.lanes import Lanes, Mask, Rows, flag, maximum, minimum, nowhere, splat, where
+from .explicit import set_time
+from .feeding import is_fed
+from .pack import ABSENT, Pack, Shape, track
+from .section import passes_the_section
+from .switching import AFTER, BEFORE, OTHER, table
+
+Margins = Callable[[Rows, Rows, Rows], None]
+
+
+def judge(
+    shape: Shape, margins: Margins | None, pack: Pack, before: Rows, after: Rows, tangents: int
+) -> None:
+    """`before` and `after` are the slopes at its ends. So many `tangents` may shorten the next step."""
+    clock, attempt = pack.clock, pack.attempt
+    h, moving = attempt.length, attempt.moving > 0.0
+    error = _squared_error(shape, pack)
+    if shape.can_be_fed:
+        error += _error_of_feeding(shape, pack)
+    sound, factor = moving & (error <= 1.0), step_factor(error, attempt.order)
+    # At most doubling the time lets the looks at the run see each stage of a slow approach.
+    ceiling = minimum(clock.ceiling, clock.wave)
+    longer = Variable(minimum(h * factor, minimum(maximum(h, clock.quiet), ceiling)))
+    for number in loop(tangents + 1, 1):
+        shorter = minimum(longer.value, h * step_factor(_tangent_error(shape, pack, number), attempt.order))
+        longer.value = where(clock.tangents >= number, shorter, longer.value)
+    # A step that was cut short to end at some time says little about how long the next can be.
+    kept = where(h == minimum(clock.step, ceiling), longer.value, clock.step)
+    next_step, crossing = (
+        where(sound, kept, h * minimum(factor, 0.7)),
+        passes_the_section(shape, pack, before, after),
+    )
+    held = crossing
+    if margins:
+        crossed, dip = _weigh_margins(shape, margins, pack, before, after)
+        next_step, sound, held = (
+            where(sound & (dip < 1.0), dip * h, next_step),
+            sound & (dip == 1.0),
+            held | crossed,
+        )
+    attempt.next_step, attempt.crossing = next_step, flag(sound & crossing)
+    attempt.held, attempt.accepted = flag(sound & held), flag(sound & ~held)
+
+
+def _squared_error(shape: Shape, pack: Pack) -> Lanes:
+    """In tolerances."""
+    error = Variable(splat(0.0))
+    for signed in (False, True):
+        for i in shape.states(signed):
+            size = abs(pack.new[i])
+            unit = maximum(pack.unit[i], size) if signed else pack.unit[i]
+            share = pack.error[i] * rough_reciprocal(
+                pack.clock.tolerance * unit + (criteria.ROUNDING * size + 1e-307)
+            )
+            error.value += share * share
+    return error.value
+
+
+def _error_of_feeding(shape: Shape, pack: Pack) -> Lanes:
+    """The error estimate cannot see feeding begin, so only a short step may cross that moment."""
+    clock, attempt, absent, error = pack.clock, pack.attempt, Variable(nowhere()), Variable(splat(0.0))
+    for i in shape.states(signed=False):
+        absent.value |= (pack.point[i] == ABSENT) & (pack.low[i] > ABSENT)
+    attempt.fed = 0.0
+    with when(absent.value & (attempt.moving > 0.0)):
+        fed, speed = (
+            is_fed(pack, pack.new),
+            maximum(clock.radius, where(clock.time > 0.0, 1.0 / clock.time, 0.0)),
+        )
+        length = attempt.length / criteria.STEP_INTO_FEEDING * speed
+        attempt.fed, error.value = flag(fed), where(fed, length * length, 0.0)
+    return error.value
+
+
+def _tangent_error(shape: Shape, pack: Pack, number: int) -> Lanes:
+    """A fast state that is exactly at rest does not limit the run's own steps, but its tangent would explode."""
+    tangent, error, length = track(pack, number), Variable(splat(0.0)), Variable(splat(1e-200))
+    for i in shape.states():
+        miss, size = tangent.error[i] * pack.weight[i], tangent.point[i] * pack.weight[i]
+        error.value += miss * miss
+        length.value += size * size
+    return error.value * rough_reciprocal(length.value * criteria.TANGENT_TOLERANCE**2)
+
+
+def _weigh_margins(
+    shape: Shape, margins: Margins, pack: Pack, before: Rows, after: Rows
+) -> tuple[Mask, Lanes]:
+    """Returns where one has run out, and the share of the step at which one may have done so unseen, or 1."""
+    h, crossed, dip = pack.attempt.length, Variable(nowhere()), Variable(splat(1.0))
+    start, middle, end = (table(pack, which) for which in (BEFORE, OTHER, AFTER))
+    for i in shape.states():
+        pack.spare[i] = 0.5 * (pack.point[i] + pack.new[i]) + 0.125 * h * (before[i] - after[i])
+    for point, offset, out in ((pack.spare, 0.5 * h, middle), (pack.new, h, end)):
+        set_time(pack, offset)
+        margins(pack.constants, point, out)
+    for j in loop(2 * shape.switch_count):
+        # A margin may run out and come back within a step. Its parabola shows where to look.
+        bend = 2.0 * (start[j] - 2.0 * middle[j] + end[j])
+        slope = end[j] - start[j] - bend
+        lowest, least = -0.5 * slope / bend, minimum(start[j], end[j])
+        dips = (bend > 0.0) & (least > 0.0) & (abs(lowest - 0.5) < criteria.INSIDE_A_STEP)
+        dips &= start[j] + 0.5 * slope * lowest < criteria.NEAR_MISS * least
+        dip.value = where(dips, minimum(dip.value, lowest), dip.value)
+        crossed.value |= end[j] < minimum(start[j], 0.0)
+    return crossed.value, dip.value

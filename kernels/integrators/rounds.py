@@ -1,0 +1,85 @@
+"""A round of steps: the generated hot loop, and then whatever its lanes have met on the way.
+
+A lane that meets a section, a switch, a pulse or the extinction level waits for the round to end. Rounds have
+a fixed length, so what a run does never depends on its neighbours.
+"""
+
+from ...models.arrays import Flags
+from ..compiler import compiled, merged
+from ..criteria import TOO_STIFF_FOR_SLOPES
+from ..layout import RUNNING
+from ..simd.lanes import anywhere, call, where
+from ..simd.newton import System
+from .events import pass_break, settle
+from .explicit import choose_length, set_time
+from .feeding import cull, find_slopes, seed
+from .implicit import implicit_step, interpolate_implicit
+from .pack import ABSENT, Pack
+from .switching import find_switch, pass_switch
+
+
+@compiled
+def settle_the_moved(pack: Pack) -> None:
+    moved = (pack.clock.unsettled > 0.0) & (pack.clock.status == RUNNING)
+    if anywhere(moved):
+        settle(pack, moved)
+
+
+@compiled
+def _pass_events(pack: Pack, slides: Flags, tangents: int) -> None:
+    broken, switch = pack.attempt.broken > 0.0, pack.attempt.switch
+    if anywhere(switch >= 0.0):
+        pass_switch(pack, slides, switch, tangents)
+    if anywhere(broken):
+        pass_break(pack, broken, tangents)
+        if pack.code.landmark_count or len(slides):
+            pack.clock.unsettled = where(broken, 1.0, pack.clock.unsettled)
+        else:  # Under smooth forcing, only the phase has changed.
+            set_time(pack, 0.0)
+            find_slopes(pack)
+    settle_the_moved(pack)
+
+
+@merged
+def take_round(pack: Pack, system: System, slides: Flags | None, stiff: bool, tangents: int) -> bool:
+    """False if no lane had a step to take. An implicit step is dear enough to be a round by itself.
+
+    `slides` says by switch whether a run can slide along it. It is None for a model without events, and Numba
+    then compiles this without them.
+    """
+    code, attempt = pack.code, pack.attempt
+    attempt.paused = 0.0
+    if not anywhere(choose_length(pack)):
+        return False
+    call(code.begin, pack, tangents)
+    before, after = (pack.before, pack.after) if stiff else (pack.slope, pack.new_slope)
+    if stiff:
+        implicit_step(pack, system, tangents)
+        attempt.order = 4.0
+        call(code.judge, pack, before, after, 0)
+    else:
+        call(code.burst, pack, tangents)
+
+    attempt.share, attempt.switch = 1.0, -1.0
+    if anywhere(attempt.held > 0.0):
+        if stiff:
+            interpolate_implicit(pack, tangents)
+        else:
+            call(code.interpolate, pack, tangents)
+        if slides is not None:  # noqa: SIM102  (Numba prunes only a plain test for None.)
+            if len(slides):
+                find_switch(pack)
+        call(code.land, pack, before, after, tangents)
+        for i in range(pack.n if stiff else 0):
+            after[i] = where(pack.stiffness[i] > TOO_STIFF_FOR_SLOPES, after[i], pack.new_slope[i])
+    call(code.commit, pack, before, after, tangents)
+
+    if anywhere((attempt.paused > 0.0) & (pack.log_extinction > ABSENT)):
+        cull(pack, attempt.paused > 0.0)
+    if anywhere(attempt.seeded > 0.0):
+        seed(pack, attempt.seeded > 0.0)
+    if slides is not None:
+        _pass_events(pack, slides, tangents)
+    if tangents:
+        call(code.rescale, pack, tangents)
+    return True
