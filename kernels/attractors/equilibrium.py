@@ -12,11 +12,24 @@ from typing import NamedTuple
 
 from ...models.arrays import Floats, Indices
 from .. import criteria, tuning
-from ..compiler import compiled, kernel, merged
+from ..compiler import kernel, merged
 from ..layout import Bounds, Functions, Runs
-from ..simd.arena import load, save, take
+from ..simd.arena import load, save, take, take_flags
+from ..simd.control import Condition, Variable, backwards, loop, stop_unless, when
 from ..simd.elementary import UNBOUNDED
-from ..simd.lanes import WIDTH, Lanes, Mask, Rows, anywhere, call, maximum, minimum, splat, where
+from ..simd.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Rows,
+    call,
+    everywhere,
+    maximum,
+    nowhere,
+    splat,
+    traced,
+    where,
+)
 from ..simd.newton import System, factorise, new_system, rescale, substitute
 from ..simd.schur import Modes, decompose, entry, keep_moduli, modulus, new_modes
 from ..simd.underflow import flush_underflow, restore_underflow
@@ -37,6 +50,7 @@ class Proofs(NamedTuple):
 
 
 class _Work(NamedTuple):
+    signed: Rows
     constants: Rows
     point: Rows
     culled: Rows
@@ -53,44 +67,39 @@ class _Work(NamedTuple):
     results: Rows
 
 
-@compiled
 def _find_root(functions: Functions, work: _Work, system: System) -> tuple[Mask, Mask]:
     """Newton's method. A population that it sends towards zero is put there, unless it is fed.
 
     Returns where it found a feasible root, and where it has not converged.
     """
     n, root, scale = system.n, work.root, system.scale
-    for i in range(n):
+    for i in loop(n):
         root[i] = work.point[i]
-    going = splat(0.0) == 0.0
-    for iteration in range(criteria.NEWTON_STEPS):
+    going = Condition(everywhere())
+    for iteration in loop(criteria.NEWTON_STEPS):
         call(functions.rates, work.constants, root, work.rates)
         call(functions.jacobian, work.constants, root, system.matrix)
         rescale(system, work.rates)
         factorise(system)
         substitute(system, system.vector)
-        moved = ~(splat(0.0) == 0.0)
-        for i in range(n):
-            change = system.vector[i] * scale[i]
-            size = scale[i]
-            if not functions.signed[i]:
-                change = where((root[i] == 0.0) & (work.rates[i] == 0.0), 0.0, change)
-                if iteration == 0:
-                    change = where(system.vector[i] < criteria.TOWARDS_ZERO, -root[i], change)
-                size = abs(root[i])
-            moved |= ~(abs(change) <= criteria.CONVERGED * size)
+        moved = Condition(nowhere())
+        for i in loop(n):
+            population = work.signed[i] == 0.0
+            change = where(
+                population & (root[i] == 0.0) & (work.rates[i] == 0.0), 0.0, system.vector[i] * scale[i]
+            )
+            dying = population & (splat(iteration) == 0.0) & (system.vector[i] < criteria.TOWARDS_ZERO)
+            change = where(dying, -root[i], change)
+            moved |= ~(abs(change) <= criteria.CONVERGED * where(population, abs(root[i]), scale[i]))
             root[i] = where(going, root[i] + change, root[i])
         going &= moved
-        if not anywhere(going):
-            break
-    found = ~going
-    for i in range(n):
-        if not functions.signed[i]:
-            found &= root[i] >= 0.0
+        stop_unless(going)
+    found = Condition(~going)
+    for i in loop(n):
+        found &= (work.signed[i] > 0.0) | (root[i] >= 0.0)
     return found, going
 
 
-@compiled
 def _linearise(functions: Functions, work: _Work, system: System, matrix: Rows) -> None:
     """The Jacobian at the root in `system.matrix`, and in `matrix` in units of the scales.
 
@@ -98,9 +107,9 @@ def _linearise(functions: Functions, work: _Work, system: System, matrix: Rows) 
     """
     n, scale = system.n, system.scale
     call(functions.jacobian, work.constants, work.root, system.matrix)
-    for i in range(n):
+    for i in loop(n):
         inverse = where(scale[i] > 0.0, 1.0 / scale[i], 0.0)
-        for j in range(n):
+        for j in loop(n):
             value = system.matrix[i * n + j]
             apart = where((scale[i] == 0.0) & (abs(value) < UNBOUNDED), value, 0.0)
             matrix[i * n + j] = where(
@@ -108,54 +117,51 @@ def _linearise(functions: Functions, work: _Work, system: System, matrix: Rows) 
             )
 
 
-@compiled
 def _project(work: _Work, system: System, modes: Modes, size: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Each mode's decay rate and present amplitude.
 
     Returns the exponent, the least decay rate of a mode that can be excited, and the separation.
     """
     n, scale = system.n, system.scale
-    for i in range(n):
+    for i in loop(n):
         work.width[i] = where(scale[i] > 0.0, (work.point[i] - work.root[i]) / scale[i], 0.0)
-    exponent, slowest, separation = splat(-math.inf), splat(math.inf), splat(-1.0)
-    for k in range(n):
-        real, imaginary, reach = splat(0.0), splat(0.0), splat(0.0)
-        for i in range(n):
+    exponent, slowest, separation = Variable(-math.inf), Variable(math.inf), Variable(-1.0)
+    for k in loop(n):
+        real, imaginary, reach = Variable(0.0), Variable(0.0), Variable(0.0)
+        for i in loop(n):
             weight = entry(modes.left, k * n + i)
-            real, imaginary = real + weight[0] * work.width[i], imaginary + weight[1] * work.width[i]
+            real += weight[0] * work.width[i]
+            imaginary += weight[1] * work.width[i]
             reach += where(scale[i] > 0.0, modulus(weight), 0.0)
         real_part, frequency = entry(modes.triangle, k * (n + 1))
         work.start[k] = modulus((real, imaginary))
         work.decay[k] = where(reach > 0.0, -real_part, 1.0)
-        exponent, slowest = maximum(exponent, real_part), minimum(slowest, work.decay[k])
+        exponent.raise_to(real_part)
+        slowest.lower_to(work.decay[k])
         away = where(abs(frequency) < -criteria.REAL_MODE * work.decay[k], work.start[k], math.inf)
-        separation = where(work.decay[k] < -criteria.MARGINAL, maximum(separation, away), separation)
+        separation.raise_to(where(work.decay[k] < -criteria.MARGINAL, away, -1.0))
     return exponent * size + 0.0, slowest, where(separation < 0.0, math.inf, separation)
 
 
-@compiled
-def _bound_remainder(
-    functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes
-) -> Lanes:
+def _bound_remainder(bounds: Bounds, work: _Work, system: System, modes: Modes) -> Lanes:
     """Bound r, into `system.vector`, over the box that holds the present amplitudes.
 
     Returns how many times too wide that box is to stand for the rest of the run's path.
     """
     n, scale, root = system.n, system.scale, work.root
-    excess = splat(0.0)
-    for i in range(n):
-        width = splat(0.0)
-        for k in range(n):
-            width += modes.right[2 * (i * n + k)] * work.amplitude[k]
-        width *= scale[i]
+    excess = Variable(0.0)
+    for i in loop(n):
+        reach = Variable(0.0)
+        for k in loop(n):
+            reach += modes.right[2 * (i * n + k)] * work.amplitude[k]
+        width, population = reach * scale[i], work.signed[i] == 0.0
         work.width[i], work.box[i], work.box[n + i] = width, root[i] - width, root[i] + width
-        if not functions.signed[i]:
-            work.box[i] = maximum(work.box[i], 0.0)
-            excess = maximum(excess, where(root[i] > 0.0, width / (criteria.WIDEST_BOX * root[i]), 0.0))
+        work.box[i] = where(population, maximum(work.box[i], 0.0), work.box[i])
+        excess.raise_to(where(population & (root[i] > 0.0), width / (criteria.WIDEST_BOX * root[i]), 0.0))
     call(bounds.address, work.constants, work.box, work.lowest, work.highest)
-    for i in range(n):
-        total = splat(0.0)
-        for j in range(n):
+    for i in loop(n):
+        total = Variable(0.0)
+        for j in loop(n):
             centre = system.matrix[i * n + j]
             above, below = work.highest[i * n + j] - centre, centre - work.lowest[i * n + j]
             # An absent population has to stay absent, so its whole row counts.
@@ -166,50 +172,49 @@ def _bound_remainder(
     return excess
 
 
-@compiled
-def _shortfall(
-    functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes, size: Lanes
-) -> Lanes:
+def _shortfall(bounds: Bounds, work: _Work, system: System, modes: Modes, size: Lanes) -> Lanes:
     """Look for amplitudes that every mode shrinks from. Each round widens those that need it.
 
     It leaves only the moduli in `modes`.
     """
     n = system.n
-    best, inverse_size = splat(math.inf), 1.0 / size
+    best, inverse_size = Variable(math.inf), 1.0 / size
     keep_moduli(modes)
-    for i in range(n):
+    for i in loop(n):
         system.vector[i], work.amplitude[i] = 0.0, work.start[i]
-    for attempt in range(tuning.BOX_TRIES):
-        worst = _bound_remainder(functions, bounds, work, system, modes) if attempt else splat(math.inf)
-        for k in range(n - 1, -1, -1):
-            push = splat(0.0)
-            for i in range(n):
+    for attempt in loop(tuning.BOX_TRIES):
+        worst = Variable(math.inf)
+        with when(attempt > 0):
+            worst.set(_bound_remainder(bounds, work, system, modes))
+        for k in backwards(n):
+            push = Variable(0.0)
+            for i in loop(n):
                 push += modes.left[2 * (k * n + i)] * system.vector[i]
-            coupled = widened = push * inverse_size
-            for j in range(k + 1, n):
+            coupled, widened = Variable(push * inverse_size), Variable(push * inverse_size)
+            for j in loop(n, k + 1):
                 coupling = modes.triangle[2 * (k * n + j)]
-                coupled, widened = coupled + coupling * work.amplitude[j], widened + coupling * work.needed[j]
+                coupled += coupling * work.amplitude[j]
+                widened += coupling * work.needed[j]
             ratio = where(
                 coupled == 0.0, 0.0, criteria.ROUNDING_MARGIN * coupled / (work.decay[k] * work.amplitude[k])
             )
-            worst = maximum(worst, where(ratio == ratio, ratio, math.inf))
+            worst.raise_to(where(ratio == ratio, ratio, math.inf))
             work.needed[k] = maximum(work.amplitude[k], tuning.WIDENING * widened / work.decay[k])
-        best = minimum(best, worst)
-        if not anywhere(~(best < 1.0)):
-            break
-        for k in range(n):
+        best.lower_to(worst)
+        stop_unless(~(best < 1.0))
+        for k in loop(n):
             work.amplitude[k] = work.needed[k]
     return best
 
 
-@merged
+@traced
 def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes) -> None:
     call(functions.prepare, work.constants)
-    found, singular = _find_root(functions, work, system)
+    converged, singular = _find_root(functions, work, system)
     call(functions.rates, work.constants, work.root, work.rates)
-    at_rest = found
-    for i in range(system.n):
-        at_zero = (system.scale[i] == 0.0) if functions.signed[i] else (work.root[i] == 0.0)
+    found, at_rest = Condition(converged), Condition(converged)
+    for i in loop(system.n):
+        at_zero = where(work.signed[i] > 0.0, system.scale[i], work.root[i]) == 0.0
         found &= ~at_zero | (work.rates[i] == 0.0) | (work.culled[i] > 0.0)
         at_rest &= (work.rates[i] == 0.0) & (work.root[i] == work.point[i])
     _linearise(functions, work, system, work.lowest)
@@ -218,7 +223,7 @@ def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: Syste
     found &= sound
     shortfall = where(
         found & (slowest > criteria.MARGINAL),
-        _shortfall(functions, bounds, work, system, modes, size),
+        _shortfall(bounds, work, system, modes, size),
         math.nan,
     )
     # A run that sits exactly on an unstable equilibrium stays there.
@@ -228,9 +233,11 @@ def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: Syste
 
 
 @merged
-def _new_work(arena: Indices, n: int, constant_count: int) -> _Work:
+def _new_work(arena: Indices, functions: Functions) -> _Work:
+    n = len(functions.signed)
     return _Work(
-        take(arena, constant_count),
+        take_flags(arena, functions.signed),
+        take(arena, functions.constant_count),
         take(arena, n),
         take(arena, n),
         take(arena, n),
@@ -257,7 +264,7 @@ def prove(
     other, since a pack of them needs fewer QR sweeps than a mixed one.
     """
     n = len(functions.signed)
-    work = _new_work(arena, n, functions.constant_count)
+    work = _new_work(arena, functions)
     system, modes = new_system(arena, n), new_modes(arena, n)
     # By kind, places in the queue and their number. After the queue, each kind gets a turn to empty.
     waiting, counts = take(arena, tuning.PROOF_QUEUES), take(arena, tuning.PROOF_QUEUES)

@@ -5,66 +5,74 @@ It takes no Jacobian, no eigenvalues and no logs: only the plain rates, at the p
 
 from ...models.arrays import Flags, Floats, Indices
 from .. import criteria
-from ..compiler import compiled, kernel
+from ..compiler import kernel
 from ..layout import Functions
-from ..simd.arena import load, take
-from ..simd.lanes import WIDTH, Lanes, Mask, Rows, call, maximum, splat, where
+from ..simd.arena import load, take, take_flags
+from ..simd.control import Condition, Variable, loop
+from ..simd.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Rows,
+    call,
+    everywhere,
+    traced,
+    where,
+)
 
 
-@compiled
 def _none_can_invade(matrix: Rows, n: int, margin: Lanes) -> Mask:
     """Rare populations feed one another and nothing else, so their matrix has no negative entry off its
     diagonal. Such a matrix is stable just if elimination meets only negative pivots (Berman and Plemmons).
     """
-    stable = splat(0.0) == 0.0
-    for k in range(n):
+    stable = Condition(everywhere())
+    for k in loop(n):
         pivot = matrix[k * n + k] - margin
         stable &= pivot < 0.0
         inverse = 1.0 / pivot
-        for i in range(k + 1, n):
+        for i in loop(n, k + 1):
             multiple = matrix[i * n + k] * inverse
-            for j in range(k + 1, n):
+            for j in loop(n, k + 1):
                 matrix[i * n + j] -= multiple * matrix[k * n + j]
     return stable
 
 
-@compiled
-def _holds(functions: Functions, constants: Rows, point: Rows, size: Rows, work: Rows) -> Mask:
+@traced
+def _holds(
+    functions: Functions, n: int, signed: Rows, constants: Rows, point: Rows, size: Rows, work: Rows
+) -> Mask:
     """The survivors must be at rest, and the lost populations must be unfed and unable to invade."""
-    n, signed = len(functions.signed), functions.signed
     rates, moved, gross, together, matrix = work, work + n, work + 2 * n, work + 3 * n, work + 4 * n
+
+    def is_lost(i: int) -> Mask:
+        return (signed[i] == 0.0) & (point[i] == 0.0) & (size[i] > 0.0)
+
     call(functions.rates, constants, point, rates)
-    holds = splat(0.0) == 0.0
-    for i in range(n):
+    for i in loop(n):
         gross[i] = together[i] = 0.0
-        if not signed[i]:
-            # One that is pushed below zero is held there, and is as good as absent.
-            size[i] = where((point[i] == 0.0) & (rates[i] < 0.0), 0.0, size[i])
-    for j in range(n):
-        value = point[j]
-        lost = (splat(0.0) > 0.0) if signed[j] else (value == 0.0) & (size[j] > 0.0)
-        nudge = criteria.AT_REST * (size[j] if signed[j] else value)
+        # One that is pushed below zero is held there, and is as good as absent.
+        size[i] = where(is_lost(i) & (rates[i] < 0.0), 0.0, size[i])
+    for j in loop(n):
+        value, lost = point[j], is_lost(j)
+        nudge = criteria.AT_REST * where(signed[j] > 0.0, size[j], value)
         point[j] = where(lost, criteria.TRACE, value + nudge)
         call(functions.rates, constants, point, moved)
         point[j] = value
-        for i in range(n):
+        for i in loop(n):
             change = moved[i] - rates[i]
             gross[i] += where(lost, 0.0, abs(change))
-            rare = (splat(0.0) > 0.0) if signed[i] else lost & (point[i] == 0.0) & (size[i] > 0.0)
-            matrix[i * n + j] = where(rare, change * (1.0 / criteria.TRACE), 0.0)
+            matrix[i * n + j] = where(lost & is_lost(i), change * (1.0 / criteria.TRACE), 0.0)
             together[i] += matrix[i * n + j]
-    fastest = splat(1e-280)
-    for i in range(n):
+    holds, fastest = Condition(everywhere()), Variable(1e-280)
+    for i in loop(n):
         holds &= (abs(rates[i]) <= gross[i]) | (size[i] == 0.0)
-        unit = size[i] if signed[i] else point[i]
-        speed = where(unit > 0.0, gross[i] / (criteria.AT_REST * unit), abs(matrix[i * n + i]))
-        fastest = maximum(fastest, speed)
-        if not signed[i]:
-            point[i] = where((point[i] == 0.0) & (size[i] > 0.0), criteria.TRACE, point[i])
+        unit = where(signed[i] > 0.0, size[i], point[i])
+        fastest.raise_to(where(unit > 0.0, gross[i] / (criteria.AT_REST * unit), abs(matrix[i * n + i])))
+        point[i] = where(is_lost(i), criteria.TRACE, point[i])
     # Where the lost populations' rates turn on their ratios, as in S*I/(S + I), there is no such matrix.
     call(functions.rates, constants, point, moved)
-    linear, margin = splat(0.0) == 0.0, criteria.NO_INVASION * fastest
-    for i in range(n):
+    linear, margin = Condition(everywhere()), criteria.NO_INVASION * fastest
+    for i in loop(n):
         miss = abs(moved[i] * (1.0 / criteria.TRACE) - together[i])
         linear &= (point[i] != criteria.TRACE) | (miss <= criteria.AT_REST * (abs(together[i]) + fastest))
     return holds & (~linear | _none_can_invade(matrix, n, margin))
@@ -87,7 +95,7 @@ def confirm_rest(
     n = len(functions.signed)
     constants, point, size = take(arena, functions.constant_count), take(arena, n), take(arena, n)
     work, verdict, places = take(arena, (4 + n) * n), take(arena, 1), take(arena, 1)
-    count = 0
+    signed, count = take_flags(arena, functions.signed), 0
     for k in range(len(rows)):
         if wanted[k]:
             load(constants, count, parameters, rows[k])
@@ -96,7 +104,7 @@ def confirm_rest(
             places[0, count], count = k, count + 1
         if count == WIDTH or (count > 0 and k == len(rows) - 1):
             call(functions.prepare, constants)
-            verdict[0] = where(_holds(functions, constants, point, size, work), 1.0, 0.0)
+            verdict[0] = where(_holds(functions, n, signed, constants, point, size, work), 1.0, 0.0)
             for lane in range(count):
                 wanted[int(places[0, lane])] = verdict[0, lane] > 0.0
             count = 0

@@ -15,7 +15,7 @@ from .. import tuning
 from ..integrators import explicit, judging, noting, section, switching, tangent
 from ..integrators.pack import ABSENT, Pack, Shape, Track
 from ..integrators.tableaus import Tableau
-from ..simd.control import Routine, is_above, leave_unless, loop, when
+from ..simd.control import Routine, loop, stop_unless, when
 from ..simd.lanes import Lanes, Rows, where
 from .arranging import arranged
 from .derivatives import along
@@ -36,7 +36,7 @@ class LogForm:
             margins = [*(switch.below for switch in switches), *(switch.above for switch in switches)]
             formulas["landmarks"] = [formula(time) for time in (*events.landmarks, *events.waves)]
             formulas["margins"] = [careful.signed_size(formula(margin)) for margin in margins]
-            formulas["sides"] = [careful.value(formula(switch.natural)) for switch in switches]
+            formulas["sides"] = [careful(formula(switch.natural)) for switch in switches]
             formulas["sides"] += [careful.signed_size(formula(switch.argument)) for switch in switches]
             formulas["jump"] = [
                 *map(careful.coordinate, equations.states, map(formula, events.jump.values()))
@@ -162,7 +162,7 @@ class LogForm:
         With a `point`, the populations that are absent from it get none.
         """
         slopes = along(formulas, {x: entry("direction", x.row, DIRECTION) for x in self._coordinates})
-        with when(is_above(count, 0)):
+        with when(count > 0):
             tracer = tracer.inside()
             tracer.work_out_shared(slopes)
             for k in loop(count):
@@ -214,7 +214,7 @@ def _stepping(
         explicit.set_time(pack, 0.0)
         if margins:
             margins(pack.constants, pack.point, switching.table(pack, switching.BEFORE))
-        with when(is_above(tangents, 0)):
+        with when(tangents > 0):
             tangent.weigh_states(shape, pack)
             flow(pack, pack.point, pack.slope, tangents)
 
@@ -223,13 +223,13 @@ def _stepping(
         attempt, slopes = pack.attempt, (pack.slope, pack.new_slope)
         attempt.order = tableau.order
         for tried in loop(tuning.ROUND):
-            with when(is_above(tried, 0)):
+            with when(tried > 0):
                 commit(pack, *slopes, tangents)
                 attempt.accepted = attempt.moving = 0.0
-            leave_unless(explicit.choose_length(pack))
+            stop_unless(explicit.choose_length(pack))
             explicit.explicit_step(shape, tableau, flow, pack, tangents)
             judge(pack, *slopes, tangents)
-            leave_unless(attempt.moving > attempt.held)
+            stop_unless(attempt.moving > attempt.held)
 
     judge, commit = (
         of_a_step(partial(judging.judge, shape, margins)),

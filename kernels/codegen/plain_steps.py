@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from ..criteria import LEAST_SIGNED_SIZE, ROUGHEST
 from ..integrators.tableaus import RK4, TSIT5, Tableau
 from ..layout import PlainPack
-from ..simd.control import Routine, Variable, loop, looped, scratch
+from ..simd.control import Condition, Routine, Variable, loop, looped, scratch
 from ..simd.elementary import fourth_power, rough_reciprocal, step_factor
-from ..simd.lanes import Lanes, Mask, Rows, call, everywhere, flag, maximum, minimum, splat, where
+from ..simd.lanes import Lanes, Mask, Rows, call, everywhere, flag, maximum, minimum, where
 from ..tuning import BURST, LEAST_ROOT, RK4_BURST
 from .plain import PlainForm
 
@@ -107,21 +107,19 @@ class _AdaptiveStepper(_Stepper):
         step, steps = Variable(self._first_step()), Variable(pack.steps)
         time, left = Variable(pack.time), Variable(pack.until - pack.time)
         for _ in loop(BURST):
-            dt = minimum(step.value, left.value)
+            dt = minimum(step, left)
             self.stages(dt)
             error = self._squared_error(dt)
-            accepted = Variable(error <= 1.0)
+            accepted = Condition(error <= 1.0)
             for i in self.each(self.rooted):
-                accepted.value &= self.new[i] >= self.floor[i]
+                accepted &= self.new[i] >= self.floor[i]
             for i in self.each(i for i in self.populations if i not in self.rooted):
-                accepted.value &= self.new[i] >= 0.0
-            stands, factor = accepted.value, step_factor(error, self.tableau.order)
-            step.value = minimum(dt * where(stands, factor, minimum(factor, 0.7)), 1e200)
-            steps.value += flag(left.value > 0.0)
-            time.value, left.value = (
-                where(stands, time.value + dt, time.value),
-                where(stands, left.value - dt, left.value),
-            )
+                accepted &= self.new[i] >= 0.0
+            stands, factor = accepted, step_factor(error, self.tableau.order)
+            step.set(minimum(dt * where(stands, factor, minimum(factor, 0.7)), 1e200))
+            steps += flag(left > 0.0)
+            time.set(where(stands, time + dt, time))
+            left.set(where(stands, left - dt, left))
             self._move(stands)
         for i in self.each(self.rooted):
             start = pack.point[i]
@@ -131,20 +129,18 @@ class _AdaptiveStepper(_Stepper):
             pack.point[i] = start * fourth_power(x[i])
         for i in self.each(self.plain):
             pack.point[i] = x[i]
-        pack.time = where(left.value > 0.0, minimum(time.value, pack.until), pack.until)
-        pack.step, pack.steps = step.value, steps.value
+        pack.time = where(left > 0.0, minimum(time, pack.until), pack.until)
+        pack.step, pack.steps = step, steps
 
     def _first_step(self) -> Lanes:
-        speed = Variable(splat(0.0))
+        speed = Variable(0.0)
         for i in self.each(self.states):
-            speed.value += where(
-                self.x[i] == 0.0, 0.0, abs(self.slopes[0][i]) * rough_reciprocal(abs(self.x[i]))
-            )
-        return where(self.pack.step > 0.0, self.pack.step, where(speed.value > 0.0, 0.4 / speed.value, 1.0))
+            speed += where(self.x[i] == 0.0, 0.0, abs(self.slopes[0][i]) * rough_reciprocal(abs(self.x[i])))
+        return where(self.pack.step > 0.0, self.pack.step, where(speed > 0.0, 0.4 / speed, 1.0))
 
     def _squared_error(self, dt: Lanes) -> Lanes:
         """Purely relative: an absolute tolerance is what loses a rebound from a deep trough."""
-        error, x, new = Variable(splat(0.0)), self.x, self.new
+        error, x, new = Variable(0.0), self.x, self.new
         for states in (self.populations, self.signed):
             for i in self.each(states):
                 if states is self.signed:
@@ -152,8 +148,8 @@ class _AdaptiveStepper(_Stepper):
                 else:
                     size = maximum(x[i], new[i])
                 share = self.change(self.tableau.error, dt, i) * rough_reciprocal(size) * self.pack.weight[i]
-                error.value += share * share
-        return error.value
+                error += share * share
+        return error
 
     def _move(self, accepted: Mask) -> None:
         pack, x, new = self.pack, self.x, self.new
@@ -188,24 +184,24 @@ class _FixedStepper(_Stepper):
             worst[i], old_peak[i] = 0.0, pack.peak[i]
         time = Variable(pack.time)
         for _ in loop(RK4_BURST):
-            left = until - time.value
+            left = until - time
             self.stages(minimum(step, left))
-            time.value = where(step < left, time.value + step, until)
+            time.set(where(step < left, time + step, until))
             self._move(allowed, worst)
         # No step is short against a value that is just leaving zero.
-        sound = Variable(everywhere())
+        sound = Condition(everywhere())
         for i in self.each(self.populations):
             pack.roughness = maximum(pack.roughness, where(pack.low[i] == math.inf, 0.0, worst[i]))
-            sound.value &= pack.low[i] >= 0.0
+            sound &= pack.low[i] >= 0.0
         for i in self.each(self.signed):
             pack.roughness = maximum(pack.roughness, where(pack.peak[i] > 2.0 * old_peak[i], 0.0, worst[i]))
         for i in self.each(self.states):
-            sound.value &= abs(x[i]) < math.inf
+            sound &= abs(x[i]) < math.inf
         for i in self.each(self.states):
-            pack.point[i] = where(sound.value, x[i], pack.point[i])
-        pack.roughness = where(sound.value, pack.roughness, math.inf)
-        pack.steps += where(time.value < until, RK4_BURST, (time.value - pack.time) / step + 0.999)
-        pack.time = where(sound.value, time.value, pack.time)
+            pack.point[i] = where(sound, x[i], pack.point[i])
+        pack.roughness = where(sound, pack.roughness, math.inf)
+        pack.steps += where(time < until, RK4_BURST, (time - pack.time) / step + 0.999)
+        pack.time = where(sound, time, pack.time)
 
     def _move(self, allowed: Lanes, worst: Rows) -> None:
         pack, x, new, slopes = self.pack, self.x, self.new, self.slopes

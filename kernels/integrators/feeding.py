@@ -2,10 +2,21 @@
 
 from .. import criteria
 from ..compiler import compiled
-from ..simd.control import Variable, is_above, loop, when
+from ..simd.control import Condition, loop, when
 from ..simd.elementary import exp, log
-from ..simd.lanes import Mask, Rows, anywhere, call, is_set, maximum, minimum, nowhere, traced, where
-from .pack import ABSENT, Pack
+from ..simd.lanes import (
+    Mask,
+    Rows,
+    anywhere,
+    call,
+    is_set,
+    maximum,
+    minimum,
+    nowhere,
+    traced,
+    where,
+)
+from .pack import ABSENT, Pack, is_population
 
 
 @traced
@@ -24,8 +35,8 @@ def _to_plain(pack: Pack, point: Rows) -> None:
 @traced
 def is_fed(pack: Pack, point: Rows) -> Mask:
     """Where the equations feed a population that is absent at `point`. Leaves their rates in `feeding`."""
-    code, fed = pack.code, Variable(nowhere())
-    with when(is_above(code.time_row, -1)):
+    code, fed = pack.code, Condition(nowhere())
+    with when(code.time_row > -1):
         # The plain rates take the time as a constant. They get the one that the rates in logs last had.
         pack.plain_constants[code.time_row] = pack.constants[code.time_row]
         call(code.plain_prepare, pack.plain_constants)
@@ -33,17 +44,17 @@ def is_fed(pack: Pack, point: Rows) -> Mask:
     call(code.plain_rates, pack.plain_constants, pack.spare, pack.feeding)
     for i in loop(pack.n):
         pack.feeding[i] = where((point[i] == ABSENT) & (pack.low[i] > ABSENT), pack.feeding[i], 0.0)
-        fed.value |= pack.feeding[i] > 0.0
-    return fed.value
+        fed |= pack.feeding[i] > 0.0
+    return fed
 
 
-@compiled
+@traced
 def seed(pack: Pack, lanes: Mask) -> bool:
     """Give a first trace to each absent population that is fed. Returns whether there was any."""
     found = anywhere(lanes & is_fed(pack, pack.point))
-    if found:
+    with when(found):
         log_time = log(criteria.FIRST_TRACE * pack.clock.step)
-        for i in range(pack.n):
+        for i in loop(pack.n):
             fed = lanes & (pack.feeding[i] > 0.0)
             pack.point[i] = where(fed, log(pack.feeding[i]) + log_time, pack.point[i])
             pack.peak[i] = where(fed, maximum(pack.peak[i], pack.point[i]), pack.peak[i])
@@ -52,11 +63,11 @@ def seed(pack: Pack, lanes: Mask) -> bool:
     return found
 
 
-@compiled
+@traced
 def cull(pack: Pack, lanes: Mask) -> None:
     """Set to zero for good each population that has been below the extinction level."""
-    for i in range(pack.n):
-        if not is_set(pack.signed, i):
+    for i in loop(pack.n):
+        with when(is_population(pack, i)):
             lost = lanes & (pack.point[i] > ABSENT) & (pack.low[i] < pack.log_extinction)
             pack.point[i], pack.low[i] = where(lost, ABSENT, pack.point[i]), where(lost, ABSENT, pack.low[i])
             pack.clock.unsettled = where(lost, 1.0, pack.clock.unsettled)

@@ -1,55 +1,34 @@
 """One step of RODAS in log coordinates, for any model, with the exact derivative of that step."""
 
 from .. import criteria
-from ..compiler import compiled
-from ..simd.lanes import call, splat, where
+from ..simd.control import loop, when
+from ..simd.lanes import call, splat, traced, where
 from ..simd.newton import System, factorise, substitute
 from .explicit import set_time
 from .pack import Pack, track
 from .tableaus import RODAS_COUPLING, RODAS_DENSE, RODAS_DRIFT, RODAS_GAMMA, RODAS_NODES, RODAS_POINTS
 
 
-@compiled
+@traced
 def implicit_step(pack: Pack, system: System, tangents: int) -> None:
     """A tangent's stages solve the same linear system, with one more term for the Jacobian's own change."""
     n, code, h, matrix = pack.n, pack.code, pack.attempt.length, system.matrix
-    drift, direction = pack.spare, pack.spare + n
+    drift = pack.spare
     set_time(pack, 0.0)
     call(code.drift, pack.constants, pack.point, drift)
     call(code.jacobian, pack.constants, pack.point, matrix)
-    for i in range(n):
+    for i in loop(n):
         pack.stiffness[i], drift[i] = (
             h * abs(matrix[i * n + i]),
             where(pack.clock.timed > 0.0, h * h * drift[i], 0.0),
         )
-        for j in range(n):
+        for j in loop(n):
             matrix[i * n + j] *= -RODAS_GAMMA * h
         matrix[i * n + i] += 1.0
     factorise(system)
-    for stage in range(6):
-        for number in range(tangents + 1):
-            own = track(pack, number)
-            k, slope = own.stages, own.new_slope if stage else own.slope
-            if number == 1:
-                for i in range(n):
-                    direction[i] = pack.stages[stage * n + i]
-                direction[n] = RODAS_DRIFT[stage] * h * pack.clock.timed
-                set_time(pack, 0.0)
-                call(code.bend, pack, direction, tangents)
-            for i in range(n):
-                total = h * slope[i] + (h * own.error[i] if number else RODAS_DRIFT[stage] * drift[i])
-                for earlier in range(stage):
-                    total += RODAS_COUPLING[stage - 1, earlier] * k[earlier * n + i]
-                k[stage * n + i] = RODAS_GAMMA * total
-            substitute(system, k + stage * n)
-            for i in range(n):
-                total = splat(0.0)
-                for earlier in range(stage + 1):
-                    total += RODAS_POINTS[stage, earlier] * k[earlier * n + i]
-                own.new[i] = own.point[i] + total
-        set_time(pack, RODAS_NODES[stage + 1] * h)
-        call(code.flow, pack, pack.new, pack.new_slope, tangents)
-    for i in range(n):
+    for stage in range(len(RODAS_POINTS)):
+        _take_stage(pack, system, stage, tangents)
+    for i in loop(n):
         pack.error[i] = pack.stages[5 * n + i] + 0.0 * pack.new_slope[i]
         chord, fast = (pack.new[i] - pack.point[i]) / h, pack.stiffness[i] > criteria.TOO_STIFF_FOR_SLOPES
         pack.before[i], pack.after[i] = (
@@ -58,13 +37,37 @@ def implicit_step(pack: Pack, system: System, tangents: int) -> None:
         )
 
 
-@compiled
+def _take_stage(pack: Pack, system: System, stage: int, tangents: int) -> None:
+    n, h, drift, direction = pack.n, pack.attempt.length, pack.spare, pack.spare + pack.n
+    for number in loop(tangents + 1):
+        own = track(pack, number)
+        k, slope = own.stages, own.new_slope if stage else own.slope
+        for i in loop(n):
+            total = h * slope[i] + where(splat(number) > 0.0, h * own.error[i], RODAS_DRIFT[stage] * drift[i])
+            for earlier in range(stage):
+                total += RODAS_COUPLING[stage - 1, earlier] * k[earlier * n + i]
+            k[stage * n + i] = RODAS_GAMMA * total
+        substitute(system, k + stage * n)
+        for i in loop(n):
+            total = splat(0.0)
+            for earlier in range(stage + 1):
+                total += RODAS_POINTS[stage, earlier] * k[earlier * n + i]
+            own.new[i], direction[i] = own.point[i] + total, k[stage * n + i]
+        with when((splat(number) == 0.0) & (splat(tangents) > 0.0)):
+            direction[n] = RODAS_DRIFT[stage] * h * pack.clock.timed
+            set_time(pack, 0.0)
+            call(pack.code.bend, pack, direction, tangents)
+    set_time(pack, RODAS_NODES[stage + 1] * h)
+    call(pack.code.flow, pack, pack.new, pack.new_slope, tangents)
+
+
+@traced
 def interpolate_implicit(pack: Pack, tangents: int) -> None:
     """Fill in the dense output of the step that has just been tried."""
     n = pack.n
-    for number in range(tangents + 1):
+    for number in loop(tangents + 1):
         own = track(pack, number)
-        for i in range(n):
+        for i in loop(n):
             second, third, change = splat(0.0), splat(0.0), own.new[i] - own.point[i]
             for stage in range(5):
                 second += RODAS_DENSE[0, stage] * own.stages[stage * n + i]

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from .. import criteria
-from ..simd.control import Variable, loop, when
+from ..simd.control import Condition, Variable, loop, when
 from ..simd.elementary import rough_reciprocal, step_factor
-from ..simd.lanes import Lanes, Mask, Rows, flag, maximum, minimum, nowhere, splat, where
+from ..simd.lanes import Lanes, Mask, Rows, flag, maximum, minimum, nowhere, where
 from .explicit import set_time
 from .feeding import is_fed
 from .pack import ABSENT, Pack, Shape, track
@@ -29,10 +29,10 @@ def judge(
     ceiling = minimum(clock.ceiling, clock.wave)
     longer = Variable(minimum(h * factor, minimum(maximum(h, clock.quiet), ceiling)))
     for number in loop(tangents + 1, 1):
-        shorter = minimum(longer.value, h * step_factor(_tangent_error(shape, pack, number), attempt.order))
-        longer.value = where(clock.tangents >= number, shorter, longer.value)
+        shorter = minimum(longer, h * step_factor(_tangent_error(shape, pack, number), attempt.order))
+        longer.set(where(clock.tangents >= number, shorter, longer))
     # A step that was cut short to end at some time says little about how long the next can be.
-    kept = where(h == minimum(clock.step, ceiling), longer.value, clock.step)
+    kept = where(h == minimum(clock.step, ceiling), longer, clock.step)
     next_step, crossing = (
         where(sound, kept, h * minimum(factor, 0.7)),
         passes_the_section(shape, pack, before, after),
@@ -51,7 +51,7 @@ def judge(
 
 def _squared_error(shape: Shape, pack: Pack) -> Lanes:
     """In tolerances."""
-    error = Variable(splat(0.0))
+    error = Variable(0.0)
     for signed in (False, True):
         for i in shape.states(signed):
             size = abs(pack.new[i])
@@ -59,41 +59,42 @@ def _squared_error(shape: Shape, pack: Pack) -> Lanes:
             share = pack.error[i] * rough_reciprocal(
                 pack.clock.tolerance * unit + (criteria.ROUNDING * size + 1e-307)
             )
-            error.value += share * share
-    return error.value
+            error += share * share
+    return error
 
 
 def _error_of_feeding(shape: Shape, pack: Pack) -> Lanes:
     """The error estimate cannot see feeding begin, so only a short step may cross that moment."""
-    clock, attempt, absent, error = pack.clock, pack.attempt, Variable(nowhere()), Variable(splat(0.0))
+    clock, attempt, absent, error = pack.clock, pack.attempt, Condition(nowhere()), Variable(0.0)
     for i in shape.states(signed=False):
-        absent.value |= (pack.point[i] == ABSENT) & (pack.low[i] > ABSENT)
+        absent |= (pack.point[i] == ABSENT) & (pack.low[i] > ABSENT)
     attempt.fed = 0.0
-    with when(absent.value & (attempt.moving > 0.0)):
+    with when(absent & (attempt.moving > 0.0)):
         fed, speed = (
             is_fed(pack, pack.new),
             maximum(clock.radius, where(clock.time > 0.0, 1.0 / clock.time, 0.0)),
         )
         length = attempt.length / criteria.STEP_INTO_FEEDING * speed
-        attempt.fed, error.value = flag(fed), where(fed, length * length, 0.0)
-    return error.value
+        attempt.fed = flag(fed)
+        error.set(where(fed, length * length, 0.0))
+    return error
 
 
 def _tangent_error(shape: Shape, pack: Pack, number: int) -> Lanes:
     """A fast state that is exactly at rest does not limit the run's own steps, but its tangent would explode."""
-    tangent, error, length = track(pack, number), Variable(splat(0.0)), Variable(splat(1e-200))
+    tangent, error, length = track(pack, number), Variable(0.0), Variable(1e-200)
     for i in shape.states():
         miss, size = tangent.error[i] * pack.weight[i], tangent.point[i] * pack.weight[i]
-        error.value += miss * miss
-        length.value += size * size
-    return error.value * rough_reciprocal(length.value * criteria.TANGENT_TOLERANCE**2)
+        error += miss * miss
+        length += size * size
+    return error * rough_reciprocal(length * criteria.TANGENT_TOLERANCE**2)
 
 
 def _weigh_margins(
     shape: Shape, margins: Margins, pack: Pack, before: Rows, after: Rows
 ) -> tuple[Mask, Lanes]:
     """Returns where one has run out, and the share of the step at which one may have done so unseen, or 1."""
-    h, crossed, dip = pack.attempt.length, Variable(nowhere()), Variable(splat(1.0))
+    h, crossed, dip = pack.attempt.length, Condition(nowhere()), Variable(1.0)
     start, middle, end = (table(pack, which) for which in (BEFORE, OTHER, AFTER))
     for i in shape.states():
         pack.spare[i] = 0.5 * (pack.point[i] + pack.new[i]) + 0.125 * h * (before[i] - after[i])
@@ -107,6 +108,6 @@ def _weigh_margins(
         lowest, least = -0.5 * slope / bend, minimum(start[j], end[j])
         dips = (bend > 0.0) & (least > 0.0) & (abs(lowest - 0.5) < criteria.INSIDE_A_STEP)
         dips &= start[j] + 0.5 * slope * lowest < criteria.NEAR_MISS * least
-        dip.value = where(dips, minimum(dip.value, lowest), dip.value)
-        crossed.value |= end[j] < minimum(start[j], 0.0)
-    return crossed.value, dip.value
+        dip.set(where(dips, minimum(dip, lowest), dip))
+        crossed |= end[j] < minimum(start[j], 0.0)
+    return crossed, dip

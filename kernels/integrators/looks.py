@@ -3,57 +3,61 @@
 import math
 
 from .. import criteria, tuning
-from ..compiler import compiled, inlined
 from ..layout import DEEP, DIVERGED, INVALID, NEAR, RUNNING, SLOW
+from ..simd.control import Condition, Variable, loop, stop_unless, when
 from ..simd.elementary import UNBOUNDED
-from ..simd.lanes import Mask, anywhere, call, is_set, maximum, minimum, nowhere, splat, traced, where
+from ..simd.lanes import (
+    Mask,
+    call,
+    flag,
+    maximum,
+    minimum,
+    nowhere,
+    traced,
+    where,
+)
 from ..simd.newton import System, distance_to_equilibrium, rescale, spectral_radius
 from .feeding import seed
-from .pack import ABSENT, TOUCHED_ZERO, Pack
+from .pack import ABSENT, TOUCHED_ZERO, Pack, has_faded, is_population
 
 _LOG_LARGEST = math.log(criteria.LARGEST)
 
 
-@compiled
+@traced
 def survey(pack: Pack, system: System, lanes: Mask) -> None:
     """The fastest rate, the distance from an equilibrium, and in `spare` the Jacobian's diagonal."""
     n, clock = pack.n, pack.clock
     call(pack.code.jacobian, pack.constants, pack.point, system.matrix)
-    for i in range(n):
+    for i in loop(n):
         size = where(pack.peak[i] > 0.0, pack.peak[i], abs(pack.slope[i]))
-        system.scale[i] = size if is_set(pack.signed, i) else where(pack.point[i] == ABSENT, 0.0, 1.0)
+        system.scale[i] = where(is_population(pack, i), flag(pack.point[i] != ABSENT), size)
         pack.spare[i] = system.matrix[i * n + i]
     clock.radius = where(lanes, spectral_radius(system.matrix, system.scale, n), clock.radius)
-    for i in range(n):
-        if not is_set(pack.signed, i):
-            system.matrix[i * n + i] += pack.slope[i]
+    for i in loop(n):
+        system.matrix[i * n + i] += where(is_population(pack, i), pack.slope[i], 0.0)
     rescale(system, pack.slope)
     distance = where(clock.timed > 0.0, math.inf, distance_to_equilibrium(system, pack.slope, pack.signed))
     clock.distance = where(lanes, distance, clock.distance)
 
 
-@inlined
+@traced
 def launch(pack: Pack, system: System) -> None:
     """Give lanes that have not yet moved a first step, and traces of the populations that are fed."""
     clock = pack.clock
     fresh = (clock.status == RUNNING) & (clock.radius < 0.0)
-    if not anywhere(fresh):
-        return
-    survey(pack, system, fresh)
-    speed = where(clock.radius < UNBOUNDED, clock.radius, 0.0)
-    for i in range(pack.n):
-        if not is_set(pack.signed, i):
-            speed = maximum(speed, abs(pack.slope[i]))
-    clock.next_look = where(fresh & (speed > 0.0), criteria.TIMELESS / speed, clock.next_look)
-    first_step = where(speed > 0.0, tuning.FIRST_STEP / speed, 1e-30)
-    clock.step = where(fresh & (clock.step == 0.0), first_step, clock.step)
-    for _ in range(pack.n):  # Each trace may feed another population.
-        if not seed(pack, fresh):
-            break
-    total = splat(0.0)
-    for i in range(pack.n):
-        total += 0.0 * pack.slope[i]
-    clock.status = where(fresh & (total != 0.0), INVALID, clock.status)
+    with when(fresh):
+        survey(pack, system, fresh)
+        speed, total = Variable(where(clock.radius < UNBOUNDED, clock.radius, 0.0)), Variable(0.0)
+        for i in loop(pack.n):
+            speed.raise_to(where(is_population(pack, i), abs(pack.slope[i]), 0.0))
+        clock.next_look = where(fresh & (speed > 0.0), criteria.TIMELESS / speed, clock.next_look)
+        first_step = where(speed > 0.0, tuning.FIRST_STEP / speed, 1e-30)
+        clock.step = where(fresh & (clock.step == 0.0), first_step, clock.step)
+        for _ in loop(pack.n):  # Each trace may feed another population.
+            stop_unless(seed(pack, fresh))
+        for i in loop(pack.n):
+            total += 0.0 * pack.slope[i]
+        clock.status = where(fresh & (total != 0.0), INVALID, clock.status)
 
 
 @traced
@@ -82,7 +86,7 @@ def choose_tolerance(pack: Pack) -> None:
     clock.tolerance = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
 
 
-@inlined
+@traced
 def check_extremes(pack: Pack) -> None:
     """Catch a blow-up, and equations that lose their value.
 
@@ -90,19 +94,19 @@ def check_extremes(pack: Pack) -> None:
     """
     clock, time = pack.clock, pack.clock.time
     running, stalled = clock.status == RUNNING, ~(clock.step > criteria.LEAST_STEP)
-    held = diverged = nowhere()
-    for i in range(pack.n):
-        point, slope = pack.point[i], pack.slope[i]
-        outward = slope * point > 0.0 if is_set(pack.signed, i) else slope > 0.0
-        huge = abs(point) > criteria.LARGEST if is_set(pack.signed, i) else point > _LOG_LARGEST
+    held, diverged = Condition(nowhere()), Condition(nowhere())
+    for i in loop(pack.n):
+        point, slope, population = pack.point[i], pack.slope[i], is_population(pack, i)
+        outward = where(population, slope, slope * point) > 0.0
+        huge = where(population, point - _LOG_LARGEST, abs(point) - criteria.LARGEST) > 0.0
         diverged |= outward & (huge | (stalled & (abs(slope) > criteria.BLOW_UP_RATE)))
-        if not is_set(pack.signed, i):
-            plunging = running & (pack.spare[i] > 0.0) & (slope * time < -criteria.PLUNGE)
-            plunging &= point < pack.peak[i] - criteria.FADED
-            pack.point[i], pack.unit[i] = where(plunging, ABSENT, point), where(plunging, 1.0, pack.unit[i])
-            pack.low[i] = where(plunging, TOUCHED_ZERO, pack.low[i])
-            held |= plunging
-    if anywhere(held):
+        plunging = (
+            running & (pack.spare[i] > 0.0) & (slope * time < -criteria.PLUNGE) & has_faded(pack, i, point)
+        )
+        pack.point[i], pack.unit[i] = where(plunging, ABSENT, point), where(plunging, 1.0, pack.unit[i])
+        pack.low[i] = where(plunging, TOUCHED_ZERO, pack.low[i])
+        held |= plunging
+    with when(held):
         clock.unsettled = where(held, 1.0, clock.unsettled)
         clock.step = where(held, tuning.FIRST_STEP * time, clock.step)
         clock.radius, clock.stiff = where(held, 1.0 / time, clock.radius), where(held, 0.0, clock.stiff)
@@ -110,29 +114,30 @@ def check_extremes(pack: Pack) -> None:
     clock.status = where(running & ~held, failure, clock.status)
 
 
-@inlined
+@traced
 def choose_section(pack: Pack) -> None:
     """Take the widest oscillation, when there is no section yet or the present one is no longer crossed."""
-    clock, best, widest = pack.clock, splat(-1.0), criteria.REAL_FALL * pack.clock.tolerance
-    patience = clock.patience
-    for i in range(pack.n):
-        if not is_set(pack.signed, i):
-            # Near a heteroclinic cycle each state takes its turn, and coasting needs one that oscillates.
-            gone = (clock.section == i) & (pack.point[i] < pack.peak[i] - tuning.DEEPEST_SECTION)
-            patience = where(gone & (clock.coasts >= 0.0), minimum(patience, tuning.SHORT_PATIENCE), patience)
-    for i in range(pack.n):
+    clock, least_swing = pack.clock, criteria.REAL_FALL * pack.clock.tolerance
+    best, widest, patience = Variable(-1.0), Variable(least_swing), Variable(clock.patience)
+    for i in loop(pack.n):
+        # Near a heteroclinic cycle each state takes its turn, and coasting needs one that oscillates.
+        gone = (
+            (clock.section == i)
+            & is_population(pack, i)
+            & (pack.point[i] < pack.peak[i] - tuning.DEEPEST_SECTION)
+        )
+        patience.lower_to(where(gone & (clock.coasts >= 0.0), tuning.SHORT_PATIENCE, math.inf))
+    for i in loop(pack.n):
         swing = pack.turn_top[i] - pack.turn_bottom[i]
-        if is_set(pack.signed, i):
-            swing /= pack.unit[i]
-        else:
-            # A faded population's minima come and go with its drift, so it is the last resort.
-            faded = pack.turn_top[i] < pack.peak[i] - criteria.FADED
-            swing = where(faded, minimum(swing, 2.0 * criteria.REAL_FALL * clock.tolerance), swing)
+        swing = where(is_population(pack, i), swing, swing / pack.unit[i])
+        # A faded population's minima come and go with its drift, so it is the last resort.
+        swing = where(has_faded(pack, i, pack.turn_top[i]), minimum(swing, 2.0 * least_swing), swing)
         wider = (pack.minima[i] >= patience) & (swing > widest) & (clock.section != i)
-        best, widest = where(wider, i, best), where(wider, swing, widest)
+        best.set(where(wider, i, best))
+        widest.set(where(wider, swing, widest))
     changed = (best >= 0.0) & (clock.status == RUNNING) & (clock.timed == 0.0)
-    if anywhere(changed):
-        for i in range(pack.n):
+    with when(changed):
+        for i in loop(pack.n):
             pack.minima[i] = where(changed, 0.0, pack.minima[i])
             pack.last_return[i] = where(changed, math.nan, pack.last_return[i])
         clock.section, clock.crest = (
@@ -143,14 +148,13 @@ def choose_section(pack: Pack) -> None:
         clock.turns, clock.fall = where(changed, 0.0, clock.turns), where(changed, 0.0, clock.fall)
 
 
-@inlined
+@traced
 def watch(pack: Pack) -> None:
     """End the legs of runs that are near an equilibrium, back from a record trough, or hardly moving."""
-    clock, deep = pack.clock, nowhere()
-    for i in range(pack.n):
-        if not is_set(pack.signed, i):
-            record = (pack.peak[i] - pack.low[i] > clock.next_depth) & (pack.low[i] > TOUCHED_ZERO)
-            deep |= record & (pack.point[i] > pack.peak[i] - criteria.FADED)
+    clock, deep = pack.clock, Condition(nowhere())
+    for i in loop(pack.n):
+        record = (pack.peak[i] - pack.low[i] > clock.next_depth) & (pack.low[i] > TOUCHED_ZERO)
+        deep |= record & is_population(pack, i) & (pack.point[i] > pack.peak[i] - criteria.FADED)
     timescales = clock.quiet * clock.radius
     slow = (clock.time > clock.next_look) & (clock.quiet > criteria.QUIET_SHARE * clock.time)
     slow &= (clock.step > criteria.LONG_STEP * clock.quiet) & (clock.timed == 0.0)

@@ -3,7 +3,7 @@
 import math
 
 from .. import criteria
-from ..simd.control import Variable, loop, looped, when
+from ..simd.control import Condition, Variable, loop, looped, when
 from ..simd.elementary import exp
 from ..simd.lanes import Lanes, Mask, Rows, flag, is_set, maximum, minimum, nowhere, where
 from .events import note_top, pass_time
@@ -48,7 +48,7 @@ def commit(shape: Shape, pack: Pack, before: Rows, after: Rows, tangents: int) -
 
 def _note_ends(shape: Shape, pack: Pack, before: Rows, after: Rows, accepted: Mask) -> Mask:
     """Returns the lanes in which a population has fallen below the extinction level."""
-    clock, culled, crest = pack.clock, Variable(nowhere()), Variable(pack.clock.crest)
+    clock, culled, crest = pack.clock, Condition(nowhere()), Variable(pack.clock.crest)
     for signed in (False, True):
         for i in shape.states(signed):
             old, new = pack.point[i], pack.new[i]
@@ -56,7 +56,7 @@ def _note_ends(shape: Shape, pack: Pack, before: Rows, after: Rows, accepted: Ma
             pack.turn_top[i] = maximum(pack.turn_top[i], high)
             pack.turn_bottom[i] = minimum(pack.turn_bottom[i], where(accepted, new, math.inf))
             pack.minima[i] += flag(accepted & (before[i] < 0.0) & (after[i] > 0.0))
-            crest.value = where((clock.section == i) & (new > old), maximum(crest.value, high), crest.value)
+            crest.set(where((clock.section == i) & (new > old), maximum(crest, high), crest))
             if signed:
                 pack.peak[i] = peak = maximum(pack.peak[i], where(accepted, abs(new), 0.0))
                 recent = maximum(abs(new), criteria.SIZE_MEMORY * pack.unit[i])
@@ -67,10 +67,10 @@ def _note_ends(shape: Shape, pack: Pack, before: Rows, after: Rows, accepted: Ma
                 pack.low[i] = low = minimum(pack.low[i], where(accepted & (new < old), new, math.inf))
                 there = new != ABSENT
                 unit = maximum(where(there, peak - new, 0.0) * (1.0 / criteria.DEPTH_OF_FULL_ACCURACY), 1.0)
-                culled.value |= there & (low < pack.log_extinction)
+                culled |= there & (low < pack.log_extinction)
             pack.unit[i] = where(accepted, unit, pack.unit[i])
-    clock.crest = crest.value
-    return accepted & culled.value
+    clock.crest = crest
+    return accepted & culled
 
 
 def _kinds(shape: Shape) -> list[tuple[bool, list[int]]]:

@@ -10,9 +10,10 @@ from typing import TypeVar
 
 from ...models.arrays import Indices
 from ..compiler import inlined
+from ..criteria import FADED
 from ..simd.arena import take
 from ..simd.control import looped
-from ..simd.lanes import Lanes, Rows, traced
+from ..simd.lanes import Lanes, Mask, Rows, traced
 from ..simd.views import Block, Link, OneLane, Part, Row, View, Word
 
 T = TypeVar("T")
@@ -231,6 +232,15 @@ class Shape:
 def track(pack: Pack, number: int) -> Track:
     """The run's own is number 0, and its tangents follow."""
     return Track(pack.rows + (0 - number) * Track.length(pack.n), pack.n)
+
+
+def is_population(pack: Pack, i: int) -> Mask:
+    return pack.signed[i] == 0.0
+
+
+def has_faded(pack: Pack, i: int, level: Lanes) -> Mask:
+    """Whether a population at this level is too rare to move any other."""
+    return is_population(pack, i) & (level < pack.peak[i] - FADED)
 
 
 @traced

@@ -5,11 +5,10 @@ section is cut short there by its dense output, so that returns can be compared 
 """
 
 from .. import criteria
-from ..compiler import compiled
-from ..simd.control import Variable, loop, when
-from ..simd.lanes import Lanes, Mask, Rows, is_set, maximum, minimum, nowhere, splat, sqrt, traced, where
+from ..simd.control import Condition, Variable, loop, when
+from ..simd.lanes import Lanes, Mask, Rows, maximum, minimum, nowhere, splat, sqrt, traced, where
 from .explicit import Flow, set_time
-from .pack import ABSENT, Clock, Pack, Shape, Track, track
+from .pack import ABSENT, Clock, Pack, Shape, Track, has_faded, is_population, track
 
 
 def hermite(change: Lanes, first: Lanes, last: Lanes, at: Lanes) -> Lanes:
@@ -54,12 +53,12 @@ def note_return(clock: Clock[Lanes], lanes: Mask, value: Lanes, unit: Lanes) -> 
 
 def _of_the_section(shape: Shape, pack: Pack, *tables: Rows) -> list[Lanes]:
     """Each table's row for the section's state."""
-    picked = [Variable(splat(0.0)) for _ in tables]
+    picked = [Variable(0.0) for _ in tables]
     for i in shape.states():
         chosen = pack.clock.section == i
         for own, rows in zip(picked, tables, strict=True):
-            own.value = where(chosen, rows[i], own.value)
-    return [own.value for own in picked]
+            own.set(where(chosen, rows[i], own))
+    return [splat(own) for own in picked]
 
 
 def passes_the_section(shape: Shape, pack: Pack, before: Rows, after: Rows) -> Mask:
@@ -106,47 +105,44 @@ def _find_minimum(shape: Shape, flow: Flow, pack: Pack, before: Rows, after: Row
 
     start = turning_point(change, first, last)
     share = Variable(nearer(start, 2.0 * bulge * start * (1.0 - start) * (1.0 - 2.0 * start)))
-    going = Variable(pack.attempt.crossing > 0.0)
+    going = Condition(pack.attempt.crossing > 0.0)
     for _ in loop(criteria.NEWTON_STEPS):
-        with when(going.value):
-            at = share.value
+        with when(going):
+            at = splat(share)
             for i in shape.states():
                 pack.spare[i] = between(pack, i, at)
             set_time(pack, at * h)
             flow(pack, pack.spare, pack.spare + n, 0)
             better = nearer(at, h * _of_the_section(shape, pack, pack.spare + n)[0])
-            share.value = where(going.value, better, at)
+            share.set(where(going, better, at))
             # What is left after a step of Newton's method is about its square.
-            going.value &= (better - at) * (better - at) > pack.clock.tolerance
-    return share.value
+            going &= (better - at) * (better - at) > pack.clock.tolerance
+    return share
 
 
-@compiled
+@traced
 def close_turn(pack: Pack, returned: Mask) -> Mask:
     """Note the return, and start the next turn.
 
     Gives the lanes in which each state is back where it was a turn ago, or has faded. The drift before
     this one is left in the third part of `spare`, and the turn's top in the fourth.
     """
-    n, clock, faded = pack.n, pack.clock, nowhere()
-    amplitude = criteria.LEAST_FORCED_REACH * clock.timed
-    for i in range(n):
-        point, top, bottom, size = pack.point[i], pack.turn_top[i], pack.turn_bottom[i], splat(1.0)
-        if is_set(pack.signed, i):
-            size = maximum(maximum(top, -bottom), criteria.LEAST_SIGNED_SIZE * pack.peak[i] + 1e-300)
-        else:
-            faded |= (clock.section == i) & (top < pack.peak[i] - criteria.FADED)
+    n, clock, faded = pack.n, pack.clock, Condition(nowhere())
+    widest = Variable(criteria.LEAST_FORCED_REACH * clock.timed)
+    for i in loop(n):
+        point, top, bottom = pack.point[i], pack.turn_top[i], pack.turn_bottom[i]
+        extent = maximum(maximum(top, -bottom), criteria.LEAST_SIGNED_SIZE * pack.peak[i] + 1e-300)
+        size = where(is_population(pack, i), 1.0, extent)
+        faded |= (clock.section == i) & has_faded(pack, i, top)
         pack.spare[i], pack.spare[n + i] = point - pack.last_return[i], size
         pack.last_return[i] = where(returned, point, pack.last_return[i])
-        amplitude = maximum(amplitude, (top - bottom - abs(pack.spare[i])) / size)
-    amplitude, recurrent = minimum(amplitude, 1.0), returned & (clock.recurrence > 0.0)
-    for i in range(n):
+        widest.raise_to((top - bottom - abs(pack.spare[i])) / size)
+    amplitude, recurrent = minimum(widest, 1.0), Condition(returned & (clock.recurrence > 0.0))
+    for i in loop(n):
         drift, swing = pack.spare[i], pack.turn_top[i] - pack.turn_bottom[i]
         scale = maximum(swing, criteria.LEAST_SWING * amplitude * pack.spare[n + i])
         closed = abs(drift) < clock.recurrence * scale
-        if not is_set(pack.signed, i):
-            closed |= (pack.turn_top[i] < pack.peak[i] - criteria.FADED) | (pack.point[i] == ABSENT)
-        recurrent &= closed
+        recurrent &= closed | has_faded(pack, i, pack.turn_top[i]) | (pack.point[i] == ABSENT)
         pack.spare[2 * n + i], pack.spare[3 * n + i] = pack.drift[i], pack.turn_top[i]
         pack.drift[i] = where(returned, drift, pack.drift[i])
         pack.top[i] = where(returned, maximum(pack.top[i], pack.turn_top[i]), pack.top[i])

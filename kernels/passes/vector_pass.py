@@ -3,20 +3,19 @@
 import math
 from typing import NamedTuple
 
-from ...models.arrays import Flags, Floats, Indices
+from ...models.arrays import Floats, Indices
 from .. import criteria, tuning
-from ..compiler import compiled, kernel
+from ..compiler import kernel
 from ..layout import ARRIVED, HANDED_ON, NEAR, ROUGH, RUNNING, Functions, PlainPack, Runs, Stepper
-from ..simd.arena import load, save, take
+from ..simd.arena import load, save, take, take_flags
+from ..simd.control import Condition, Variable, loop, when
 from ..simd.elementary import power
 from ..simd.lanes import (
     WIDTH,
     Lanes,
     Mask,
     Rows,
-    anywhere,
     call,
-    maximum,
     minimum,
     nowhere,
     splat,
@@ -61,46 +60,97 @@ def _lane_of(pack: PlainPack[Lanes], lane: int) -> _Lane:
     return _Lane(pack.rows, lane)
 
 
-@compiled
-def _lift(point: Rows, low: Rows, signed: Flags, smallest: float) -> None:
+def _lift(pack: PlainPack[Lanes], signed: Rows, smallest: float) -> None:
     """With the others that are far down, so that stages keep their ratios. `low` keeps the mark of it."""
-    needed = nowhere()
-    for i in range(len(signed)):
-        if not signed[i]:
-            needed |= (point[i] > 0.0) & (point[i] < smallest)
-    if anywhere(needed):
-        for i in range(len(signed)):
-            if not signed[i]:
-                lifted = needed & (point[i] > 0.0) & (point[i] < tuning.LIFTED_BELOW)
-                low[i] = where(lifted, minimum(low[i], point[i]), low[i])
-                point[i] = where(lifted, tuning.LIFT * point[i], point[i])
+    point, needed = pack.point, Condition(nowhere())
+    for i in loop(pack.n):
+        needed |= (signed[i] == 0.0) & (point[i] > 0.0) & (point[i] < smallest)
+    with when(needed):
+        for i in loop(pack.n):
+            lifted = needed & (signed[i] == 0.0) & (point[i] > 0.0) & (point[i] < tuning.LIFTED_BELOW)
+            pack.low[i] = where(lifted, minimum(pack.low[i], point[i]), pack.low[i])
+            point[i] = where(lifted, tuning.LIFT * point[i], point[i])
 
 
-@compiled
-def _has_come_back(point: Rows, low: Rows, signed: Flags) -> Mask:
-    back = nowhere()
-    for i in range(len(signed)):
-        if not signed[i]:
-            back |= (low[i] < tuning.LIFTED_BELOW) & (point[i] > criteria.UNFELT_WHEN_LIFTED)
-    return back
-
-
-@compiled
-def _weigh_errors(system: System, signed: Flags, distance: Lanes, rtol: float, weight: Rows) -> Lanes:
+def _weigh_errors(pack: PlainPack[Lanes], system: System, signed: Rows, distance: Lanes, rtol: float) -> None:
     """Once the others have all but settled, follow populations that are all dying out more loosely.
 
-    They no longer matter to anything, and it is their decay that keeps the steps short. Returns a
-    hash of their set.
+    They no longer matter to anything, and it is their decay that keeps the steps short.
     """
-    settled, code = nowhere(), splat(0.0)
-    loose = min(criteria.DYING_SLACK * rtol, criteria.LOOSEST_DYING)
-    for i in range(system.n):
+    settled, code, bit = Condition(nowhere()), Variable(0.0), Variable(1.0)
+    usual, loose = (
+        1.0 / splat(rtol),
+        1.0 / minimum(splat(rtol) * criteria.DYING_SLACK, criteria.LOOSEST_DYING),
+    )
+    for i in loop(system.n):
         settled |= (system.scale[i] > 0.0) & (system.vector[i] > criteria.TOWARDS_ZERO)
-    for i in range(system.n):
+    for i in loop(system.n):
         dying = settled & (distance < criteria.CLOSING_IN) & (system.vector[i] < criteria.TOWARDS_ZERO)
-        weight[i] = 1.0 / rtol if signed[i] else where(dying, 1.0 / loose, 1.0 / rtol)
-        code += where(dying, float(1 << (i & 7)), 0.0)
-    return code
+        pack.weight[i] = where(dying & (signed[i] == 0.0), loose, usual)
+        code += where(dying, bit, 0.0)
+        bit.set(where(bit < 128.0, 2.0 * bit, 1.0))
+    pack.dying = code
+
+
+def _is_beyond(plan: Plan, pack: PlainPack[Lanes], signed: Rows, scale: Rows) -> Mask:
+    """Whether a run is out of this pass's range or budget. It also fills in each state's `scale`."""
+    point, beyond = pack.point, Condition((pack.steps >= plan.budget) | ~(pack.time > 0.0))
+    for i in loop(pack.n):
+        scale[i] = where(signed[i] > 0.0, pack.peak[i], point[i])
+        beyond |= (abs(point[i]) > tuning.LARGEST) | ((point[i] != 0.0) & (abs(scale[i]) < plan.smallest))
+        with when(plan.lifting):
+            was_lifted = (signed[i] == 0.0) & (pack.low[i] < tuning.LIFTED_BELOW)
+            beyond |= was_lifted & (point[i] > criteria.UNFELT_WHEN_LIFTED)
+    return beyond
+
+
+@traced
+def _burst(
+    functions: Functions,
+    plan: Plan,
+    pack: PlainPack[Lanes],
+    constants: Rows,
+    system: System,
+    signed: Rows,
+    rates: Rows,
+) -> None:
+    """Take a burst of steps, and give each lane a verdict."""
+    call(functions.prepare, constants)
+    with when(plan.lifting):  # A run that has just come in needs it.
+        _lift(pack, signed, plan.smallest)
+    call(plan.stepper.burst, constants, pack, plan.stepper.growths)
+    with when(plan.lifting):
+        _lift(pack, signed, plan.smallest)
+
+    beyond, steps, endless = (
+        _is_beyond(plan, pack, signed, system.scale),
+        pack.steps,
+        splat(plan.until) == math.inf,
+    )
+    verdict = Variable(where(beyond, HANDED_ON, RUNNING))
+    with when(endless):
+        call(functions.rates, constants, pack.point, rates)
+        call(functions.jacobian, constants, pack.point, system.matrix)
+        stiff = Condition(due := steps >= pack.stiff_check)
+        pack.stiff_check = where(due, steps + tuning.STEPS_BETWEEN_STIFF_CHECKS, pack.stiff_check)
+        with when(due):
+            stiff &= pack.step * spectral_radius(system.matrix, system.scale, pack.n) > tuning.STIFF_STEP
+        rescale(system, rates)
+        distance = distance_to_equilibrium(system, rates, signed)
+        with when(due):
+            # At its present pace, would it soon be near enough for the proof?
+            closing = power(distance / pack.last_distance, splat(tuning.CHECKS_WORTH_WAITING))
+            stiff &= ~(distance * closing < pack.trigger)
+            pack.last_distance = where(due, distance, pack.last_distance)
+        _weigh_errors(pack, system, signed, distance, plan.rtol)
+        near = (distance < pack.trigger) & ~beyond
+        astray = (steps >= plan.astray_after) & ~(distance < criteria.CLOSING_IN)
+        pack.trigger = where(near, distance, pack.trigger)
+        verdict.set(where(near, NEAR, where(stiff | astray, HANDED_ON, verdict)))
+    # A run to a given time goes on to it, however rough, for as long as it has values.
+    arrived, roughness = pack.time >= pack.until, pack.roughness
+    last = arrived | beyond | (roughness == math.inf) | endless
+    pack.verdict = where(last & (roughness > 0.0), ROUGH, where(arrived, ARRIVED, verdict))
 
 
 @kernel
@@ -111,15 +161,13 @@ def advance(
 
     If there are any `ends`, each run stops at its own, in the place of the plan's.
     """
-    n, signed = len(functions.signed), functions.signed
+    n, signed = len(functions.signed), take_flags(arena, functions.signed)
     constants, pack, rates = (
         take(arena, functions.constant_count),
         _pack_at(take(arena, _pack_rows(n)), n),
         take(arena, n),
     )
-    point, low, peak, weight, is_signed = pack.point, pack.low, pack.peak, pack.weight, take(arena, n)
-    for i in range(n):
-        is_signed[i] = int(signed[i])
+    point, low, peak, weight = pack.point, pack.low, pack.peak, pack.weight
     system = new_system(arena, n)
     pack.extinction = plan.extinction
     pack.occupant, pack.verdict = -1.0, NEAR
@@ -157,49 +205,5 @@ def advance(
         if busy == 0:
             break
 
-        call(functions.prepare, constants)
-        if plan.lifting:  # A run that has just come in needs it.
-            _lift(point, low, signed, plan.smallest)
-        call(plan.stepper.burst, constants, pack, plan.stepper.growths)
-        if plan.lifting:
-            _lift(point, low, signed, plan.smallest)
-
-        smallest, largest = splat(1.0), splat(0.0)
-        for i in range(n):
-            largest = maximum(largest, abs(point[i]))
-            system.scale[i] = peak[i] if signed[i] else point[i]
-            smallest = minimum(smallest, where(point[i] != 0.0, abs(system.scale[i]), 1.0))
-        steps = pack.steps
-        beyond = (
-            (smallest < plan.smallest)
-            | (largest > tuning.LARGEST)
-            | (steps >= plan.budget)
-            | ~(pack.time > 0.0)
-        )
-        if plan.lifting:
-            beyond |= _has_come_back(point, low, signed)
-        verdict = where(beyond, HANDED_ON, RUNNING)
-        if plan.until == math.inf:
-            call(functions.rates, constants, point, rates)
-            call(functions.jacobian, constants, point, system.matrix)
-            stiff = due = steps >= pack.stiff_check
-            pack.stiff_check = where(due, steps + tuning.STEPS_BETWEEN_STIFF_CHECKS, pack.stiff_check)
-            if anywhere(stiff):
-                stiff &= pack.step * spectral_radius(system.matrix, system.scale, n) > tuning.STIFF_STEP
-            rescale(system, rates)
-            distance = distance_to_equilibrium(system, rates, is_signed)
-            if anywhere(due):
-                # At its present pace, would it soon be near enough for the proof?
-                closing = power(distance / pack.last_distance, tuning.CHECKS_WORTH_WAITING)
-                stiff &= ~(distance * closing < pack.trigger)
-                pack.last_distance = where(due, distance, pack.last_distance)
-            pack.dying = _weigh_errors(system, signed, distance, plan.rtol, weight)
-            near = (distance < pack.trigger) & ~beyond
-            astray = (steps >= plan.astray_after) & ~(distance < criteria.CLOSING_IN)
-            pack.trigger = where(near, distance, pack.trigger)
-            verdict = where(near, NEAR, where(stiff | astray, HANDED_ON, verdict))
-        # A run to a given time goes on to it, however rough, for as long as it has values.
-        arrived, roughness = pack.time >= pack.until, pack.roughness
-        last = arrived | beyond | (roughness == math.inf) | (splat(plan.until) == math.inf)
-        pack.verdict = where(last & (roughness > 0.0), ROUGH, where(arrived, ARRIVED, verdict))
+        _burst(functions, plan, pack, constants, system, signed, rates)
     restore_underflow(mode)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.arrays import Indices
+from ...models.arrays import Flags, Indices
 from ..compiler import compiled, inlined
 from .lanes import Rows, rows_at
 from .values import ROW_BYTES
@@ -50,3 +50,12 @@ def load(rows: Rows, lane: int, table: NDArray[Any], run: int) -> None:
 def save(rows: Rows, lane: int, table: NDArray[Any], run: int) -> None:
     for row in range(table.shape[1]):
         table[run, row] = rows[row, lane]
+
+
+@compiled
+def take_flags(arena: Indices, flags: Flags) -> Rows:
+    """A row of ones or of zeros for each."""
+    rows = take(arena, len(flags))
+    for row in range(len(flags)):
+        rows[row] = int(flags[row])
+    return rows

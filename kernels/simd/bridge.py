@@ -82,7 +82,12 @@ def _wrapped(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         return kind.kind(value)
     if isinstance(kind, types.BaseTuple):
         parts = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
-        return tuple(_wrapped(context, builder, *part) for part in parts)
+        wrapped = tuple(_wrapped(context, builder, *part) for part in parts)
+        return kind.instance_class(*wrapped) if isinstance(kind, types.BaseNamedTuple) else wrapped
+    if isinstance(kind, types.Array):  # It may come along in a named tuple, but traced code cannot read it.
+        return None
+    if isinstance(kind, types.Boolean):
+        return Traced(value)
     if isinstance(kind, types.Integer):
         return Index(context.cast(builder, value, kind, types.intp))
     return Traced(context.cast(builder, value, kind, types.float64))
@@ -105,6 +110,9 @@ def _traced_call(work: Callable[..., Any], context: Any, builder: Any, sig: Any,
         return _unwrapped(context, builder, sig.return_type, work(*values))
 
 
+_hints = cache(typing.get_type_hints)
+
+
 def traced(function: Callable[P, R]) -> Callable[P, R]:
     """Let Numba code call it. It is traced anew at each call, which compiles far sooner than inlining does."""
 
@@ -112,7 +120,7 @@ def traced(function: Callable[P, R]) -> Callable[P, R]:
         key = function
 
         def generic(self, args: Any, kwargs: Any) -> Any:
-            hints = typing.get_type_hints(function)
+            hints = dict(_hints(function))
             result = _numba_type(hints.pop("return"))
             wanted = [*hints.values(), *[None] * len(args)]
             formal = (_lanes if hint in (Lanes, Lanes | float) else arg for arg, hint in zip(args, wanted))  # noqa: B905

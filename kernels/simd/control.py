@@ -4,12 +4,12 @@ import contextlib
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Self, cast
 
 from llvmlite import ir
 from numba.core import cgutils
 
-from .lanes import anywhere, argument
+from .lanes import anywhere, argument, maximum, minimum
 from .values import (
     DOUBLES,
     POINTER,
@@ -19,19 +19,29 @@ from .values import (
     Mask,
     Rows,
     Traced,
+    Value,
     builder,
     index,
     tracing,
+    vector,
     word,
 )
 
-T = TypeVar("T", Lanes, Mask)
+_exits: list[Callable[[], None]] = []
 
 
 def loop(stop: int, start: int = 0) -> Iterator[int]:
-    """A `range` in the compiled code. The body is traced once, and must not be left by `break`."""
+    """A `range` in the compiled code. The body is traced once, and may be left only by `stop_unless`."""
     with cgutils.for_range(builder(), word(stop), word(start)) as turn:
+        _exits.append(turn.do_break)
         yield index(turn.index)
+        _exits.pop()
+
+
+def backwards(stop: int, start: int = 0) -> Iterator[int]:
+    """The same numbers as `loop`, from the last to the first."""
+    for k in loop(stop - start):
+        yield stop - 1 - k
 
 
 def looped(members: Iterable[int]) -> Iterator[int]:
@@ -41,40 +51,75 @@ def looped(members: Iterable[int]) -> Iterator[int]:
         yield from loop(others[-1] + 1, first) if others else (first,)
 
 
+def _holds(condition: Mask | bool) -> ir.Value:
+    """A mask holds if any lane does."""
+    return cast(Traced, anywhere(condition) if isinstance(condition, Mask) else condition).value
+
+
 @contextlib.contextmanager
 def when(condition: Mask | bool) -> Iterator[None]:
-    """An `if` in the compiled code. A mask holds if any lane does."""
-    holds = anywhere(condition) if isinstance(condition, Mask) else condition
-    with builder().if_then(cast(Traced, holds).value):
+    """An `if` in the compiled code."""
+    with builder().if_then(_holds(condition)):
         yield
 
 
-def is_above(number: int, bound: int) -> bool:
-    return cast(bool, Traced(builder().icmp_signed(">", word(number), word(bound))))
+def stop_unless(condition: Mask | bool) -> None:
+    """A `break` out of the innermost `loop`."""
+    with builder().if_then(builder().not_(_holds(condition))):
+        _exits[-1]()
 
 
-def leave_unless(condition: Mask | bool) -> None:
-    """Return from the routine, unless the condition holds in some lane."""
-    holds = anywhere(condition) if isinstance(condition, Mask) else condition
-    with builder().if_then(builder().not_(cast(Traced, holds).value)):
-        builder().ret_void()
+class _Changing:
+    """Each use reads its present value. `set` changes that in place, and so do operators such as `+=`."""
+
+    def __init__(self, first: ir.Value) -> None:
+        self._cell = cgutils.alloca_once(builder(), first.type)
+        builder().store(first, self._cell)
+
+    def __getattr__(self, name: str) -> ir.Value:
+        if name != "value":
+            raise AttributeError(name)
+        return builder().load(self._cell)
 
 
-class Variable(Generic[T]):
-    """A value that a loop or a branch changes."""
+class Variable(_Changing, Lanes):
+    """Lanes that a loop or a branch changes."""
 
-    def __init__(self, first: T) -> None:
-        self._kind: type[T] = type(first)
-        self._cell = cgutils.alloca_once(builder(), first.value.type)
-        self.value = first
+    def __init__(self, first: Value) -> None:
+        super().__init__(vector(first))
 
-    @property
-    def value(self) -> T:
-        return self._kind(builder().load(self._cell))
+    def set(self, new: Value) -> Self:
+        builder().store(vector(new), self._cell)
+        return self
 
-    @value.setter
-    def value(self, new: T) -> None:
+    def __iadd__(self, other: Value) -> Self:
+        return self.set(self + other)
+
+    def __isub__(self, other: Value) -> Self:
+        return self.set(self - other)
+
+    def raise_to(self, other: Value) -> None:
+        self.set(maximum(self, other))
+
+    def lower_to(self, other: Value) -> None:
+        self.set(minimum(self, other))
+
+
+class Condition(_Changing, Mask):
+    """The same for a mask."""
+
+    def __init__(self, first: Mask) -> None:
+        super().__init__(first.value)
+
+    def set(self, new: Mask) -> Self:
         builder().store(new.value, self._cell)
+        return self
+
+    def __iand__(self, other: Mask) -> Self:
+        return self.set(self & other)
+
+    def __ior__(self, other: Mask) -> Self:
+        return self.set(self | other)
 
 
 def scratch(count: int) -> Rows:

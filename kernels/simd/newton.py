@@ -4,10 +4,19 @@ import math
 from typing import NamedTuple
 
 from ...models.arrays import Indices
-from ..compiler import compiled
+from ..compiler import merged
 from .arena import take
+from .control import Variable, backwards, loop, when
 from .elementary import rough_reciprocal
-from .lanes import Lanes, Mask, Rows, anywhere, is_set, maximum, minimum, splat, sqrt, traced, where
+from .lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    minimum,
+    sqrt,
+    traced,
+    where,
+)
 
 
 class System(NamedTuple):
@@ -21,80 +30,79 @@ class System(NamedTuple):
     """Each state's unit; zero for one that is absent."""
 
 
-@compiled
+@merged
 def new_system(arena: Indices, n: int) -> System:
     return System(n, take(arena, n * n), take(arena, n * n), take(arena, n), take(arena, n))
 
 
-@traced
 def _swap(rows: Rows, first: int, second: int, swap: Mask) -> None:
     a, b = rows[first], rows[second]
     rows[first], rows[second] = where(swap, b, a), where(swap, a, b)
 
 
-@compiled
+@traced
 def factorise(system: System) -> None:
     """LU with partial pivoting, in place. The diagonal is left inverted."""
     n, a = system.n, system.matrix
-    for k in range(n):
-        for i in range(k + 1, n):
+    for k in loop(n):
+        for i in loop(n, k + 1):
             swap = abs(a[i * n + k]) > abs(a[k * n + k])
             system.swaps[i * n + k] = where(swap, 1.0, 0.0)
-            if anywhere(swap):
-                for j in range(k, n):
+            with when(swap):
+                for j in loop(n, k):
                     _swap(a, k * n + j, i * n + j, swap)
         inverse = 1.0 / a[k * n + k]
         a[k * n + k] = inverse
-        for i in range(k + 1, n):
+        for i in loop(n, k + 1):
             multiple = a[i * n + k] * inverse
             a[i * n + k] = multiple
-            for j in range(k + 1, n):
+            for j in loop(n, k + 1):
                 a[i * n + j] -= multiple * a[k * n + j]
 
 
-@compiled
+@traced
 def substitute(system: System, x: Rows) -> None:
     """Solve the factorised system for the right-hand side `x`, in place."""
     n, a = system.n, system.matrix
-    for k in range(n):
-        for i in range(k + 1, n):
+    for k in loop(n):
+        for i in loop(n, k + 1):
             _swap(x, k, i, system.swaps[i * n + k] > 0.0)
-        for i in range(k + 1, n):
+        for i in loop(n, k + 1):
             x[i] -= a[i * n + k] * x[k]
-    for i in range(n - 1, -1, -1):
-        total = x[i]
-        for j in range(i + 1, n):
+    for i in backwards(n):
+        total = Variable(x[i])
+        for j in loop(n, i + 1):
             total -= a[i * n + j] * x[j]
         x[i] = total * a[i * n + i]
 
 
-@compiled
+@traced
 def rescale(system: System, rates: Rows) -> None:
     """Turn the Jacobian in `matrix` into the system for a Newton step that leaves absent states alone."""
     n, a, scale = system.n, system.matrix, system.scale
-    for i in range(n):
+    for i in loop(n):
         present = scale[i] > 0.0
         # A row's factor matters only to the choice of pivots.
         inverse = where(present, rough_reciprocal(scale[i]), 0.0)
         system.vector[i] = where(present, -rates[i] * inverse, 0.0)
-        for j in range(n):
+        for j in loop(n):
             a[i * n + j] = where(present & (scale[j] > 0.0), a[i * n + j] * (scale[j] * inverse), 0.0)
         a[i * n + i] = where(present, a[i * n + i], 1.0)
 
 
-@compiled
+@traced
 def spectral_radius(matrix: Rows, scale: Rows, n: int) -> Lanes:
     """A rough estimate, which does not change with the states' units."""
-    radius = splat(0.0)
-    for i in range(n):
-        total = abs(matrix[i * n + i])
-        for j in range(i):
+    radius = Variable(0.0)
+    for i in loop(n):
+        total = Variable(abs(matrix[i * n + i]))
+        for j in loop(i):
             total += where(scale[j] > 0.0, sqrt(abs(matrix[i * n + j] * matrix[j * n + i])), 0.0)
-        radius = maximum(radius, where(scale[i] > 0.0, total, 0.0))
+        radius.raise_to(where(scale[i] > 0.0, total, 0.0))
     return radius
 
 
-@compiled
+@traced
 def distance_to_equilibrium(system: System, rates: Rows, signed: Rows) -> Lanes:
     """The relative length of a Newton step, after `rescale`.
 
@@ -102,10 +110,9 @@ def distance_to_equilibrium(system: System, rates: Rows, signed: Rows) -> Lanes:
     """
     factorise(system)
     substitute(system, system.vector)
-    distance = splat(0.0)
-    for i in range(system.n):
-        length = abs(system.vector[i])
-        if not is_set(signed, i):
-            length = where(rates[i] < 0.0, minimum(length, abs(system.vector[i] + 1.0)), length)
-        distance = maximum(distance, where(length == length, length, math.inf))
+    distance = Variable(0.0)
+    for i in loop(system.n):
+        length, falling = abs(system.vector[i]), (signed[i] == 0.0) & (rates[i] < 0.0)
+        length = where(falling, minimum(length, abs(system.vector[i] + 1.0)), length)
+        distance.raise_to(where(length == length, length, math.inf))
     return distance

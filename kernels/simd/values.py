@@ -78,6 +78,12 @@ class Index(Traced):
     def __mul__(self, other: int) -> "Index":
         return Index(builder().mul(self.value, word(other)))
 
+    def __gt__(self, other: int) -> Traced:
+        return Traced(builder().icmp_signed(">", self.value, word(other)))
+
+    def __lt__(self, other: int) -> Traced:
+        return Traced(builder().icmp_signed("<", self.value, word(other)))
+
     __radd__, __rmul__ = __add__, __mul__
 
 
