@@ -1,7 +1,7 @@
 """One step of RODAS in log coordinates, for any model, with the exact derivative of that step."""
 
 from .. import criteria
-from ..simd.control import loop, when
+from ..simd.control import called, loop, when
 from ..simd.lanes import call, splat, traced, where
 from ..simd.newton import System, factorise, substitute
 from .explicit import set_time
@@ -10,6 +10,7 @@ from .tableaus import RODAS_COUPLING, RODAS_DENSE, RODAS_DRIFT, RODAS_GAMMA, ROD
 
 
 @traced
+@called
 def implicit_step(pack: Pack, system: System, tangents: int) -> None:
     """A tangent's stages solve the same linear system, with one more term for the Jacobian's own change."""
     n, code, h, matrix = pack.n, pack.code, pack.attempt.length, system.matrix

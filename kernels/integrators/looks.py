@@ -4,7 +4,7 @@ import math
 
 from .. import criteria, tuning
 from ..layout import DEEP, DIVERGED, INVALID, NEAR, RUNNING, SLOW
-from ..simd.control import Condition, Variable, loop, stop_unless, when
+from ..simd.control import Condition, Variable, called, loop, stop_unless, when
 from ..simd.elementary import UNBOUNDED
 from ..simd.lanes import (
     Mask,
@@ -24,6 +24,7 @@ _LOG_LARGEST = math.log(criteria.LARGEST)
 
 
 @traced
+@called
 def survey(pack: Pack, system: System, lanes: Mask) -> None:
     """The fastest rate, the distance from an equilibrium, and in `spare` the Jacobian's diagonal."""
     n, clock = pack.n, pack.clock

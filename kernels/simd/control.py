@@ -1,10 +1,11 @@
 """Loops, branches, variables and routines for traced code, in which Python's own run while it is traced."""
 
 import contextlib
+import functools
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import Any, Self, cast
+from typing import Any, ParamSpec, Self, cast
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -26,6 +27,9 @@ from .values import (
     vector,
     word,
 )
+from .views import View
+
+P = ParamSpec("P")
 
 _exits: list[Callable[[], None]] = []
 
@@ -130,29 +134,29 @@ def scratch(count: int) -> Rows:
         return Rows(builder().bitcast(rows, POINTER))
 
 
+@contextlib.contextmanager
+def _defining(name: str, kinds: Sequence[ir.Type]) -> Iterator[ir.Function]:
+    function = ir.Function(builder().module, ir.FunctionType(ir.VoidType(), kinds), name)
+    function.linkage = "internal"
+    for attribute in ("noinline", "nounwind"):
+        function.attributes.add(attribute)
+    # The entry block is left to the stack's rows.
+    entry, first = (function.append_basic_block() for _ in range(2))
+    ir.IRBuilder(entry).branch(first)
+    with tracing(ir.IRBuilder(first)):
+        yield function
+        builder().ret_void()
+
+
 class Routine:
-    """A function in the compiled code, traced once from `body`, whose arguments are Rows or `int`.
+    """A function in the compiled code, traced once from `body`, whose arguments are Rows or `int`."""
 
-    Calling it from other traced code makes a real call. With `hasty`, LLVM does not optimise it.
-    """
-
-    def __init__(self, body: Callable[..., None], *, hasty: bool = False) -> None:
-        module = builder().module
+    def __init__(self, body: Callable[..., None]) -> None:
         kinds = [
             WORD if p.annotation is int else POINTER for p in inspect.signature(body).parameters.values()
         ]
-        self._function = ir.Function(
-            module, ir.FunctionType(ir.VoidType(), kinds), module.get_unique_name("routine")
-        )
-        self._function.linkage = "internal"
-        for attribute in ("noinline", "nounwind", *["optnone"] * hasty):
-            self._function.attributes.add(attribute)
-        entry, first = (self._function.append_basic_block() for _ in range(2))
-        # The entry block is left to the stack's rows.
-        ir.IRBuilder(entry).branch(first)
-        with tracing(ir.IRBuilder(first)):
+        with _defining(builder().module.get_unique_name(body.__name__), kinds) as self._function:
             body(*(index(value) if value.type == WORD else Rows(value) for value in self._function.args))
-            builder().ret_void()
 
     def __call__(self, *arguments: Any) -> None:
         builder().call(self._function, [argument(value) for value in arguments])
@@ -160,3 +164,34 @@ class Routine:
     @property
     def address(self) -> int:
         return index(builder().ptrtoint(self._function, WORD))
+
+
+def called(body: Callable[P, None]) -> Callable[P, None]:
+    """For a long function that is used in several places: it is traced once, and they call it."""
+
+    @functools.wraps(body)
+    def call(*args: P.args, **kwargs: P.kwargs) -> None:
+        values, name = list(_flat(args)), f"{body.__module__}.{body.__name__}"
+        if name not in builder().module.globals:
+            with _defining(name, [value.type for value in values]) as function:
+                body(*_rebuilt(args, iter(function.args)), **kwargs)
+        builder().call(builder().module.globals[name], values)
+
+    return call
+
+
+def _flat(value: Any) -> Iterator[ir.Value]:
+    if isinstance(value, tuple | View):
+        for part in value if isinstance(value, tuple) else (value.rows, value.n):
+            yield from _flat(part)
+    else:
+        yield value.value if isinstance(value, Traced) else word(value)
+
+
+def _rebuilt(like: Any, values: Iterator[ir.Value]) -> Any:
+    if isinstance(like, View):
+        return type(like)(Rows(next(values)), index(next(values)))
+    if isinstance(like, tuple):
+        parts = [_rebuilt(part, values) for part in like]
+        return tuple(parts) if type(like) is tuple else type(like)(*parts)
+    return next((kind for kind in (Lanes, Mask, Rows) if isinstance(like, kind)), index)(next(values))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...models.arrays import Indices
 from ..compiler import merged
 from .arena import take
-from .control import Variable, backwards, loop, when
+from .control import Variable, backwards, called, loop, when
 from .elementary import rough_reciprocal
 from .lanes import (
     Lanes,
@@ -14,7 +14,6 @@ from .lanes import (
     Rows,
     minimum,
     sqrt,
-    traced,
     where,
 )
 
@@ -40,7 +39,7 @@ def _swap(rows: Rows, first: int, second: int, swap: Mask) -> None:
     rows[first], rows[second] = where(swap, b, a), where(swap, a, b)
 
 
-@traced
+@called
 def factorise(system: System) -> None:
     """LU with partial pivoting, in place. The diagonal is left inverted."""
     n, a = system.n, system.matrix
@@ -60,7 +59,7 @@ def factorise(system: System) -> None:
                 a[i * n + j] -= multiple * a[k * n + j]
 
 
-@traced
+@called
 def substitute(system: System, x: Rows) -> None:
     """Solve the factorised system for the right-hand side `x`, in place."""
     n, a = system.n, system.matrix
@@ -76,7 +75,7 @@ def substitute(system: System, x: Rows) -> None:
         x[i] = total * a[i * n + i]
 
 
-@traced
+@called
 def rescale(system: System, rates: Rows) -> None:
     """Turn the Jacobian in `matrix` into the system for a Newton step that leaves absent states alone."""
     n, a, scale = system.n, system.matrix, system.scale
@@ -90,7 +89,6 @@ def rescale(system: System, rates: Rows) -> None:
         a[i * n + i] = where(present, a[i * n + i], 1.0)
 
 
-@traced
 def spectral_radius(matrix: Rows, scale: Rows, n: int) -> Lanes:
     """A rough estimate, which does not change with the states' units."""
     radius = Variable(0.0)
@@ -102,7 +100,6 @@ def spectral_radius(matrix: Rows, scale: Rows, n: int) -> Lanes:
     return radius
 
 
-@traced
 def distance_to_equilibrium(system: System, rates: Rows, signed: Rows) -> Lanes:
     """The relative length of a Newton step, after `rescale`.
 

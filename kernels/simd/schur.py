@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...models.arrays import Indices
 from ..compiler import merged
 from .arena import take
-from .control import Condition, Variable, backwards, loop, stop_unless
+from .control import Condition, Variable, backwards, called, loop, stop_unless
 from .lanes import (
     Lanes,
     Mask,
@@ -108,6 +108,7 @@ def _rotate(matrix: Rows, first: int, gap: int, stride: int, count: int, c: Comp
         _put(matrix, index + gap, _minus_product(_times((c[0], -c[1]), b), (s[0], -s[1]), a))
 
 
+@called
 def _hessenberg(modes: Modes) -> None:
     n, t, u = modes.n, modes.triangle, modes.right
     for k in loop(n - 2):
@@ -158,6 +159,7 @@ def _sweep(modes: Modes, last: int, shift: Complex, active: Mask) -> None:
         t[2 * k * (n + 1) + 1] += shift[1]
 
 
+@called
 def _separate(modes: Modes) -> None:
     """Clear the triangle above its diagonal, except between close eigenvalues."""
     n, t, basis, right, left = modes.n, modes.triangle, modes.basis, modes.right, modes.left
@@ -188,7 +190,6 @@ def _separate(modes: Modes) -> None:
             _put(right, row * n + i, own.parts)
 
 
-@traced
 def keep_moduli(modes: Modes) -> None:
     """Put each entry's modulus in the place of its real part."""
     for k in loop(modes.n * modes.n):

@@ -34,6 +34,10 @@ _builders: list[ir.IRBuilder] = []
 def tracing(into: ir.IRBuilder) -> Iterator[None]:
     # Left to itself, LLVM spills registers across cache lines, which costs a third of the speed.
     into.function.attributes.alignstack = 8 * REGISTER_DOUBLES
+    import os
+
+    if os.environ.get("OS"):
+        into.function.attributes.add("optsize")
     into.function.attributes.add("noredzone")  # llvmlite prints no alignment on an empty set.
     _builders.append(into)
     try:
