@@ -68,6 +68,7 @@ class LogForm:
         ) -> None:
             """Both the `directions` and their `slopes` come `count` times, so many rows apart."""
             tracer = self._tracer(constants, point)
+            tracer.work_out_exps(rates)
             for i, rate in enumerate(rates):
                 out[i] = self._unless_absent(point, i, tracer.lanes(rate))
             self._each_direction(rates, tracer, point, (directions, apart), (slopes, stride), count)
@@ -76,6 +77,12 @@ class LogForm:
 
         def flow(pack: Pack, point: Rows, out: Rows, tangents: int) -> None:
             derivatives(pack.constants, point, out, point + before, out + before, tangents, before, before)
+
+        def inline(pack, point, out, tangents):
+            with_tangents(pack.constants, point, out, point + before, out + before, tangents, before, before)
+        import os
+        if os.environ.get("INL"): stage_flow = inline
+        else: stage_flow = flow
 
         def jacobian(constants: Rows, point: Rows, out: Rows) -> None:
             derivatives(constants, point, out, unit_vectors(n), out, n, -1, n)
@@ -110,7 +117,7 @@ class LogForm:
         }
         if self.formulas.get("jump"):
             routines["jump"] = Routine(self._jump)
-        routines |= _stepping(shape, tableau, flow, routines.get("margins"))
+        routines |= _stepping(shape, tableau, stage_flow, routines.get("margins"))
         return {name: routine.address for name, routine in routines.items()} | {
             "constant_count": len(self.constants.rows)
         }

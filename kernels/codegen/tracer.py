@@ -65,6 +65,15 @@ class Tracer:
     def interval(self, formula: Formula) -> Interval:
         return interval(self._value(formula))
 
+    def work_out_exps(self, formulas: Iterable[Formula]) -> None:
+        """Those of the populations' logs, which all else waits for."""
+        import os
+        G=int(os.environ.get("G",0))
+        found = [part for part in walk(formulas, self) if part.kind == "exp" and part.operands[0].table == "logs"]
+        groups = math.ceil(len(found) / G) if G else 0
+        for group in (found[k::groups] for k in range(groups)):
+            self._values |= zip(group, elementary.exps([self.lanes(*part.operands) for part in group], 710.0))
+
     def work_out_shared(self, formulas: Iterable[Formula]) -> None:
         """The parts of these that are the same in every direction, ahead of a loop over directions."""
         for part in walk(formulas):

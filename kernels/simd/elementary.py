@@ -1,10 +1,11 @@
 """Elementary functions on lanes. Numba would call the C library once a lane."""
 
 import math
+from collections.abc import Sequence
 
 from numpy.polynomial import Chebyshev, Polynomial
 
-from .lanes import Lanes, Value, flag, maximum, minimum, on_bits, shifted, traced, where
+from .lanes import Lanes, Value, flag, maximum, minimum, on_bits, shifted, splat, traced, where
 
 UNBOUNDED = 1e99
 """A value this large stands for a division by zero: see `reciprocal`."""
@@ -40,6 +41,17 @@ def _split_exp(x: Lanes, highest: float) -> tuple[Lanes, Lanes, Lanes]:
 def exp(x: Lanes) -> Lanes:
     scale, r, ratio = _split_exp(x, 710.0)
     return scale * (1.0 + r * ratio)
+
+
+def exps(xs: Sequence[Lanes], highest: float) -> list[Lanes]:
+    """Several at once, in turns, so that the processor has other work while each waits for its last result."""
+    xs = [minimum(maximum(x, -709.0), highest) for x in xs]
+    rounded = [x * _LOG2_E + (_ROUNDER + 1023.0) for x in xs]
+    rests = [x - (k - (_ROUNDER + 1023.0)) * _LN2 for x, k in zip(xs, rounded, strict=True)]
+    totals = [splat(_SERIES[-1])] * len(xs)
+    for coefficient in (*_SERIES[-2::-1], 1.0, 1.0):
+        totals = [total * r + coefficient for total, r in zip(totals, rests, strict=True)]
+    return [shifted(k, 52) * total for k, total in zip(rounded, totals, strict=True)]
 
 
 def capped_exp(x: Lanes) -> Lanes:
