@@ -15,11 +15,12 @@ from ..integrators.log_steps import ABSENT
 
 
 def dot(first: Floats, second: Floats) -> Floats:
-    return np.einsum("...i,...i->...", first, second)
+    # The order of einsum's sums follows the layout in memory, which can change with the number of runs.
+    return np.einsum("...i,...i->...", np.ascontiguousarray(first), np.ascontiguousarray(second))
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("...ij,...j->...i", matrices, vectors)
+    return np.einsum("...ij,...j->...i", np.ascontiguousarray(matrices), np.ascontiguousarray(vectors))
 
 
 def largest(vectors: Floats, among: Flags) -> Floats:

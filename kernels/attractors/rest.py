@@ -53,16 +53,18 @@ def find_root(model: CompiledModel, parameters: Floats, guess: Floats, scale: Fl
     """Newton's method, with the `lost` populations at zero. `scale` is zero for an absent state."""
     absent, identity = scale == 0.0, np.eye(guess.shape[1])
     held, unit = lost | absent, np.where(absent, 1.0, scale)
-    point, settled = np.where(held, 0.0, guess), np.zeros(len(guess), bool)
+    point, step, going = np.where(held, 0.0, guess), np.zeros(guess.shape), np.ones(len(guess), bool)
+    rates, jacobian = model.evaluate(parameters, point)
     for _ in range(criteria.NEWTON_STEPS):
-        rates, jacobian = model.evaluate(parameters, point)
         matrix = np.where(
             held[:, :, None] | held[:, None, :], identity, jacobian * unit[:, None] / unit[..., None]
         )
-        step = times(inverses(matrix), np.where(held, 0.0, -rates / unit))
-        step[settled] = 0.0
-        point, settled[:] = point + step * unit, ~(np.abs(step) > criteria.MARGINAL).any(axis=1)
-        if settled.all():
+        step[going] = times(inverses(matrix), np.where(held, 0.0, -rates / unit))[going]
+        point[going] += (step * unit)[going]
+        # After the step, so that a run gets its own root's Jacobian whether or not the others go on.
+        rates, jacobian = model.evaluate(parameters, point)
+        going &= (np.abs(step) > criteria.MARGINAL).any(axis=1)
+        if not going.any():
             break
     found = (np.abs(step) < criteria.CONVERGED).all(axis=1) & ~(held & (rates != 0.0)).any(axis=1)
     found &= (held | model.signed | (point > 0.0)).all(axis=1)
