@@ -4,9 +4,12 @@ python scripts/audit.py 0-99                     generated models, by seed
 python scripts/audit.py 100000-100099            the same with seasons, switches and pulses
 python scripts/audit.py food-chain my-web.toml   over their ranges, or from half to twice
 python scripts/audit.py 17 --rows 3 40           just these runs, each with the judge's opinion
+python scripts/audit.py 17 --rows 3 --freeze tests/audit/cases/a-slow-spiral.toml
+                                                 writes that run as a model file, for a test
 """
 
 import argparse
+import json
 import re
 import sys
 import tempfile
@@ -109,6 +112,10 @@ def of_every_kind(results: Any, count: int) -> list[int]:
     return [row for _, row in ranked[: max(count, len(kinds))]]
 
 
+def judge_of(model: ecobasin.Model, cache: Path | None = None) -> Judge | EventJudge:
+    return EventJudge(model) if needs_event_judge(model) else Judge(model, cache)
+
+
 def audit(
     source: str | int,
     *,
@@ -122,7 +129,7 @@ def audit(
     results = swept(case.model, table=case.table, workers=1)
     counts = Counter(models=1, runs=results.regime.size, unresolved=int((~answered(results)).sum()))
     report = Report(case.name, case.family, counts, sweep_seconds=time.perf_counter() - began)
-    judge = EventJudge(case.model) if needs_event_judge(case.model) else Judge(case.model, cache)
+    judge = judge_of(case.model, cache)
     for row in rows or of_every_kind(results, judged):
         claim = Claim.of(results, row)
         verdict = judge.verdict(claim, *case.inputs(row))
@@ -130,6 +137,17 @@ def audit(
         report.findings.append((row, claim, verdict))
     report.judge_seconds = time.perf_counter() - began - report.sweep_seconds
     return report
+
+
+def frozen_text(seed: int, row: int, description: str) -> str:
+    """A model file whose own values are one generated run's, so that it outlives the generator."""
+    case = load_case(seed, row + 1)
+    text = f"description = {json.dumps(description)}\n" + case.model.text.partition("\n")[2]
+    for name, column in case.table.items():
+        before = f"{name} = {{ initial = " if name in case.model.states else f"{name} = "
+        value = rf"^{re.escape(before)}[^\s,]+"
+        text = re.sub(value, f"{before}{float(column[row])!r}", text, count=1, flags=re.MULTILINE)
+    return text
 
 
 def _sources(words: Iterable[str]) -> Iterator[str | int]:
@@ -164,11 +182,19 @@ def _arguments(words: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--cache", type=Path, help="a folder that keeps the judge's opinions")
     parser.add_argument("--doubts", action="store_true", help="also print what the judge could not tell")
     parser.add_argument("--write", action="store_true", help="rewrite the table in docs/labels.md")
-    return parser.parse_args(words)
+    parser.add_argument("--freeze", type=Path, metavar="FILE", help="write one run as a model file, and stop")
+    options = parser.parse_args(words)
+    if options.freeze and not (" ".join(options.models).isdecimal() and len(options.rows) == 1):
+        parser.error("--freeze takes one seed and one row, as in: 17 --rows 3 --freeze a-slow-spiral.toml")
+    return options
 
 
 def main(words: Sequence[str] | None = None) -> int:
     options = _arguments(words)
+    if options.freeze:
+        description = options.freeze.stem.replace("-", " ").capitalize()
+        options.freeze.write_text(frozen_text(int(options.models[0]), options.rows[0], description))
+        return 0
     one = partial(audit, runs=options.runs, judged=options.judged, rows=options.rows, cache=options.cache)
     shown = ["wrong"] + ["cannot tell"] * options.doubts + ["cannot tell", "right"] * bool(options.rows)
     families: dict[str, Counter[str]] = {}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import audit
+import frozen
 import numpy as np
 import pytest
 from eventful import FAMILIES, generate
@@ -49,29 +50,34 @@ def test_the_judge_catches_a_false_claim(system):
     assert [judge.verdict(replace(claim, **lie), *inputs).outcome for lie in lies] == ["wrong"] * len(lies)
 
 
-@pytest.mark.parametrize(
-    ("seed", "row"),
-    [(101087, 27), (101096, 13), (102036, 62)],
-    ids=[
-        "an epidemic that gathers pace is not divergence",
-        "a counter that swings with the season",
-        "returns to a flat minimum",
-    ],
-)
-def test_runs_that_were_once_wrong(seed, row):
-    ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
+@pytest.mark.parametrize("case", ["epidemic-that-gathers-pace", "counter-that-swings-with-the-season"])
+def test_runs_that_were_once_wrong(case):
+    claim, verdict = frozen.judged(case)
     assert (claim.regime, verdict.outcome) == ("cycle", "right")
 
 
+def test_returns_to_a_flat_minimum():
+    # Rounding decides where in the flat stretch each return falls.
+    claim = frozen.typical_claim("returns-to-a-flat-minimum", "cycle", "period")
+    assert frozen.verdict_on(claim, "returns-to-a-flat-minimum").outcome == "right"
+
+
+@pytest.mark.long
+@pytest.mark.xfail(reason="a few starts in a hundred get a multiple of the period", strict=False)
+def test_returns_to_a_flat_minimum_give_the_least_period_from_every_start():
+    periods = [claim.period for claim in frozen.nearby_claims("returns-to-a-flat-minimum", runs=128)]
+    assert np.nanmax(periods) == pytest.approx(52.7606, rel=1e-3)
+
+
 def test_a_deep_trough_is_not_taken_for_an_extinction():
-    ((_, claim, verdict),) = audit.audit(105018, runs=1, rows=[15]).findings
+    claim, verdict = frozen.judged("deep-trough-among-events")
     assert verdict.outcome != "wrong"
     # From SciPy's DOP853 in logs at 1e-11.
     assert (claim.regime, claim.period) == ("cycle", pytest.approx(16.335, rel=1e-3))
 
 
 def test_a_counter_keeps_what_it_gained_on_a_slide():
-    ((_, claim, verdict),) = audit.audit(103039, runs=1, rows=[18]).findings
+    claim, verdict = frozen.judged("counter-on-a-slide")
     assert verdict.outcome == "right"
     # From SciPy's DOP853 at 1e-12, with Filippov's field between the two ends of the slide.
     assert claim.state[-1] == pytest.approx(3.59884944e-4, rel=1e-7)

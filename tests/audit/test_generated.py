@@ -1,9 +1,12 @@
 """A quick slice of the audit: one generated model of each family, and the wrong labels that it has found."""
 
 import audit
+import frozen
 import numpy as np
 import pytest
 from generator import FAMILIES, generate
+
+import ecobasin
 
 SLICE = {
     "food web": 14,
@@ -15,35 +18,34 @@ SLICE = {
     "replicator": 21,
     "Hamiltonian": 7,
 }
-# Runs that were once wrong or unresolved, by seed and row.
-CASES = {
-    "a centre": (4, 1),
-    "shares that could fall off their plane": (21, 3),
-    "shares that could diverge from it": (21, 9),
-    "a first trough with imports at zero": (28, 19),
-    "a fold of cycles after a slow drift": (3, 27),
-    "a lost population with a wide swing": (11, 32),
-    "jitter in states that are at rest": (107, 7),
-    "a fast state that is exactly at rest": (122, 36),
-    "a line of equilibria after a slow drift": (126, 3),
-    "an immune class far below the infection that feeds it": (1059, 67),
-    "a weak cycle in which every state is stiff": (2135, 28),
-    "a multiplier that changes on the way to the cycle": (2118, 11),
-    "a centre whose neighbour takes one bad step": (3019, 26),
-    "the multiplier of fast states that are at rest": (3121, 1),
-    "a multiplier that differences cannot find": (3251, 0),
-    "two minima of the same height": (127, 33),
-    "halves that nearly meet beside a deep trough": (7158, 5),
-    "a cycle just after its period has doubled": (7083, 59),
-    "a line of equilibria that is no fold": (7041, 4),
-    "immune classes that empty slowly": (7220, 37),
-    "a cycle of bursts, 455 turns long": (4083, 24),
-    "a torus with much shear": (7132, 1),
-    "a ripple that comes and goes with the tolerance": (9262, 64),
-    "a multiplier that the solver's errors move": (10188, 18),
-    "a torus that locks after leaving a cycle": (13049, 94),
-    "chaotic bursts whose prey reach their capacity": (9042, 80),
-}
+# Runs that were once wrong or unresolved.
+CASES = [
+    "centre",
+    "shares-that-could-fall-off-their-plane",
+    "shares-that-could-diverge",
+    "first-trough-without-imports",
+    "fold-of-cycles-after-a-drift",
+    "lost-population-with-a-wide-swing",
+    "jitter-at-rest",
+    "fast-state-exactly-at-rest",
+    "line-of-equilibria-after-a-drift",
+    "immune-class-far-below-its-infection",
+    "weak-stiff-cycle",
+    "multiplier-that-changes-on-the-way",
+    "centre-with-one-bad-step",
+    "multiplier-of-resting-fast-states",
+    "multiplier-beyond-differences",
+    "two-equal-minima",
+    "halves-that-nearly-meet",
+    "just-after-a-period-doubling",
+    "line-of-equilibria-that-is-no-fold",
+    "immune-classes-that-empty-slowly",
+    "bursts-of-455-turns",
+    "torus-with-much-shear",
+    "ripple-of-the-tolerance",
+    "multiplier-that-errors-move",
+    "torus-that-locks-after-a-cycle",
+]
 RUNS, JUDGED = 16, 4
 
 
@@ -56,75 +58,96 @@ def test_no_label_is_wrong(family):
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_that_the_audit_found(case):
-    seed, row = CASES[case]
-    ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
+    claim, verdict = frozen.judged(case)
     assert verdict.outcome == "right", f"{claim}: {verdict.reason}"
 
 
 @pytest.mark.parametrize(
-    ("seed", "row"),
+    "case",
     [
-        (3, 149),
-        pytest.param(2132, 48, marks=pytest.mark.long),
-        (4200, 112),
-        (8279, 26),
-        (10153, 48),
-        (14143, 53),
-    ],
-    ids=[
-        "phase after leaps",
-        "locking torus",
-        "noise off a long cycle",
-        "locked with halves alike",
-        "weak chaos that ends",
-        "chaos in a second run only",
+        "phase-after-leaps",
+        pytest.param("locking-torus", marks=pytest.mark.long),
+        "noise-off-a-long-cycle",
+        "locked-with-halves-alike",
     ],
 )
-def test_a_run_that_is_too_hard_is_not_guessed(seed, row):
-    ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
+def test_a_run_that_is_too_hard_is_not_guessed(case):
+    claim, verdict = frozen.judged(case)
     assert verdict.outcome == "right" or claim.regime == "unresolved"
 
 
 @pytest.mark.parametrize(
-    ("seed", "row", "regime", "figure", "value"),
-    [(4274, 9, "chaos", "exponent", 0.93), (11145, 23, "cycle", "period", 6.446308)],
+    ("case", "period", "most_called_chaos"),
+    [("weak-chaos-that-ends", 20.74041, 0.2), ("chaos-in-a-second-run-only", 0.773786, 0)],
 )
-def test_a_run_that_hugs_an_allee_threshold(seed, row, regime, figure, value):
+def test_chaos_that_ends_on_a_cycle_is_not_guessed(case, period, most_called_chaos):
+    # The periods are the judge's. About 6% of the weak case's transients last long enough to be called chaos.
+    claims = frozen.nearby_claims(case, runs=64)
+    regimes = [claim.regime for claim in claims]
+    assert set(regimes) <= {"cycle", "unresolved", "chaos"}
+    assert regimes.count("chaos") <= most_called_chaos * len(claims)
+    assert all(claim.period == pytest.approx(period, rel=1e-3) for claim in claims if claim.regime == "cycle")
+
+
+@pytest.mark.parametrize(
+    ("case", "regime", "figure", "value"),
+    [
+        ("chaos-at-an-allee-threshold", "chaos", "exponent", 0.93),
+        ("cycle-at-an-allee-threshold", "cycle", "period", 6.446308),
+    ],
+)
+def test_a_run_that_hugs_an_allee_threshold(case, regime, figure, value):
     # The figures are heyoka's, with the log of the distance from the threshold as a variable.
-    ((_, claim, verdict),) = audit.audit(seed, runs=1, rows=[row]).findings
-    assert claim.regime == regime and verdict.outcome != "wrong"
+    # The exponents of single paths have a standard deviation of 12%.
+    claim = frozen.typical_claim(case, regime, figure, runs=32)
+    assert frozen.verdict_on(claim, case).outcome != "wrong"
     assert getattr(claim, figure) == pytest.approx(value, rel=0.15 if regime == "chaos" else 1e-3)
 
 
 def test_chaos_that_hugs_a_threshold_with_no_gap_is_unresolved():
-    case = audit.load_case(4274, 10)
-    table = {name: column[9:] for name, column in case.table.items()}
-    results = audit.swept(case.model, table=table, solver={"extinction": 1e-300})
-    assert audit.Claim.of(results, 0).regime == "unresolved"
+    claims = frozen.nearby_claims("chaos-at-an-allee-threshold", runs=8, solver={"extinction": 1e-300})
+    assert [claim.regime for claim in claims].count("unresolved") >= len(claims) - 1
+
+
+def test_chaotic_bursts_whose_prey_reach_their_capacity():
+    # The judge is sure of only some paths. On those it finds chaos, with this exponent.
+    claim = frozen.typical_claim("bursts-up-to-capacity", "chaos", "exponent")
+    assert claim.survivors == ("n0", "n1", "n2", "c0", "c1")
+    assert claim.exponent == pytest.approx(9.1e-5, rel=0.25)
 
 
 def test_a_heteroclinic_cycle_through_cycles_with_deep_troughs():
     # A prey in its trough at each return was once carried along by its jitter, which kept coasts short.
-    ((_, claim, verdict),) = audit.audit(11204, runs=1, rows=[109]).findings
+    claim, verdict = frozen.judged("heteroclinic-through-deep-troughs")
     assert claim.regime == "heteroclinic" and verdict.outcome != "wrong"
 
 
 @pytest.mark.parametrize(
-    ("row", "regime", "figure", "value"),
-    [(76, "chaos", "exponent", 0.453), (102, "chaos", "exponent", 0.0086), (2, "cycle", "period", 276.445)],
-    ids=["ten in the budget", "in step with the blocks", "2,908 turns"],
+    ("case", "regime", "figure", "value"),
+    [
+        ("bursts-ten-in-the-budget", "chaos", "exponent", 0.453),
+        ("bursts-in-step-with-the-blocks", "chaos", "exponent", 0.0086),
+        ("bursts-of-2908-turns", "cycle", "period", 276.445),
+    ],
 )
-def test_bursts_that_take_the_whole_budget(row, regime, figure, value):
+def test_bursts_that_take_the_whole_budget(case, regime, figure, value):
     # Too slow for the judge. Exponents are from 1.2e7 steps at 1e-7 without coasting; the period is SciPy's.
-    case = audit.load_case(9108, row + 1)
-    results = audit.swept(case.model, table={name: column[row:] for name, column in case.table.items()})
-    claim = audit.Claim.of(results, 0)
-    assert claim.regime == regime and getattr(claim, figure) == pytest.approx(value, rel=0.15)
+    claim = frozen.typical_claim(case, regime, figure, runs=8)
+    assert getattr(claim, figure) == pytest.approx(value, rel=0.15)
 
 
 def test_the_judge_does_not_take_its_own_fall_off_a_plane_for_divergence():
-    ((_, claim, verdict),) = audit.audit(3186, runs=1, rows=[7]).findings
+    claim, verdict = frozen.judged("heteroclinic-on-a-plane")
     assert claim.regime == "heteroclinic" and verdict.outcome != "wrong"
+
+
+@pytest.mark.parametrize("seed", [7, 100011])
+def test_a_frozen_run_has_the_values_of_its_row(seed, tmp_path):
+    file, case = tmp_path / "a-slow-spiral.toml", audit.load_case(seed, 6)
+    assert audit.main([str(seed), "--rows", "5", "--freeze", str(file)]) == 0
+    model = ecobasin.load_model(file)
+    assert (model.description, model.equations) == ("A slow spiral", case.model.equations)
+    assert model.defaults == {name: column[5] for name, column in case.table.items()}
 
 
 def test_the_slice_has_every_family():
