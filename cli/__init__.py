@@ -42,6 +42,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Imports and compiles make many objects that last, and at its usual pace Python keeps walking them all.
+    gc.set_threshold(50_000, 20, 20)
     # Idle BLAS threads would spin on the cores that the workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Dask logs a traceback for each lost connection. What matters reaches the user as a RunError.

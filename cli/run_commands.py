@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from ..models.errors import InputError, RunError, quoted
-from ..pipeline.displays import Bar, Log
+from ..pipeline.displays import Bar, Log, showing
 from ..pipeline.progress import duration
 from .options import PATH, as_json, beside
 from .terminal import command_text, say, show, show_json
@@ -58,29 +58,31 @@ def run(
     share = _part(part)
     began, advice = time.monotonic(), ""
     try:
-        from ..cluster.pools import local_pool, scheduler_pool
-        from ..pipeline.checking import load_sweep
-        from ..pipeline.driver import missing_blocks, run_blocks
-        from ..pipeline.storage.claiming import claim_store
-        from ..pipeline.storage.integrity import status
+        with showing(Bar() if sys.stderr.isatty() else Log(say)) as meter:
+            from ..cluster.pools import local_pool, scheduler_pool
+            from ..pipeline.checking import load_sweep
+            from ..pipeline.storage.claiming import claim_store
+            from ..pipeline.storage.integrity import status
+            from ..pipeline.stored_sweeps import missing_blocks, run_blocks
 
-        checked = load_sweep(sweep)
-        if cluster:
-            from ..cluster.cluster_file import load_cluster
-            from ..cluster.jobqueue import jobqueue_pool
+            checked = load_sweep(sweep)
+            if cluster:
+                from ..cluster.cluster_file import load_cluster
+                from ..cluster.jobqueue import jobqueue_pool
 
-            pool = jobqueue_pool(load_cluster(cluster), beside(out).parent, workers)
-        else:
-            pool = scheduler_pool(scheduler, workers) if scheduler else local_pool(workers)
-        with pool as run_on_pool:
-            store = claim_store(out, checked, overwrite=overwrite)
-            again = command_text(["ecobasin", *(word for word in sys.argv[1:] if word != "--overwrite")])
-            advice = f"Finished blocks are kept; to resume, run: {again}"
-            missing = missing_blocks(store, share)
-            runs = store.layout.runs_in(missing)
-            if runs < store.layout.runs and not part:
-                say(f"resuming: {store.layout.runs - runs:,} of {store.layout.runs:,} runs are done already")
-            run_blocks(store, missing, run_on_pool, Bar() if sys.stderr.isatty() else Log(say))
+                pool = jobqueue_pool(load_cluster(cluster), beside(out).parent, workers)
+            else:
+                pool = scheduler_pool(scheduler, workers) if scheduler else local_pool(workers)
+            with pool as run_on_pool:
+                store = claim_store(out, checked, overwrite=overwrite)
+                again = command_text(["ecobasin", *(word for word in sys.argv[1:] if word != "--overwrite")])
+                advice = f"Finished blocks are kept; to resume, run: {again}"
+                missing = missing_blocks(store, share)
+                runs = store.layout.runs_in(missing)
+                if runs < store.layout.runs and not part:
+                    total = store.layout.runs
+                    say(f"resuming: {total - runs:,} of {total:,} runs are done already")
+                run_blocks(store, missing, run_on_pool, meter)
     except KeyboardInterrupt:
         say(f"stopped. {advice}".rstrip())
         raise

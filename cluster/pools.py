@@ -7,8 +7,10 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
+from concurrent import futures
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,21 +22,35 @@ Task = Callable[..., Any]
 """Called with a list of items and, in a local pool, a flag array whose first element says to give up."""
 OnResult = Callable[[Any, int], None]
 """Called with a task's result, and the number of tasks that run side by side."""
+InputsOf = Callable[[list[int]], Any]
+"""Gives the data that only these items need, which their task gets as its argument `inputs`."""
 
 
 class Pool(Protocol):
-    def __call__(self, task: Task, items: Any, most: int, on_result: OnResult, seconds: float = 0.0) -> None:
+    def __call__(
+        self,
+        task: Task,
+        items: Any,
+        most: int,
+        on_result: OnResult,
+        seconds: float = 0.0,
+        inputs_of: InputsOf | None = None,
+    ) -> None:
         """A call of the task takes `most` items, or more if those would be done within `seconds`."""
 
 
 _TASKS_A_THREAD = 256
 _MOST_LOSSES = 25
 _CONNECT_SECONDS, _FETCH_SECONDS = 10, 2
+_SECONDS_BETWEEN_SIGNALS = 0.1
+"""On Windows, Ctrl-C cannot end a wait that has no limit."""
 WAIT_SECONDS = 600
 
 
 def usable_cores() -> int:
     """What CPU affinity, cgroup limits and SLURM allow this process."""
+    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) == 1:
+        return 1
     from dask.system import cpu_count
 
     granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
@@ -44,21 +60,35 @@ def usable_cores() -> int:
 @contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
     """Dask's threaded scheduler. It opens no port and forks no worker, so a script needs no guard."""
-    import dask.threaded
+    stop, reporting, executors = np.zeros(1, np.int64), threading.Lock(), list[ThreadPoolExecutor]()
 
-    threads, stop, reporting = workers or usable_cores(), np.zeros(1, np.int64), threading.Lock()
-    executor = ThreadPoolExecutor(threads, "ecobasin")
-
-    def run(task: Task, items: Any, most: int, on_result: OnResult, seconds: float = 0.0) -> None:
+    def run(
+        task: Task,
+        items: Any,
+        most: int,
+        on_result: OnResult,
+        seconds: float = 0.0,
+        inputs_of: InputsOf | None = None,
+    ) -> None:
+        threads = 1 if len(items) == 1 else workers or usable_cores()
         dealer = Dealer(items, task_count(len(items), most, threads), seconds)
+        executors.append(executor := ThreadPoolExecutor(threads, "ecobasin"))
 
         def work() -> None:
             if hand := dealer.deal(threads):
                 began = time.monotonic()
-                result = task(hand, stop)
+                result = task(hand, stop, **_inputs(inputs_of, hand))
                 with reporting:
                     dealer.note(len(hand), time.monotonic() - began)
                     on_result(result, min(threads, dealer.count))
+
+        if dealer.count == 1:
+            # One task needs no scheduler. It still gets a thread, so that this one can take a signal.
+            only = executor.submit(work)
+            while not futures.wait([only], _SECONDS_BETWEEN_SIGNALS).done:
+                pass
+            return only.result()
+        import dask.threaded
 
         while dealer.left:
             graph = {f"task-{k}": (work,) for k in range(min(dealer.left, threads * _TASKS_A_THREAD))}
@@ -68,7 +98,12 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
         yield run
     finally:
         stop[0] = 1
-        executor.shutdown(wait=False, cancel_futures=True)
+        for executor in executors:
+            executor.shutdown(wait=False, cancel_futures=True)
+
+
+def _inputs(inputs_of: InputsOf | None, hand: list[int]) -> dict[str, Any]:
+    return {"inputs": inputs_of(hand)} if inputs_of else {}
 
 
 @contextmanager
@@ -102,16 +137,25 @@ def client_pool(
     hint: str = "",
 ) -> Iterator[Pool]:
     """`expected` counts threads that may not be there yet. `tend` is told the tasks left, once a second."""
+    import dask
     import distributed
 
     flying: dict[Any, tuple[list[int], float]] = {}
 
-    def run(task: Task, items: Any, most: int, on_result: OnResult, seconds: float = 0.0) -> None:
+    def run(
+        task: Task,
+        items: Any,
+        most: int,
+        on_result: OnResult,
+        seconds: float = 0.0,
+        inputs_of: InputsOf | None = None,
+    ) -> None:
         planned = workers or expected or _threads(client)
         # With no worker yet, there is no telling how many will want a task.
         count = task_count(len(items), most, planned) if planned else len(items)
         again: deque[list[int]] = deque()
         losses: Counter[int] = Counter()
+        slow_fetches: Counter[int] = Counter()
         dealer, threads, staffed, looked = Dealer(items, count, seconds), 0, time.monotonic(), 0.0
         while left := dealer.left + len(again) + len(flying):
             if time.monotonic() - looked > 1:
@@ -122,7 +166,10 @@ def client_pool(
                 tend(left)
             while len(flying) < (room := workers or 2 * threads + 2) and (again or dealer.left):
                 hand = again.pop() if again else dealer.deal(max(room, planned))
-                future = client.submit(task, hand, key=f"block-{uuid.uuid4().hex}")
+                # Dask would advise scattering large inputs, but scattered data die with their worker.
+                with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                    call = partial(task, **_inputs(inputs_of, hand))
+                    future = client.submit(call, hand, key=f"block-{uuid.uuid4().hex}")
                 flying[future] = hand, time.monotonic()
                 finished.add(future)
             if not finished.has_ready():
@@ -130,13 +177,15 @@ def client_pool(
             for future in finished.next_batch(block=False):
                 hand, began = flying.pop(future)
                 try:
-                    result = future.result(timeout=_FETCH_SECONDS)
+                    result = future.result(timeout=_FETCH_SECONDS * 2 ** slow_fetches[hand[0]])
                     dealer.note(len(hand), time.monotonic() - began)
                     on_result(result, max(1, min(threads, workers or count, count)))
                 except TimeoutError:
                     if future.status == "error":
                         raise
-                    # Its worker died with the result. Waiting here would keep another from being asked for.
+                    # Its worker died with the result, and waiting here would keep another from being asked
+                    # for. Or the result is large, and gets longer the next time.
+                    slow_fetches[hand[0]] += future.status == "finished"
                     flying[future] = hand, began
                     finished.add(future)
                 except (distributed.KilledWorker, CancelledError):

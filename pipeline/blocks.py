@@ -1,15 +1,13 @@
-"""The work of one task, on whichever worker gets it: make its blocks' inputs, solve, write their chunks."""
+"""The work of one task, on whichever worker gets it: make its blocks' inputs, solve, write the results."""
 
 import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.codegen.compiled_model import CompiledModel
 from ..kernels.compiler import working_time
@@ -18,15 +16,33 @@ from ..kernels.settings import Handover, Regime
 from ..kernels.solver import solve
 from ..models.arrays import Floats, Indices
 from ..models.basins import NO_BASIN
-from ..models.errors import InputError, RunError
 from ..models.expression import TIME
+from .layout import Layout
 from .progress import Work
-from .storage.store import Store
 from .sweeps import Sweep
 from .tables import Columns
 
 _ROWS_IN_CACHE = 4096
 _MOST_BYTES_WAITING, _MOST_RUNS_PENDING = 160 * 2**20, 65536
+# A task's last slow runs cost it some tenths of a second, and a kill costs it all that it has not written.
+_TASK_SECONDS = 15.0
+
+
+class Destination(Protocol):
+    """Where a task reads its table's rows, and leaves its results: a store, or memory."""
+
+    sweep: Sweep
+
+    @property
+    def layout(self) -> Layout: ...
+
+    def is_finished(self, block: int) -> bool: ...
+
+    def read_rows(self, part: slice) -> Columns: ...
+
+    def write_sample(self, block: int, sample: Columns) -> None: ...
+
+    def write_block(self, block: int, results: Columns) -> None: ...
 
 
 @dataclass
@@ -40,34 +56,35 @@ class _Batch:
     starts: Floats
 
 
-def blocks_a_task(store: Store) -> int:
+def task_seconds(sweep: Sweep) -> float:
+    """How long a task may grow by joining quick ones."""
+    return 0.0 if sweep.output.block_size else _TASK_SECONDS
+
+
+def blocks_a_task(destination: Destination) -> int:
     """A `block_size` that the user chose bounds the work that a kill can cost, so such blocks go alone."""
-    return 1 if store.sweep.output.block_size else store.layout.blocks_a_task(store.sweep.doubles_a_run)
+    sweep = destination.sweep
+    return 1 if sweep.output.block_size else destination.layout.blocks_a_task(sweep.doubles_a_run)
 
 
-def compute_blocks(
-    path: str, fingerprint: str, blocks: Sequence[int], stop: NDArray[np.int64] | None = None
+def solve_blocks(
+    destination: Destination, model: CompiledModel, blocks: Sequence[int], stop: Indices | None = None
 ) -> Work:
     """Solve them, and write each as if it had been alone. Doing a block twice is harmless.
 
     If they are too many for one call, each batch leaves its slow runs for the end, to share the lanes.
     """
-    store, model = _opened(path, fingerprint)
-    began, most = working_time(), blocks_a_task(store)
-    missing = [block for block in blocks if not store.has_chunk("regime", store.layout.position(block))]
+    began, most = working_time(), blocks_a_task(destination)
+    missing = [block for block in blocks if not destination.is_finished(block)]
     waiting: list[_Batch] = []
     handover = Handover(is_open=len(missing) > most)
     for first in range(0, len(missing), most):
-        waiting.append(_begin(store, model, missing[first : first + most], handover, stop))
+        waiting.append(_begin(destination, model, missing[first : first + most], handover, stop))
         if first + most >= len(missing) or _is_full(waiting):
-            _finish(store, model, waiting, handover, stop)
+            _finish(destination, model, waiting, handover, stop)
             waiting, handover = [], Handover()
-    runs, solved = (sum(_size(store, block) for block in chosen) for chosen in (blocks, missing))
+    runs, solved = (sum(destination.layout.size(block) for block in chosen) for chosen in (blocks, missing))
     return Work(runs, solved, working_time() - began)
-
-
-def _size(store: Store, block: int) -> int:
-    return math.prod(part.stop - part.start for part in store.layout.region(block))
 
 
 def _end_to_end(lengths: Iterable[int]) -> list[slice]:
@@ -81,34 +98,44 @@ def _is_full(waiting: list[_Batch]) -> bool:
 
 
 def _begin(
-    store: Store, model: CompiledModel, blocks: Sequence[int], handover: Handover, stop: Indices | None
+    destination: Destination,
+    model: CompiledModel,
+    blocks: Sequence[int],
+    handover: Handover,
+    stop: Indices | None,
 ) -> _Batch:
-    parameters, starts, samples = _joined_inputs(store, [store.layout.region(block) for block in blocks])
+    parameters, starts, samples = _joined_inputs(
+        destination, [destination.layout.region(block) for block in blocks]
+    )
     for block, sample in zip(blocks, samples, strict=True):
-        store.write_sample(block, sample)
-    outcomes = solve(model, parameters, starts, replace(store.sweep.settings, handover=handover), stop)
+        destination.write_sample(block, sample)
+    outcomes = solve(model, parameters, starts, replace(destination.sweep.settings, handover=handover), stop)
     pending = np.flatnonzero(outcomes.regime == Regime.pending)
-    results = _results(store.sweep, parameters, outcomes)
+    results = _results(destination.sweep, parameters, outcomes)
     if handover.is_open:  # A view would keep alive the figures beside it that are not to be stored.
         results = {name: np.require(column, requirements="O") for name, column in results.items()}
     return _Batch(blocks, results, pending, parameters[pending], starts[pending])
 
 
 def _finish(
-    store: Store, model: CompiledModel, batches: list[_Batch], handover: Handover, stop: Indices | None
+    destination: Destination,
+    model: CompiledModel,
+    batches: list[_Batch],
+    handover: Handover,
+    stop: Indices | None,
 ) -> None:
     parameters = np.concatenate([batch.parameters for batch in batches])
     if len(parameters):
         starts = np.concatenate([batch.starts for batch in batches])
-        handover.is_open, settings = False, replace(store.sweep.settings, handover=handover)
-        late = _results(store.sweep, parameters, solve(model, parameters, starts, settings, stop))
+        handover.is_open, settings = False, replace(destination.sweep.settings, handover=handover)
+        late = _results(destination.sweep, parameters, solve(model, parameters, starts, settings, stop))
         for batch, rows in zip(batches, _end_to_end(len(batch.pending) for batch in batches), strict=True):
             for name, column in batch.results.items():
                 column[batch.pending] = late[name][rows]
     for batch in batches:
-        places = _end_to_end(_size(store, block) for block in batch.blocks)
+        places = _end_to_end(destination.layout.size(block) for block in batch.blocks)
         for block, rows in zip(batch.blocks, places, strict=True):
-            store.write_block(block, {name: column[rows] for name, column in batch.results.items()})
+            destination.write_block(block, {name: column[rows] for name, column in batch.results.items()})
 
 
 def _results(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> Columns:
@@ -132,20 +159,22 @@ def _expressions(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> dict[s
     }
 
 
-def _joined_inputs(store: Store, regions: list[tuple[slice, ...]]) -> tuple[Floats, Floats, list[Columns]]:
-    parameters, starts, samples = zip(*(inputs(store, region) for region in regions), strict=True)
+def _joined_inputs(
+    destination: Destination, regions: list[tuple[slice, ...]]
+) -> tuple[Floats, Floats, list[Columns]]:
+    parameters, starts, samples = zip(*(inputs(destination, region) for region in regions), strict=True)
     if len(regions) == 1:  # The largest blocks come alone, and are spared a copy.
         return parameters[0], starts[0], list(samples)
     return np.concatenate(parameters), np.concatenate(starts), list(samples)
 
 
-def inputs(store: Store, region: tuple[slice, ...]) -> tuple[Floats, Floats, Columns]:
+def inputs(destination: Destination, region: tuple[slice, ...]) -> tuple[Floats, Floats, Columns]:
     """The parameters and starts of a region's runs, and the sample's coordinates along it."""
-    sweep = store.sweep
+    sweep = destination.sweep
     parts = dict(zip(sweep.dimensions, region, strict=True))
     sample = sweep.sample_values(parts["sample"]) if sweep.sample else {}
     columns = {name: sweep.grid_values(name, parts[name]) for name in sweep.grid} | sample
-    columns |= store.read_rows(parts["row"]) if sweep.table else {}
+    columns |= destination.read_rows(parts["row"]) if sweep.table else {}
     shape = tuple(part.stop - part.start for part in region)
     values: dict[str, Any] = dict(sweep.values)
     for name, column in columns.items():
@@ -162,9 +191,9 @@ def inputs(store: Store, region: tuple[slice, ...]) -> tuple[Floats, Floats, Col
     return matrix(sweep.model.parameters), matrix(sweep.model.states), sample
 
 
-def seconds_a_run(store: Store) -> float:
+def seconds_a_run(destination: Destination) -> float:
     """From a pilot of runs spread over the sweep. It also fills the compile cache."""
-    random, layout = np.random.default_rng(0), store.layout
+    random, layout = np.random.default_rng(0), destination.layout
     regions = []
     for _ in range(min(64, -(-layout.runs // 32))):
         corner = [int(random.integers(size)) for size in layout.shape]
@@ -173,23 +202,9 @@ def seconds_a_run(store: Store) -> float:
             slice(k, min(k + 32, size)) for k, size in zip(corner[-1:], layout.shape[-1:], strict=True)
         ]
         regions.append(tuple(region))
-    parameters, starts, _ = _joined_inputs(store, regions)
-    model = CompiledModel(store.sweep.model)
+    parameters, starts, _ = _joined_inputs(destination, regions)
+    model = CompiledModel(destination.sweep.model)
     for _ in range(2):
         began = time.perf_counter()
-        solve(model, parameters, starts, store.sweep.settings)
+        solve(model, parameters, starts, destination.sweep.settings)
     return (time.perf_counter() - began) / len(starts)
-
-
-@lru_cache(maxsize=8)
-def _opened(path: str, fingerprint: str) -> tuple[Store, CompiledModel]:
-    try:
-        store = Store(path)
-    except InputError as error:
-        raise RunError(
-            f"a worker cannot open the store; it must be on a shared disk or in a bucket: {error}"
-        ) from None
-    if store.fingerprint != fingerprint:
-        raise RunError(f"{path} was replaced while this sweep was running")
-    store.check_sample()
-    return store, CompiledModel(store.sweep.model)

@@ -65,8 +65,8 @@ def fixed_values(
     return fixed
 
 
-def build_sweep(model: Model, file: SweepFile, table: Any = None) -> Sweep:
-    """`table` is a path, a DataFrame or a dict of columns."""
+def build_sweep(model: Model, file: SweepFile, table: Any = None, *, in_memory: bool = False) -> Sweep:
+    """`table` is a path, a DataFrame or a dict of columns. Unless `in_memory`, it waits on the disk."""
     fixed = fixed_values(model, file.parameters, file.initial)
     output = _checked_output(model, file)
     reserved = reserved_names([*output.variables, *(output.expressions or ())])
@@ -98,7 +98,7 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None) -> Sweep:
         sample = sample.model_copy(update={"ranges": ranges})
     rows, shape = None, None
     if table is not None:
-        rows = Table(table, file.table.sheet if file.table else None, model, reserved)
+        rows = Table(table, file.table.sheet if file.table else None, model, reserved, in_memory=in_memory)
         shape = TableShape(
             rows.size, [claim(name, "table") for name in rows.varied], rows.carried, rows.digest
         )

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from .progress import Meter
 
 _SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_LINES = 0.25, 10
-_QUICK_SECONDS = 2
+_QUICK_SECONDS = 1
 
 
 class Display(Protocol):
@@ -24,28 +24,28 @@ class Bar:
     """On standard error, which must be a terminal. It is wiped at the end."""
 
     def __init__(self) -> None:
-        self._bar: Any = None
+        # An import in the drawing thread would wait for the busy one at every file, for seconds in all.
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        self._bar = Progress(
+            BarColumn(bar_width=15),
+            TaskProgressColumn(),
+            TextColumn("{task.description}"),
+            console=Console(stderr=True, force_jupyter=False),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task = self._bar.add_task("", total=None)
 
     def draw(self, meter: Meter) -> None:
-        if self._bar is None:
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-
-            self._bar = Progress(
-                BarColumn(bar_width=15),
-                TaskProgressColumn(),
-                TextColumn("{task.description}"),
-                console=Console(stderr=True, force_jupyter=False),
-                auto_refresh=False,
-                transient=True,
-                redirect_stdout=False,
-            )
-            self._bar.add_task("", total=meter.total)
-            self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=meter.done, description=meter.words(), refresh=True)
+        self._bar.update(self._task, total=meter.total, completed=meter.done, description=meter.words())
+        self._bar.start()
+        self._bar.refresh()
 
     def close(self) -> None:
-        if self._bar is not None:
+        if self._bar.live.is_started:
             self._bar.stop()
 
 
@@ -60,7 +60,7 @@ class Cell:
         from IPython.display import display
 
         words = meter.words()
-        bar = f'<progress value="{meter.done}" max="{meter.total}"></progress> {words}'
+        bar = f'<progress value="{meter.done}" max="{meter.total or 1}"></progress> {words}'
         content = {"text/plain": words, "text/html": bar}
         if self._handle is None:
             self._handle = display(content, raw=True, display_id=True)
@@ -97,7 +97,7 @@ class _UnlessQuick:
         self._display, self._slow = display, False
 
     def draw(self, meter: Meter) -> None:
-        self._slow |= meter.done < meter.total and (meter.compiling() or meter.elapsed > _QUICK_SECONDS)
+        self._slow |= meter.done != meter.total and (meter.compiling() or meter.elapsed > _QUICK_SECONDS)
         if self._slow:
             self._display.draw(meter)
 
@@ -118,10 +118,11 @@ def for_python() -> Display | None:
 
 
 @contextmanager
-def showing(meter: Meter, display: Display | None) -> Iterator[None]:
-    """Redraw from a thread, since no result arrives during a compile or a long task."""
+def showing(display: Display | None) -> Iterator[Meter]:
+    """Redraw from a thread, since no result arrives while a model is read or compiled, or in a long task."""
+    meter = Meter()
     if display is None:
-        yield
+        yield meter
         return
     over = threading.Event()
 
@@ -134,7 +135,7 @@ def showing(meter: Meter, display: Display | None) -> Iterator[None]:
     thread.start()
     try:
         try:
-            yield
+            yield meter
         finally:
             over.set()
             thread.join()

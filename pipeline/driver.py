@@ -1,52 +1,19 @@
-"""Running a sweep: hand the missing blocks of its store to a pool."""
+"""`sweep`, which checks its arguments and runs them into a store or into memory."""
 
 import os
-import tempfile
 from collections.abc import Mapping
-from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..cluster.pools import Pool, client_pool, local_pool
+from ..cluster.pools import client_pool, local_pool
 from ..models.errors import InputError, quoted
 from ..models.loading import ModelSource, load_model
 from ..models.schema import validated
 from .checking import build_sweep
-from .displays import Display, for_python, showing
-from .progress import Meter
+from .displays import for_python, showing
 from .schema import SweepFile
-from .storage.claiming import claim_store
-from .storage.results import open_results
-from .storage.store import Store
 
 if TYPE_CHECKING:
     import xarray as xr
-
-# A task's last slow runs cost it some tenths of a second, and a kill costs it all that it has not written.
-_TASK_SECONDS = 15.0
-
-
-def missing_blocks(store: Store, part: tuple[int, int] = (1, 1)) -> np.ndarray:
-    """By block, whether part K of N has still to compute it. Parts interleave, to even out their cost."""
-    mine = np.zeros(store.layout.blocks, bool)
-    mine[part[0] - 1 :: part[1]] = True
-    return mine & ~store.finished()
-
-
-def run_blocks(store: Store, missing: np.ndarray, pool: Pool, display: Display | None = None) -> None:
-    if missing.any():
-        from ..kernels.compiler import is_compiling
-        from .blocks import blocks_a_task, compute_blocks
-
-        task = partial(compute_blocks, store.path, store.fingerprint)
-        meter = Meter(store.layout.runs_in(missing), is_compiling)
-        with store.folder.shared(), showing(meter, display):
-            seconds = 0.0 if store.sweep.output.block_size else _TASK_SECONDS
-            pool(task, np.flatnonzero(missing), blocks_a_task(store), meter.add, seconds)
-    if store.finished().all():
-        store.folder.remove_leftovers()
 
 
 def sweep(
@@ -100,11 +67,11 @@ def sweep(
     overwrite : bool, default False
         Replace the ecobasin store at `store`. Any other folder is never replaced.
     client : distributed.Client, optional
-        Run on this Dask cluster, whose workers must see the store's folder, and not on local threads.
+        Run on this Dask cluster, and not on local threads. With a `store`, its workers must see the folder.
     workers : int, optional
         The most cores to use. By default, all that are available.
     progress : bool, default True
-        Show a bar in a terminal or a notebook, once the sweep compiles or has taken two seconds. Nothing is
+        Show a bar in a terminal or a notebook, once the sweep compiles or has taken a second. Nothing is
         ever written to a file or a pipe.
 
     Returns
@@ -143,7 +110,6 @@ def sweep(
     >>> results.state.dims, results.state.shape
     (('a1', 'sample', 'variable'), (2, 64, 4))
     """
-    model = load_model(model)
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers must be a whole number from 1, not {quoted(workers)}")
     sections = {"grid": grid, "sample": sample, "parameters": parameters, "initial": initial}
@@ -151,15 +117,25 @@ def sweep(
     if isinstance(table, Mapping) and isinstance(table.get("file"), str | os.PathLike):
         sections["table"], table = {**table, "file": os.fspath(table["file"])}, table["file"]
     given = {key: value for key, value in sections.items() if value is not None}
-    checked = build_sweep(model, validated(SweepFile, {"model": model.name, **given}), table)
+    with showing(for_python() if progress else None) as meter:
+        model = load_model(model)
+        file = validated(SweepFile, {"model": model.name, **given})
+        checked = build_sweep(model, file, table, in_memory=store is None)
+        pool = client_pool(client, workers) if client else local_pool(workers)
+        # Each route imports its own modules, since Zarr and Numba take a while to load.
+        if store is None:
+            from .memory_results import MemoryResults
+            from .memory_sweeps import run_on_cluster, run_on_threads
 
-    def run(path: str | os.PathLike[str]) -> "xr.Dataset":
-        claimed = claim_store(path, checked, overwrite=overwrite)
-        with client_pool(client, workers) if client else local_pool(workers) as pool:
-            run_blocks(claimed, missing_blocks(claimed), pool, for_python() if progress else None)
+            results = MemoryResults(checked)
+            with pool as run_on_pool:
+                (run_on_cluster if client else run_on_threads)(results, run_on_pool, meter)
+            return results.to_dataset()
+        from .storage.claiming import claim_store
+        from .storage.results import open_results
+        from .stored_sweeps import missing_blocks, run_blocks
+
+        claimed = claim_store(store, checked, overwrite=overwrite)
+        with pool as run_on_pool:
+            run_blocks(claimed, missing_blocks(claimed), run_on_pool, meter)
         return open_results(claimed.path)
-
-    if store is not None:
-        return run(store)
-    with tempfile.TemporaryDirectory(prefix="ecobasin-") as folder:
-        return run(Path(folder, "sweep.zarr")).load(scheduler="threads")

@@ -53,6 +53,13 @@ class Layout:
         places = zip(self.position(block), self.chunks, self.shape, strict=True)
         return tuple(slice(k * chunk, min((k + 1) * chunk, size)) for k, chunk, size in places)
 
+    def size(self, block: int) -> int:
+        return math.prod(part.stop - part.start for part in self.region(block))
+
+    def shaped(self, block: int, column: np.ndarray) -> np.ndarray:
+        """A column that has a row for each of a block's runs, in the shape of the block's region."""
+        return column.reshape(tuple(part.stop - part.start for part in self.region(block)) + column.shape[1:])
+
     def runs_in(self, chosen: np.ndarray) -> int:
         """The runs in the blocks that a mask over all blocks picks."""
         total = chosen.reshape(self.counts)

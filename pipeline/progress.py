@@ -19,10 +19,16 @@ class Work(NamedTuple):
 class Meter:
     """The speed comes from the tasks' own clocks, so neither compiling nor a job queue counts in it."""
 
-    def __init__(self, total: int, compiling: Callable[[], bool]) -> None:
-        self.total, self.compiling, self.done, self.rate = total, compiling, 0, 0.0
+    def __init__(self) -> None:
+        self.total: int | None = None
+        """None while the sweep is still being read and checked."""
+        self.compiling: Callable[[], bool] = lambda: False
+        self.done, self.rate = 0, 0.0
         self._solved, self._seconds = 0, 0.0
         self._began = time.monotonic()
+
+    def expect(self, total: int, compiling: Callable[[], bool]) -> None:
+        self.total, self.compiling = total, compiling
 
     def add(self, work: Work, threads: int) -> None:
         if work.solved:
@@ -35,7 +41,10 @@ class Meter:
         return time.monotonic() - self._began
 
     def words(self) -> str:
-        count, so_far = f"{self.done:,} of {self.total:,} runs", f"{duration(round(self.elapsed))} so far"
+        so_far = f"{duration(round(self.elapsed))} so far"
+        if self.total is None:
+            return f"Preparing; {so_far}"
+        count = f"{self.done:,} of {self.total:,} runs"
         if self.compiling():
             return f"Compiling, which later runs skip; {so_far}"
         if not self.rate:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .sobol_table import FIRST_NUMBERS
+
 
 @lru_cache(maxsize=4)
 def scrambled_generators(dimensions: int, seed: int, bits: int) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -28,7 +30,15 @@ def scrambled_generators(dimensions: int, seed: int, bits: int) -> tuple[NDArray
 
 
 def _directions(dimensions: int, bits: int) -> NDArray[np.uint64]:
-    """SciPy's plain sequence shows the first few. They give away the recurrence that makes the others."""
+    """The first few of each dimension give away the recurrence that makes the others."""
+    known = FIRST_NUMBERS[: dimensions - 1]
+    firsts = known if len(known) == dimensions - 1 else _first_numbers_from_scipy(dimensions)
+    rows = [[1] * bits, *(_continued(list(first), bits) for first in firsts)]
+    return np.array([[number << (bits - 1 - k) for k, number in enumerate(row)] for row in rows], np.uint64)
+
+
+def _first_numbers_from_scipy(dimensions: int) -> list[list[int]]:
+    """From the second dimension on, as its plain sequence shows them."""
     from scipy.stats import qmc
 
     degrees = [0, *islice((s for s in count(1) for _ in range(_primitive_polynomials(s))), dimensions - 1)]
@@ -37,11 +47,8 @@ def _directions(dimensions: int, bits: int) -> NDArray[np.uint64]:
         # The Gray code of point 2^k - 1 has one bit.
         engine.fast_forward(2**k - 1 - engine.num_generated)
         shown.append(engine.random(1)[0] * 2**k)
-    rows = []
-    for degree, first in zip(degrees, np.transpose(shown).astype(int).tolist(), strict=True):
-        odd = _continued(first[: degree + 1], bits) if degree else [1] * bits
-        rows.append([number << (bits - 1 - k) for k, number in enumerate(odd)])
-    return np.array(rows, np.uint64)
+    firsts = np.transpose(shown).astype(int).tolist()
+    return [first[: degree + 1] for degree, first in zip(degrees, firsts, strict=True) if degree]
 
 
 def _primitive_polynomials(degree: int) -> int:

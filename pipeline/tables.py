@@ -1,6 +1,7 @@
-"""A table of runs: checked in one pass, and held in a temporary file until it is in the store."""
+"""A table of runs: checked in one pass, and held until it is among the results."""
 
 import hashlib
+import io
 import os
 import pickle
 import re
@@ -28,10 +29,18 @@ _TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|somme|suma|gesamt|ит�
 class Table:
     """`varied` are the columns that name a parameter or state; `carried` says if each other is numeric."""
 
-    def __init__(self, table: Any, sheet: str | None, model: Model, reserved: Collection[str]) -> None:
+    def __init__(
+        self,
+        table: Any,
+        sheet: str | None,
+        model: Model,
+        reserved: Collection[str],
+        *,
+        in_memory: bool = False,
+    ) -> None:
         self.size, self._reserved = 0, reserved
         self._model, self._hash = model, hashlib.sha256()
-        self._spool = tempfile.TemporaryFile()  # noqa: SIM115
+        self._spool = io.BytesIO() if in_memory else tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
         from_file = isinstance(table, str | os.PathLike)
         self._place = f"{table}:" if from_file else "[table]"

@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy.special import entr
 
 from ...kernels.settings import Regime
 from ...models.errors import InputError, quoted
@@ -39,6 +38,8 @@ def entropy(results: xr.Dataset, box: int, by: str, boundary: bool) -> xr.DataAr
     members = codes.reset_coords(drop=True) == xr.DataArray(np.array(fates, int), dims="__fate")
     counts = members.coarsen(dict.fromkeys(starts, box), boundary="trim").sum()
     runs = counts.sum("__fate")
+    from scipy.special import entr  # Every import of xarray loads this module, and should stay quick.
+
     each = xr.apply_ufunc(entr, counts / runs.clip(min=1), dask="parallelized").sum("__fate")
     boxes = (each > 0 if boundary else runs > 0).sum(starts)
     return (each.sum(starts) / boxes.where(boxes > 0)).rename("entropy")

@@ -1,30 +1,28 @@
-"""Making an empty store: its attributes, its arrays and their codecs."""
+"""Making an empty store: its attributes, its arrays and their codecs.
+
+The metadata are written as the Zarr v3 specification gives them. Zarr's own functions would take some
+milliseconds for each array, and then read them all back to consolidate them.
+"""
 
 import json
+import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
-
 from ...models.names import canonical
+from ..contents import TEXT, ArrayDescription, describe_arrays, describe_sweep, listing_order
 from ..sweeps import Sweep
-from ..variables import VARIABLES, attributes_of, dtype_of, variable
+from ..variables import VARIABLES
 from .folders import ROOT
-from .identity import fingerprint, sample_probe
-from .notes import versions_here
-from .store import FORMAT, GRID_CHUNK, RENAMED, Store, array_names
+from .store import RENAMED, Store, array_names
 
-_DENSE_FIGURES = ("state", "exponent", "trough")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 """Names that Windows keeps for itself."""
 
 
 def build_store(sweep: Sweep, path: Path, ignores_case: bool) -> None:
-    _create_arrays(path, sweep, _distinct_names(sweep) if ignores_case else {})
+    _write_metadata(path, sweep, _distinct_names(sweep) if ignores_case else {})
     Store(path).write_coordinates(sweep)
 
 
@@ -44,55 +42,63 @@ def _distinct_names(sweep: Sweep) -> dict[str, str]:
     return renamed
 
 
-def _create_arrays(path: Path, sweep: Sweep, renamed: dict[str, str]) -> None:
-    model, layout, dimensions = sweep.model, sweep.plan_layout(), tuple(sweep.dimensions)
-    attributes = {
-        "ecobasin_format": FORMAT,
-        "fingerprint": fingerprint(sweep),
-        "sample_probe": json.dumps(sample_probe(sweep)),
-        "model": model.text,
-        "sweep": json.dumps(sweep.to_json()),
-        "versions": json.dumps(versions_here()),
-    } | ({RENAMED: json.dumps(renamed)} if renamed else {})
-    group = zarr.create_group(path, zarr_format=3, attributes=attributes)
-    sizes = sweep.dimensions | {"variable": len(model.states)}
-    chunks = dict(zip(dimensions, layout.chunks, strict=True)) | {"variable": len(model.states)}
+def _write_metadata(path: Path, sweep: Sweep, renamed: dict[str, str]) -> None:
+    arrays = describe_arrays(sweep)
+    # xarray knows a coordinate by its having its dimension's name, or else from this list.
+    listed = [
+        renamed.get(name, name)
+        for name, array in arrays.items()
+        if array.is_coordinate and array.dimensions != (renamed.get(name, name),)
+    ]
+    documents = {
+        renamed.get(name, name): _array_metadata(array, [] if array.is_coordinate else listed)
+        for name, array in arrays.items()
+    }
+    for name, document in documents.items():
+        (path / name).mkdir()
+        _write_json(path / name / ROOT, document)
+    group = {
+        "attributes": describe_sweep(sweep) | ({RENAMED: json.dumps(renamed)} if renamed else {}),
+        "zarr_format": 3,
+        # This is outside the specification, but xarray warns when it is missing.
+        "consolidated_metadata": {
+            "kind": "inline",
+            "must_understand": False,
+            "metadata": {name: documents[name] for name in sorted(documents, key=listing_order)},
+        },
+        "node_type": "group",
+    }
+    _write_json(path / ROOT, group)
 
-    def create(name: str, along: tuple[str, ...], dtype: Any, fill: Any, notes: dict[str, Any]) -> None:
-        whole_grid = name in sweep.grid
-        # The digits of a sample are random, and so are those of the figures that come from it.
-        random = sweep.varied.get(name) == "sample" or (sweep.sample and name in _DENSE_FIGURES)
-        compressible = dtype is not str and not random
-        squeeze = [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")] if compressible else []
-        group.create_array(
-            renamed.get(name, name),
-            shape=tuple(sizes[d] for d in along),
-            chunks=tuple(min(sizes[d], GRID_CHUNK) if whole_grid else chunks[d] for d in along),
-            dtype=dtype,
-            fill_value=fill,
-            compressors=[*squeeze, Crc32cCodec()],
-            # Nested keys would cost a folder for nearly every chunk, and quotas count those too.
-            chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=along,
-            attributes=notes,
-        )
 
-    create("variable", ("variable",), str, "", {})
-    for name, dimension in sweep.varied.items():
-        description = model.entries[name].description
-        notes = {
-            "long_name": f"initial {description or name}" if name in model.states else description or name
-        }
-        create(name, (dimension,), "float64", np.nan, notes)
-    carried = sweep.table.carried if sweep.table else {}
-    for name, numeric in carried.items():
-        create(name, ("row",), "float64" if numeric else str, np.nan if numeric else "", {})
-    others = [name for name in (*sweep.varied, *carried) if name not in sweep.grid or name in renamed]
-    coordinates = " ".join(renamed.get(name, name) for name in others)
-    for name in sweep.variables:
-        notes = attributes_of(name, model) | ({"coordinates": coordinates} if coordinates else {})
-        along = dimensions + ("variable",) * variable(name).by_state
-        create(name, along, dtype_of(name, model), variable(name).fill, notes)
-    with warnings.catch_warnings(action="ignore"):
-        # Zarr warns that this is outside its specification; xarray warns when it is missing.
-        zarr.consolidate_metadata(path)
+def _write_json(file: Path, document: dict[str, Any]) -> None:
+    file.write_bytes(json.dumps(document, indent=2).encode())
+
+
+def _array_metadata(array: ArrayDescription, coordinates: list[str]) -> dict[str, Any]:
+    return {
+        "shape": array.shape,
+        "data_type": "string" if array.dtype == TEXT else array.dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": array.chunks}},
+        # Nested keys would cost a folder for nearly every chunk, and quotas count those too.
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "NaN" if array.dtype.kind == "f" and math.isnan(array.fill) else array.fill,
+        "codecs": _codecs(array),
+        "attributes": array.attributes | ({"coordinates": " ".join(coordinates)} if coordinates else {}),
+        **({"dimension_names": array.dimensions} if array.dimensions else {}),
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
+
+
+def _codecs(array: ArrayDescription) -> list[dict[str, Any]]:
+    size = array.dtype.itemsize
+    serializer: dict[str, Any] = {"name": "bytes"}
+    if array.dtype == TEXT:
+        serializer = {"name": "vlen-utf8", "configuration": {}}
+    elif size > 1:
+        serializer["configuration"] = {"endian": "little"}
+    blosc = {"typesize": size, "cname": "lz4", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
+    compressors = [{"name": "blosc", "configuration": blosc}] if array.is_compressible else []
+    return [serializer, *compressors, {"name": "crc32c"}]

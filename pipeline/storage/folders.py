@@ -7,12 +7,11 @@ import sys
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
-
-from rich.filesize import decimal
+from typing import Any, Protocol, TypeVar
 
 from ...models.errors import InputError, RunError
 from ...models.spelling import path_hint
@@ -20,6 +19,10 @@ from ...models.spelling import path_hint
 ROOT = "zarr.json"
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0, 2.0)
+_REQUESTS_AT_ONCE = 8
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Folder(Protocol):
@@ -77,6 +80,14 @@ def patiently(action: Callable[..., object], *arguments: object) -> None:
     action(*arguments)
 
 
+def side_by_side(action: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """So that the waits for a bucket or a shared disk overlap. None is still at work once this returns."""
+    if len(items) < 2:
+        return [action(item) for item in items]
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+        return list(threads.map(action, items))
+
+
 class DiskFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if any(ord(letter) < 32 for letter in os.fspath(path)) and not os.path.exists(path):
@@ -121,6 +132,8 @@ class DiskFolder:
                 f"{self._path}: cannot be made, as {parent} is not a folder that you can write in"
             )
         if needed > (free := shutil.disk_usage(parent).free):
+            from rich.filesize import decimal
+
             warnings.warn(
                 f"{self._path.name} may not fit: it needs up to {decimal(needed)} and the disk has "
                 f"{decimal(free)} free. [output] variables can leave results out",

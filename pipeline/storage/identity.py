@@ -2,25 +2,37 @@
 
 import hashlib
 import json
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
+from ...models.model import Model
 from ..sweeps import Sweep
 
 _SOLVER_FACTS = ("rtol", "max_steps", "step", "until", "extinction")
 
 
-def _facts(sweep: Sweep) -> dict[str, Any]:
-    model, content = sweep.model, sweep.to_json()
-    facts: dict[str, Any] = {
+@lru_cache(maxsize=32)
+def _model_facts(model: Model) -> dict[str, Any]:
+    """Remembered, since writing out the equations would be much of the time of a small sweep."""
+    return {
         "the model's states": [name + " (signed)" * state.signed for name, state in model.states.items()],
         **{f"the equation of {name}": repr(equation) for name, equation in model.equations.items()},
         "the model's basins": repr([(basin.name, basin.survivors, basin.where) for basin in model.basins]),
+    }
+
+
+def _facts(sweep: Sweep) -> dict[str, Any]:
+    model, content, settings = sweep.model, sweep.to_json(), sweep.settings
+    facts: dict[str, Any] = {
+        **_model_facts(model),
         "the dimensions": sweep.dimensions,
         **{f"the value of {name}": value for name, value in sweep.values.items()},
         **{f"[grid] {name}": axis for name, axis in content.get("grid", {}).items()},
         **{f"[sample] {key}": value for key, value in content.get("sample", {}).items()},
         **{f"[table] {key}": value for key, value in content.get("table", {}).items()},
-        **{f"[solver] {key}": getattr(sweep.settings, key) for key in _SOLVER_FACTS},
+        **{f"[solver] {key}": getattr(settings, key) for key in _SOLVER_FACTS},
         "[output] variables": sweep.variables,
         "[output] block_size": sweep.output.block_size,
     }
@@ -48,6 +60,10 @@ def sample_probe(sweep: Sweep) -> list[float]:
         float(column[0])
         for column in sweep.sample_values(slice(sweep.sample.size - 1, sweep.sample.size)).values()
     ]
+
+
+def draws_same_sample(sweep: Sweep, probe: list[float]) -> bool:
+    return bool(np.allclose(sample_probe(sweep), probe, rtol=1e-12, atol=0))
 
 
 def difference(stored: Sweep, wanted: Sweep) -> str | None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .store import Store, fixed_coordinates
+from ..contents import fixed_coordinates
+from .store import Store
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ def status(store: Store, *, verify: bool = False) -> Status:
     damaged += [f"{name} (missing values)" for name in store.missing_coordinates() if not damaged]
     done, layout = store.finished(), store.layout
     others = [name for name in store.sweep.variables if name != "regime"]
-    lacking = [name for name in others if (done & ~store.written(name)).any()]
+    lacking = [name for name, chunks in store.written_of_each(others).items() if (done & ~chunks).any()]
     damaged += [f"{name} (missing chunks; `status --verify` marks their blocks)" for name in lacking]
     missing = np.flatnonzero(~done)[:100].tolist()
     complete = not missing and not damaged

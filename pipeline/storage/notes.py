@@ -36,12 +36,18 @@ def read_versions(folder: Folder) -> list[dict[str, str]]:
     return list(_notes(folder, "regime/versions").values())
 
 
+def count_reasons(reasons: NDArray[np.int8]) -> dict[str, int]:
+    """Of the unresolved runs."""
+    if not reasons.any():
+        return {}
+    counts = np.bincount(reasons, minlength=len(Reason))
+    return {reason.name: int(counts[reason]) for reason in Reason if reason and counts[reason]}
+
+
 def write_counts(folder: Folder, block: int, reasons: NDArray[np.int8]) -> None:
     """A block with no unresolved run has no file."""
-    if reasons.any():
-        counts = np.bincount(reasons, minlength=len(Reason))
-        named = {reason.name: int(counts[reason]) for reason in Reason if reason and counts[reason]}
-        folder.write(f"regime/reasons/{block}.json", json.dumps(named).encode())
+    if counts := count_reasons(reasons):
+        folder.write(f"regime/reasons/{block}.json", json.dumps(counts).encode())
 
 
 def read_counts(folder: Folder, finished: NDArray[np.bool_]) -> dict[str, int]:

@@ -67,7 +67,7 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{store}: is damaged ({error}); run `ecobasin status --verify` on it") from None
     if counts := notes.read_counts(opened.folder, opened.finished()):
-        results.attrs[notes.REASONS] = json.dumps(counts)
+        results.attrs[notes.REASONS] = json.dumps(counts, sort_keys=True)
     if versions := notes.read_versions(opened.folder):
         results.attrs[notes.LATER_VERSIONS] = json.dumps(versions)
     for name, stored in opened.renamed.items():

@@ -4,25 +4,26 @@ import json
 import math
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.storage import LocalStore, StorePath
 
 from ...models.errors import InputError, RunError
-from ...models.loading import model_from_text
+from ..contents import described_sweep, fixed_coordinate_chunks, fixed_coordinates
 from ..layout import Layout
 from ..sweeps import Sweep
 from ..tables import Columns
-from .folders import ROOT, Folder, folder_at, patiently
-from .identity import sample_probe
+from .folders import ROOT, Folder, folder_at, patiently, side_by_side
+from .identity import draws_same_sample
 from .notes import versions_here, write_counts, write_versions
 
-FORMAT = 2
-GRID_CHUNK = 1 << 20
 RENAMED = "renamed_arrays"
 _SEPARATORS = {1: "/", 2: "."}
 """Between the parts of a chunk's key, by format."""
@@ -37,15 +38,6 @@ def read_attributes(folder: Folder) -> dict[str, Any] | None:
         return None
 
 
-def stored_sweep(attributes: dict[str, Any]) -> Sweep:
-    if attributes["ecobasin_format"] not in _SEPARATORS:
-        raise InputError(
-            f"the store has format {attributes['ecobasin_format']}, from a newer ecobasin; upgrade"
-        )
-    content = json.loads(attributes["sweep"])
-    return Sweep.from_json(model_from_text(attributes["model"], content["model"]), content)
-
-
 class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.folder = folder_at(path)
@@ -55,7 +47,7 @@ class Store:
             raise InputError(
                 f"{path}: {'is not an ecobasin store' if self.folder.has('') else 'does not exist'}"
             )
-        self.sweep = stored_sweep(attributes)
+        self.sweep = described_sweep(attributes)
         self.fingerprint: str = attributes["fingerprint"]
         self.versions: dict[str, str] = json.loads(attributes["versions"])
         self.renamed: dict[str, str] = json.loads(attributes.get(RENAMED, "{}"))
@@ -71,8 +63,13 @@ class Store:
     def zarr_store(self) -> Any:
         return self.folder.zarr_store()
 
+    @cached_property
+    def _root(self) -> StorePath:
+        place = self.zarr_store
+        return StorePath(LocalStore(place) if isinstance(place, Path) else place)
+
     def check_sample(self) -> None:
-        if not np.allclose(sample_probe(self.sweep), self._sample_probe, rtol=1e-12, atol=0):
+        if not draws_same_sample(self.sweep, self._sample_probe):
             raise RunError(
                 f"NumPy or SciPy here draw another sample than the versions recorded in {self.path}"
             )
@@ -81,8 +78,11 @@ class Store:
         if name not in self._arrays:
             try:
                 path = self.renamed.get(name, name)
-                array = zarr.open_array(self.zarr_store, path=path, mode="r+", zarr_format=3)
-            except (OSError, ValueError, KeyError, TypeError) as error:
+                if (metadata := self.folder.read(f"{path}/{ROOT}")) is None:
+                    raise FileNotFoundError(f"it has no {ROOT}")
+                # Unlike `open_array`, this makes no trip through Zarr's event loop.
+                array = zarr.Array.from_dict(self._root / path, json.loads(metadata))
+            except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
                 raise InputError(
                     f"{self.path}: the array {name} is damaged ({error}); use --overwrite"
                 ) from None
@@ -97,6 +97,9 @@ class Store:
     def has_chunk(self, name: str, position: tuple[int, ...]) -> bool:
         return self.folder.has(self.chunk_key(name, position))
 
+    def is_finished(self, block: int) -> bool:
+        return self.has_chunk("regime", self.layout.position(block))
+
     def finished(self) -> NDArray[np.bool_]:
         return self.written("regime")
 
@@ -109,6 +112,9 @@ class Store:
                 with suppress(IndexError):
                     found[tuple(map(int, match.groups()))] = True
         return found.ravel()
+
+    def written_of_each(self, names: Sequence[str]) -> dict[str, NDArray[np.bool_]]:
+        return dict(zip(names, side_by_side(self.written, names), strict=True))
 
     def _chunk_counts(self, name: str) -> tuple[int, ...]:
         return tuple(self.array(name).cdata_shape[: self.array(name).ndim])
@@ -124,22 +130,16 @@ class Store:
 
     def missing_coordinates(self) -> list[str]:
         """Among those written with the store. A sample's are written by the blocks."""
-        return [name for name in fixed_coordinates(self.sweep) if not self.written(name).all()]
+        written = self.written_of_each(fixed_coordinates(self.sweep))
+        return [name for name, chunks in written.items() if not chunks.all()]
 
-    def _write(self, name: str, region: Any, values: Any) -> None:
+    def _write(self, chunk: tuple[str, Any, Any]) -> None:
+        name, region, values = chunk
         patiently(self.array(name).__setitem__, region, values)
 
     def write_coordinates(self, sweep: Sweep) -> None:
-        self._write("variable", slice(None), np.array(list(sweep.model.states), object))
-        for name in sweep.grid:
-            for start in range(0, sweep.dimensions[name], GRID_CHUNK):
-                part = slice(start, start + GRID_CHUNK)
-                self._write(name, part, sweep.grid_values(name, part))
-        if sweep.rows:
-            size = self.layout.chunks[-1]
-            for k, columns in enumerate(sweep.rows.chunks(size)):
-                for name, column in columns.items():
-                    self._write(name, slice(k * size, (k + 1) * size), column)
+        for chunks in fixed_coordinate_chunks(sweep, self.layout.chunks[-1] if sweep.table else 0):
+            side_by_side(self._write, chunks)
 
     def read_rows(self, part: slice) -> Columns:
         assert self.sweep.table is not None
@@ -147,7 +147,8 @@ class Store:
         with self.folder.errors():
             if all(self.has_chunk(name, position) for name in names):
                 with suppress(ValueError, RuntimeError):
-                    return {name: self.array(name)[part] for name in names}
+                    columns = side_by_side(lambda name: self.array(name)[part], names)
+                    return dict(zip(names, columns, strict=True))
         raise RunError(f"the table in {self.path} is damaged; run `ecobasin status --verify`, then run again")
 
     def _check_unreplaced(self) -> None:
@@ -160,9 +161,14 @@ class Store:
             self._check_unreplaced()
             axis = list(self.sweep.dimensions).index("sample")
             chunk, part = self.layout.position(block)[axis], self.layout.region(block)[axis]
+
+            def write(name: str) -> None:
+                # Blocks may share a chunk, but each would write all of it, with the same values.
+                if not self.has_chunk(name, (chunk,)):
+                    self._write((name, part, sample[name]))
+
             with self.folder.errors():
-                for name, column in sample.items():
-                    patiently(self._write_shared, name, chunk, part, column)
+                side_by_side(write, list(sample))
 
     def write_block(self, block: int, results: Columns) -> None:
         self._check_unreplaced()
@@ -171,19 +177,12 @@ class Store:
             if self.versions != versions_here():
                 write_versions(self.folder)
             write_counts(self.folder, block, results["reason"])
-            shape = tuple(part.stop - part.start for part in region)
-            for name in self.sweep.variables:
-                self._write(name, region, results[name].reshape(shape + results[name].shape[1:]))
-
-    def _write_shared(self, name: str, chunk: int, part: slice, column: Any) -> None:
-        """Blocks may share a chunk of the sample, but each would write all of it, with the same values."""
-        if not self.has_chunk(name, (chunk,)):
-            self.array(name)[part] = column
+            *others, regime = (
+                (name, region, self.layout.shaped(block, results[name])) for name in self.sweep.variables
+            )
+            side_by_side(self._write, others)
+            self._write(regime)
 
 
 def array_names(sweep: Sweep) -> list[str]:
     return [*fixed_coordinates(sweep), *(sweep.sample.ranges if sweep.sample else ()), *sweep.variables]
-
-
-def fixed_coordinates(sweep: Sweep) -> list[str]:
-    return ["variable", *sweep.grid, *([*sweep.table.varied, *sweep.table.carried] if sweep.table else [])]

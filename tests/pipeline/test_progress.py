@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import subprocess
 import sys
 import uuid
@@ -43,6 +44,18 @@ def test_a_terminal_shows_a_compile_but_not_a_quick_sweep(call):
     first, second = on_a_terminal(f"{call}); print('again'); {call})").split("again")
     assert "━" in first and first.index("Compiling") < first.index("2 of 2 runs")
     assert second.strip() == ""
+
+
+def test_a_terminal_shows_the_wait_for_a_model_to_be_read(call):
+    slow_path = """
+import time
+class SlowPath:
+    def __fspath__(self):
+        time.sleep(2)
+        return {}
+"""
+    start, path, rest = re.split("('.*?new.toml')", call)
+    assert "Preparing" in on_a_terminal(f"{slow_path.format(path)}{start}SlowPath(){rest})")
 
 
 def test_it_can_be_turned_off(call):
@@ -98,7 +111,9 @@ def test_the_workers_clock_stands_still_during_a_compile():
 
 
 def test_the_time_left_comes_from_the_work_of_all_threads():
-    meter = Meter(10_000, lambda: False)
+    meter = Meter()
+    assert meter.words().startswith("Preparing")
+    meter.expect(10_000, lambda: False)
     assert "left" not in meter.words()
     meter.add(Work(runs=1000, solved=1000, seconds=4.0), 2)
     assert meter.words() == "1,000 of 10,000 runs, 500 runs/s, 18 s left"

@@ -32,7 +32,7 @@ def test_any_stretch_of_a_sample_is_scipys_or_numpys(start, length, seed):
         ).all()
 
 
-@pytest.mark.parametrize(("dimensions", "size"), [(1, 8), (60, 2**30), (9, 2**30 + 1)])
+@pytest.mark.parametrize(("dimensions", "size"), [(1, 8), (101, 2**30), (102, 2**30), (9, 2**30 + 1)])
 def test_sobol_points_of_many_dimensions_and_bits(dimensions, size):
     sample = Sample(size=size, seed=5, ranges={f"p{k}": [0, 1] for k in range(dimensions)})
     engine = qmc.Sobol(dimensions, bits=30 if size <= 2**30 else 52, seed=5)

@@ -9,9 +9,10 @@ from oracles import BOX
 import ecobasin
 from ecobasin.cluster.dealing import Dealer, task_count
 from ecobasin.cluster.pools import local_pool
-from ecobasin.pipeline.blocks import blocks_a_task, compute_blocks
+from ecobasin.pipeline.blocks import blocks_a_task
 from ecobasin.pipeline.layout import Layout
 from ecobasin.pipeline.storage.store import Store
+from ecobasin.pipeline.stored_sweeps import compute_blocks
 from ecobasin.pipeline.variables import VARIABLES
 
 SAMPLED = {name: span for name, span in BOX.items() if name != "a3"}

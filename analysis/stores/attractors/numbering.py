@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
-import dask.array
 import numpy as np
 import xarray as xr
 
@@ -131,6 +130,8 @@ def labelling(results: xr.Dataset, *, strict: bool = True) -> Labelling:
         numbers[members] = number
     table = np.pad(numbers[table], [(0, 0)] * len(survey.axes) + [(0, 1)], constant_values=-1)
     like = results["regime"]
+    import dask.array  # Every import of xarray loads this module, and should stay quick.
+
     chunks = like.chunks if like.chunks and not survey.orders else "auto"
     places = xr.DataArray(
         dask.array.from_array(survey.places, chunks, name=False) if like.chunks else survey.places,

@@ -1,0 +1,41 @@
+"""A store's metadata are written without Zarr, so they are held to what Zarr would write."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import zarr
+from helpers import run
+
+import ecobasin
+
+
+def documents(store):
+    return {file.parent.name: json.loads(file.read_text()) for file in store.glob("*/zarr.json")}
+
+
+def test_a_new_store_has_the_arrays_of_the_released_one(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "format-2.zip", tmp_path)
+    run("run", tmp_path / "sweep.toml", "--out", tmp_path / "new.zarr")
+    assert documents(tmp_path / "new.zarr") == documents(tmp_path / "store.zarr")
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("sweep", [{}, {"grid": {"a1": [1, 2]}, "table": {"a3": [1], "site": ["a"]}}])
+def test_zarr_consolidates_them_to_the_same(tmp_path, sweep):
+    ecobasin.sweep("stage-predator", **sweep, store=tmp_path / "s")
+    ours = json.loads((tmp_path / "s/zarr.json").read_text())
+    zarr.consolidate_metadata(tmp_path / "s")
+    assert json.loads((tmp_path / "s/zarr.json").read_text()) == ours
+    assert ours["consolidated_metadata"]["metadata"] == documents(tmp_path / "s")
+
+
+@pytest.mark.parametrize("damage", [None, "", "[]", "{}"])
+def test_damaged_metadata_are_named(tmp_path, damage):
+    ecobasin.sweep("stage-predator", store=tmp_path / "s")
+    (file := tmp_path / "s/state/zarr.json").unlink()
+    if damage is not None:
+        file.write_text(damage)
+    with pytest.raises(ecobasin.InputError, match="the array state is damaged"):
+        ecobasin.open_results(tmp_path / "s")
