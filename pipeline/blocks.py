@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..kernels.codegen.compiled_model import CompiledModel
+from ..kernels.codegen.compiled_model import CompiledModel, compiled_model
 from ..kernels.compiler import working_time
 from ..kernels.outcomes import Outcomes
 from ..kernels.settings import Handover, Regime
@@ -203,7 +203,7 @@ def seconds_a_run(destination: Destination) -> float:
         ]
         regions.append(tuple(region))
     parameters, starts, _ = _joined_inputs(destination, regions)
-    model = CompiledModel(destination.sweep.model)
+    model = compiled_model(destination.sweep.model)
     for _ in range(2):
         began = time.perf_counter()
         solve(model, parameters, starts, destination.sweep.settings)

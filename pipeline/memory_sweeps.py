@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 from ..cluster.pools import Pool
-from ..kernels.codegen.compiled_model import CompiledModel
+from ..kernels.codegen.compiled_model import CompiledModel, compiled_model
 from ..kernels.compiler import is_compiling
 from ..models.errors import RunError
 from .blocks import blocks_a_task, solve_blocks, task_seconds
@@ -22,7 +22,7 @@ from .tables import Columns
 def run_on_threads(results: MemoryResults, pool: Pool, meter: Meter) -> None:
     """Each task writes straight into the results."""
     meter.expect(results.layout.runs, is_compiling)
-    task = partial(solve_blocks, results, CompiledModel(results.sweep.model))
+    task = partial(solve_blocks, results, compiled_model(results.sweep.model))
     pool(task, range(results.layout.blocks), blocks_a_task(results), meter.add, task_seconds(results.sweep))
 
 
@@ -92,4 +92,4 @@ def _rebuilt(attributes: str) -> tuple[Sweep, CompiledModel]:
         raise RunError(
             "a worker's NumPy or SciPy draw another sample than the client's; use the same versions"
         )
-    return sweep, CompiledModel(sweep.model)
+    return sweep, compiled_model(sweep.model)

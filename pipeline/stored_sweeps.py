@@ -47,7 +47,7 @@ def compute_blocks(path: str, fingerprint: str, blocks: Sequence[int], stop: Ind
 
 @lru_cache(maxsize=8)
 def _opened(path: str, fingerprint: str) -> tuple[Store, "CompiledModel"]:
-    from ..kernels.codegen.compiled_model import CompiledModel
+    from ..kernels.codegen.compiled_model import compiled_model
 
     try:
         store = Store(path)
@@ -58,4 +58,4 @@ def _opened(path: str, fingerprint: str) -> tuple[Store, "CompiledModel"]:
     if store.fingerprint != fingerprint:
         raise RunError(f"{path} was replaced while this sweep was running")
     store.check_sample()
-    return store, CompiledModel(store.sweep.model)
+    return store, compiled_model(store.sweep.model)

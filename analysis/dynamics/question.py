@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.codegen.compiled_model import CompiledModel
+from ...kernels.codegen.compiled_model import CompiledModel, compiled_model
 from ...models.arrays import Floats
 from ...models.errors import InputError, located, quoted
 from ...models.expression import TIME
@@ -91,7 +91,7 @@ def at_rest(question: Question, asker: str, *, at_these_values: bool) -> Questio
     if model is question.model and not counters:
         return question
     start, model = question.start[~np.isin(list(model.states), counters)], without(model, counters)
-    return Question(model, CompiledModel(model), question.parameters, start)
+    return Question(model, compiled_model(model), question.parameters, start)
 
 
 def ask(
@@ -103,7 +103,7 @@ def ask(
     )
     values = model.defaults | fixed_values(model, given.parameters, given.initial)
     rows = (np.array([values[name] for name in names], float) for names in (model.parameters, model.states))
-    return Question(model, CompiledModel(model), *rows)
+    return Question(model, compiled_model(model), *rows)
 
 
 def varied_ranges(question: Question, vary: Mapping[str, Any], fixed: Iterable[str]) -> dict[str, Range]:

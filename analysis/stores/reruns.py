@@ -16,7 +16,7 @@ def with_ranges(results: xr.Dataset) -> xr.Dataset:
     moving = np.isin(like.values, MOVING)
     if not (missing and moving.any()):
         return results
-    from ...kernels.codegen.compiled_model import CompiledModel
+    from ...kernels.codegen.compiled_model import compiled_model
     from ...kernels.solver import solve
 
     model = model_of(results)
@@ -25,7 +25,7 @@ def with_ranges(results: xr.Dataset) -> xr.Dataset:
     ]
     parameters, starts = np.split(np.array(columns, float).T, [len(model.parameters)], axis=1)
     settings = Solver.model_validate(settings_of(results)["solver"]).settings(ranges=True)
-    ends = solve(CompiledModel(model), parameters, starts, settings)
+    ends = solve(compiled_model(model), parameters, starts, settings)
     tables = {name: np.full((*like.shape, len(model.states)), np.nan) for name in missing}
     for name, table in tables.items():
         table[moving] = ends.requested.get(name, ends.mean)

@@ -16,7 +16,7 @@ from ..integrators import explicit, judging, noting, section, switching, tangent
 from ..integrators.pack import ABSENT, Pack, Shape, Track
 from ..integrators.tableaus import Tableau
 from ..simd.control import Routine, loop, stop_unless, when
-from ..simd.lanes import Lanes, Rows, where
+from ..simd.lanes import Lanes, Rows, splat, where
 from .arranging import arranged
 from .derivatives import along
 from .plain import is_small, unit_vectors
@@ -78,12 +78,6 @@ class LogForm:
         def flow(pack: Pack, point: Rows, out: Rows, tangents: int) -> None:
             derivatives(pack.constants, point, out, point + before, out + before, tangents, before, before)
 
-        def inline(pack, point, out, tangents):
-            with_tangents(pack.constants, point, out, point + before, out + before, tangents, before, before)
-        import os
-        if os.environ.get("INL"): stage_flow = inline
-        else: stage_flow = flow
-
         def jacobian(constants: Rows, point: Rows, out: Rows) -> None:
             derivatives(constants, point, out, unit_vectors(n), out, n, -1, n)
             for i in loop(n):
@@ -117,7 +111,7 @@ class LogForm:
         }
         if self.formulas.get("jump"):
             routines["jump"] = Routine(self._jump)
-        routines |= _stepping(shape, tableau, stage_flow, routines.get("margins"))
+        routines |= _stepping(shape, tableau, flow, routines.get("margins"))
         return {name: routine.address for name, routine in routines.items()} | {
             "constant_count": len(self.constants.rows)
         }
@@ -169,7 +163,7 @@ class LogForm:
         With a `point`, the populations that are absent from it get none.
         """
         slopes = along(formulas, {x: entry("direction", x.row, DIRECTION) for x in self._coordinates})
-        with when(count > 0):
+        with when(splat(count) > 0.0):
             tracer = tracer.inside()
             tracer.work_out_shared(slopes)
             for k in loop(count):

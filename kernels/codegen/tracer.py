@@ -9,6 +9,9 @@ from ..simd import elementary, intervals, lanes, trigonometric
 from ..simd.intervals import Interval, interval
 from ..simd.lanes import Lanes, Rows, fixed_row, splat
 
+_LONGEST_CHAIN, _MOST_CHAINS = 8, 4
+_EXPS_AT_ONCE = 4
+
 # Each function of the graph on lanes, and on intervals if the plain equations can have it.
 _FUNCTIONS: dict[str, tuple[Callable[..., Lanes], Any]] = {
     "reciprocal": (elementary.reciprocal, intervals.reciprocal),
@@ -67,10 +70,10 @@ class Tracer:
 
     def work_out_exps(self, formulas: Iterable[Formula]) -> None:
         """Those of the populations' logs, which all else waits for."""
-        import os
-        G=int(os.environ.get("G",0))
-        found = [part for part in walk(formulas, self) if part.kind == "exp" and part.operands[0].table == "logs"]
-        groups = math.ceil(len(found) / G) if G else 0
+        found = [
+            part for part in walk(formulas, self) if part.kind == "exp" and part.operands[0].table == "logs"
+        ]
+        groups = math.ceil(len(found) / _EXPS_AT_ONCE)
         for group in (found[k::groups] for k in range(groups)):
             self._values |= zip(group, elementary.exps([self.lanes(*part.operands) for part in group], 710.0))
 
@@ -137,9 +140,6 @@ class Tracer:
         for chain in chains:
             total = _added(total, chain, False)
         return total
-
-
-_LONGEST_CHAIN, _MOST_CHAINS = 8, 4
 
 
 def _added(total: Any, value: Any, subtracted: bool) -> Any:

@@ -39,12 +39,12 @@ def nowhere() -> Mask:
 
 @traced
 def everywhere() -> Mask:
-    return Mask(FLAGS([1] * WIDTH))
+    return Mask(FLAGS([-1] * WIDTH))
 
 
 @traced
 def where(mask: Mask, chosen: Value, other: Value) -> Lanes:
-    return Lanes(builder().select(mask.value, vector(chosen), vector(other)))
+    return Lanes(mask.choose(vector(chosen), vector(other)))
 
 
 @traced
@@ -56,7 +56,7 @@ def flag(mask: Mask) -> Lanes:
 @traced
 def anywhere(mask: Mask) -> bool:
     bits = ir.IntType(WIDTH)
-    return cast(bool, Traced(builder().icmp_unsigned("!=", builder().bitcast(mask.value, bits), bits(0))))
+    return cast(bool, Traced(builder().icmp_unsigned("!=", builder().bitcast(mask.bits(), bits), bits(0))))
 
 
 @traced

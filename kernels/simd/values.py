@@ -24,7 +24,11 @@ ROW_BYTES = 8 * WIDTH
 
 DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
 DOUBLES, WORDS = ir.VectorType(DOUBLE, WIDTH), ir.VectorType(WORD, WIDTH)
-FLAGS, POINTER = ir.VectorType(ir.IntType(1), WIDTH), DOUBLES.as_pointer()
+POINTER = DOUBLES.as_pointer()
+# AVX has no registers for masks. LLVM would pack and unpack vectors of bits at each step, so there a mask is
+# a word for each lane, all ones or all zeros.
+HAS_WIDE_MASKS = REGISTER_DOUBLES == 4
+FLAGS = WORDS if HAS_WIDE_MASKS else ir.VectorType(ir.IntType(1), WIDTH)
 
 # Numba compiles in one thread at a time, so one stack is enough.
 _builders: list[ir.IRBuilder] = []
@@ -34,11 +38,8 @@ _builders: list[ir.IRBuilder] = []
 def tracing(into: ir.IRBuilder) -> Iterator[None]:
     # Left to itself, LLVM spills registers across cache lines, which costs a third of the speed.
     into.function.attributes.alignstack = 8 * REGISTER_DOUBLES
-    import os
-
-    if os.environ.get("OS"):
-        into.function.attributes.add("optsize")
-    into.function.attributes.add("noredzone")  # llvmlite prints no alignment on an empty set.
+    # Unrolling loops over vectors gains nothing, and would double the time that LLVM takes.
+    into.function.attributes.add("optsize")
     _builders.append(into)
     try:
         yield
@@ -102,6 +103,15 @@ def word(number: int | Index) -> ir.Value:
 class Mask(Traced):
     __slots__ = ()
 
+    def bits(self) -> ir.Value:
+        """One for each lane."""
+        return builder().icmp_signed("<", self.value, WORDS(None)) if HAS_WIDE_MASKS else self.value
+
+    def choose(self, chosen: ir.Value, other: ir.Value) -> ir.Value:
+        if HAS_WIDE_MASKS and other is vector(0.0):
+            return builder().bitcast(builder().and_(self.value, builder().bitcast(chosen, WORDS)), DOUBLES)
+        return builder().select(self.bits(), chosen, other)
+
     def __and__(self, other: "Mask") -> "Mask":
         return Mask(builder().and_(self.value, other.value))
 
@@ -109,7 +119,31 @@ class Mask(Traced):
         return Mask(builder().or_(self.value, other.value))
 
     def __invert__(self) -> "Mask":
-        return Mask(builder().xor(self.value, FLAGS([1] * WIDTH)))
+        return Mask(builder().xor(self.value, FLAGS([-1] * WIDTH)))
+
+
+class _Comparison(Mask):
+    """Used as it is, it lets LLVM see a minimum or a maximum."""
+
+    __slots__ = ("_bits",)
+
+    def __init__(self, bits: ir.Value) -> None:
+        self._bits = bits
+
+    def __getattr__(self, name: str) -> ir.Value:
+        if name != "value":
+            raise AttributeError(name)
+        if not HAS_WIDE_MASKS:
+            return self._bits
+        return builder().bitcast(
+            _opaque(builder().bitcast(builder().sext(self._bits, WORDS), DOUBLES)), WORDS
+        )
+
+    def bits(self) -> ir.Value:
+        return self._bits
+
+    def choose(self, chosen: ir.Value, other: ir.Value) -> ir.Value:
+        return builder().select(self._bits, chosen, other)
 
 
 class Lanes(Traced):
@@ -172,10 +206,10 @@ class Lanes(Traced):
         return self._compare("==", other)
 
     def __ne__(self, other: "Value") -> Mask:  # type: ignore[override]
-        return Mask(builder().fcmp_unordered("!=", self.value, vector(other)))
+        return _Comparison(builder().fcmp_unordered("!=", self.value, vector(other)))
 
     def _compare(self, sign: str, other: "Value") -> Mask:
-        return Mask(builder().fcmp_ordered(sign, self.value, vector(other)))
+        return _Comparison(builder().fcmp_ordered(sign, self.value, vector(other)))
 
 
 Value = Lanes | float
@@ -199,7 +233,10 @@ class Rows(Traced):
     @overload
     def __setitem__(self, place: tuple[int, int], value: float) -> None: ...
     def __setitem__(self, place: Any, value: Any) -> None:
-        builder().store(value.value if isinstance(place, tuple) else vector(value), self._place(place))
+        new = value.value if isinstance(place, tuple) else vector(value)
+        # LLVM would make `row = where(mask, new, row)` a masked store, which AMD's AVX is very slow at.
+        is_choice = HAS_WIDE_MASKS and getattr(new, "opname", "") == "select" and not isinstance(place, tuple)
+        builder().store(_opaque(new) if is_choice else new, self._place(place))
 
     def _place(self, place: int | tuple[int, int]) -> ir.Value:
         if isinstance(place, tuple):
@@ -234,6 +271,11 @@ def llvm(name: str, *operands: ir.Value) -> ir.Value:
     if name not in module.globals:
         ir.Function(module, ir.FunctionType(DOUBLES, [DOUBLES] * len(operands)), name)
     return builder().call(module.globals[name], operands)
+
+
+def _opaque(value: ir.Value) -> ir.Value:
+    """The same doubles, at no cost, but LLVM does not look at how they were made."""
+    return llvm("arithmetic.fence", value)
 
 
 def _is_product(value: ir.Value) -> bool:
