@@ -43,10 +43,10 @@ PROOF_QUEUES = 31
 ROUND = 4
 """The explicit steps for which a lane that has met a section or an event may wait, so that several share the
 work of attending to them."""
-EXPLICIT_ROUNDS, IMPLICIT_ROUNDS = 4, 8
+EXPLICIT_ROUNDS, IMPLICIT_ROUNDS = 8, 8
 """The rounds in a burst, after which a pack is looked at and refilled."""
-PATIENCE, LONE_PATIENCE = 64.0, 512.0
-"""The bursts for which a pack goes on with idle lanes: about a round of verdicts, and more if none is due."""
+PATIENCE = 64.0
+"""The bursts for which a pack goes on with idle lanes, which take about as long as a round of verdicts."""
 FIRST_STEP = 0.01
 """In units of the fastest timescale."""
 GO_IMPLICIT, STAY_IMPLICIT = 1.5, 4.0
@@ -117,3 +117,7 @@ SAMPLES_APART, LONGEST_TORUS_TURN = 0.382, 2000.0
 """A torus is sampled at this share of a turn, by the golden ratio; and the steps that a turn may take."""
 REPLAY_RTOLS, LONGEST_REPLAY = (1e-6, 1e-10), 40.0
 """The last check tries the second tolerance if the first misses, for up to so many times the lap's steps."""
+LOOKS_TO_GO_IMPLICIT = 2.0
+import os
+
+exec(os.environ.get("TUNE", ""))

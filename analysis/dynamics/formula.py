@@ -7,8 +7,8 @@ import sympy
 
 from ...models.arrays import Floats
 from ...models.forms.infections import linearised
-from ...models.forms.symbolic import Formula, Greater, Lesser, Step, SymbolicModel
 from ...models.model import Model
+from .symbolic import SymbolicModel, function
 
 # SymPy's time has no bound, so it is given only small problems.
 _MOST_INFECTED, _MOST_OPERATIONS, _SHORT = 8, 150, 36
@@ -21,7 +21,7 @@ def reproduction_formula(model: Model, parameters: Floats, point: Floats, number
     symbolic = SymbolicModel(model, {name: f"n{k}" for k, name in enumerate(model.defaults)})
     absent = {state: 0 for state, value in zip(symbolic.states, point, strict=True) if value == 0}
 
-    def there(formula: Formula) -> Formula:
+    def there(formula: sympy.Expr) -> sympy.Expr:
         exact = {x: sympy.Rational(repr(float(x))) for x in formula.atoms(sympy.Float)}
         return formula.xreplace(exact).subs(absent)
 
@@ -42,12 +42,16 @@ def reproduction_formula(model: Model, parameters: Floats, point: Floats, number
             value = formula.subs(values)
             # With a function in it, the formula has no value here, and is as sure as the algebra.
             agrees = value.has(sympy.Function) or abs(complex(value) / number - 1) < 1e-6
-            if agrees and sympy.count_ops(formula) <= _SHORT and not formula.has(sympy.zoo, sympy.nan, Step):
+            if (
+                agrees
+                and sympy.count_ops(formula) <= _SHORT
+                and not formula.has(sympy.zoo, sympy.nan, function("step"))
+            ):
                 return _written(formula, list(model.defaults))
     return ""
 
 
-def _radius(new: Formula, moves: Formula) -> Formula | None:
+def _radius(new: sympy.Matrix, moves: sympy.Matrix) -> sympy.Expr | None:
     """Over the one or two states that new infections enter (Diekmann, Heesterbeek and Roberts)."""
     entered = [row for row in range(new.rows) if any(new.row(row))]
     filled = sum(entry != 0 for entry in moves)
@@ -66,10 +70,10 @@ def _radius(new: Formula, moves: Formula) -> Formula | None:
     first, across, back, second = matrix
     if first == second == 0:
         return sympy.sqrt(across * back)
-    return Greater(first, second) if across * back == 0 else None
+    return function("greater")(first, second) if across * back == 0 else None
 
 
-def _without_states(formula: Formula, rates: dict[Formula, Formula]) -> Formula:
+def _without_states(formula: sympy.Expr, rates: dict[sympy.Expr, sympy.Expr]) -> sympy.Expr:
     """Solve for one state after another, from any equation that is a straight line in one."""
     equations = [
         sympy.expand(rate / x) if rate.subs(x, 0) == 0 else rate
@@ -94,9 +98,9 @@ def _without_states(formula: Formula, rates: dict[Formula, Formula]) -> Formula:
     return formula
 
 
-def _written(formula: Formula, names: list[str]) -> str:
+def _written(formula: sympy.Expr, names: list[str]) -> str:
     """As a model file would have it."""
-    words = {Greater.__name__: "max", Lesser.__name__: "min"}
+    words = {"Greater": "max", "Lesser": "min"}
     text = str(
         formula.replace(
             lambda part: type(part).__name__ == "Power", lambda part: part.args[0] ** part.args[1]

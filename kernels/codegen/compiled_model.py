@@ -50,6 +50,8 @@ class CompiledModel:
     def __init__(self, model: Model, *, zeros: bool = False) -> None:
         self.model, self._zeros, self.unheld = model, zeros, self
         self.events = model.events
+        self._code: dict[bool, Indices] = {}
+        self._added: dict[object, Indices] = {}
         self._held: dict[tuple[bool, ...], CompiledModel] = {}
         self._with_gaps: dict[tuple[Level, ...], CompiledModel] = {}
         self.signed = np.array([state.signed for state in model.states.values()])
@@ -120,23 +122,26 @@ class CompiledModel:
     def logarithmic(self) -> Functions:
         return self._functions(self._log_words())
 
-    def code(self, *, fixed: bool, tangents: bool, stiff: bool) -> Indices:
-        """The careful pass's `Code`, for RK4 if steps are `fixed`, and for runs with `tangents`, `stiff` or not."""
-        events = self.events or Events((), (), (), {})
-        words = self._log_words(fixed=fixed) | {
-            "plain_prepare": self.linear.prepare,
-            "plain_rates": self.linear.rates,
-            "plain_constant_count": self.linear.constant_count,
-            "time_row": self.time_row,
-            "landmark_count": len(events.landmarks),
-            "wave_count": len(events.waves),
-            "switch_count": len(events.switches),
-        }
-        if tangents and stiff:
-            words["bend"] = self._in_logs("bend", LogForm.bend)["bend"]
-        if tangents and events.switches:
-            words["margin_slopes"] = self._in_logs("margin_slopes", LogForm.margin_slopes)["margin_slopes"]
-        return np.array(list(words.values()), np.int64)
+    def code(self, *, fixed: bool) -> Indices:
+        """The careful pass's `Code`, for RK4 if steps are `fixed`. It has only the rarer parts that are `added`."""
+        if fixed not in self._code:
+            events = self.events or Events((), (), (), {})
+            words = self._log_words(fixed=fixed) | {
+                "plain_prepare": self.linear.prepare,
+                "plain_rates": self.linear.rates,
+                "plain_constant_count": self.linear.constant_count,
+                "time_row": self.time_row,
+                "landmark_count": len(events.landmarks),
+                "wave_count": len(events.waves),
+                "switch_count": len(events.switches),
+            }
+            self._code[fixed] = np.array(list(words.values()), np.int64)
+        return self._code[fixed] + sum(self._added.copy().values())
+
+    def add(self, part: Callable[[LogForm], dict[str, int]]) -> None:
+        """One of the parts of the careful pass that most runs do without."""
+        if part not in self._added:
+            self._added[part] = np.array(list(self._in_logs(part.__name__, part).values()), np.int64)
 
     @cached_property
     def with_zeros(self) -> "CompiledModel":

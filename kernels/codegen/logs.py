@@ -12,7 +12,7 @@ from ...models.forms.graph import DIRECTION, ONE, POINT, ZERO, Formula, entry
 from ...models.forms.logarithmic import LogModel
 from ...models.model import Model
 from .. import tuning
-from ..integrators import explicit, judging, noting, section, switching, tangent
+from ..integrators import explicit, implicit, judging, noting, section, switching, tangent
 from ..integrators.pack import ABSENT, Pack, Shape, Track
 from ..integrators.tableaus import Tableau
 from ..simd.control import Routine, loop, stop_unless, when
@@ -116,6 +116,10 @@ class LogForm:
             "constant_count": len(self.constants.rows)
         }
 
+    def implicit(self) -> dict[str, int]:
+        steps = (implicit.implicit_step, implicit.interpolate_implicit)
+        return {step.__name__: _of_a_pack(self.n, step).address for step in steps}
+
     def bend(self) -> dict[str, int]:
         """What an implicit step needs for its tangents, which few runs ask for."""
 
@@ -191,6 +195,13 @@ class LogForm:
         )
 
 
+def _of_a_pack(n: int, body: Callable[[Pack, int], None]) -> Routine:
+    def routine(rows: Rows, tangents: int) -> None:
+        body(Pack(rows, n), tangents)
+
+    return Routine(routine)
+
+
 def _stepping(
     shape: Shape, tableau: Tableau, flow: explicit.Flow, margins: Routine | None
 ) -> dict[str, Routine]:
@@ -200,12 +211,6 @@ def _stepping(
     def of_a_step(body: Callable[[Pack, Rows, Rows, int], None]) -> Routine:
         def routine(rows: Rows, before: Rows, after: Rows, tangents: int) -> None:
             body(Pack(rows, n), before, after, tangents)
-
-        return Routine(routine)
-
-    def of_a_pack(body: Callable[[Pack, int], None]) -> Routine:
-        def routine(rows: Rows, tangents: int) -> None:
-            body(Pack(rows, n), tangents)
 
         return Routine(routine)
 
@@ -237,11 +242,11 @@ def _stepping(
         of_a_step(partial(noting.commit, shape)),
     )
     return {
-        "begin": of_a_pack(begin_round),
-        "burst": of_a_pack(burst),
+        "begin": _of_a_pack(n, begin_round),
+        "burst": _of_a_pack(n, burst),
         "judge": judge,
-        "interpolate": of_a_pack(partial(explicit.interpolate, shape, tableau)),
+        "interpolate": _of_a_pack(n, partial(explicit.interpolate, shape, tableau)),
         "land": of_a_step(partial(section.land, shape, flow)),
         "commit": commit,
-        "rescale": of_a_pack(partial(tangent.rescale, shape)),
+        "rescale": _of_a_pack(n, partial(tangent.rescale, shape)),
     }

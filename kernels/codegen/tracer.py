@@ -73,7 +73,7 @@ class Tracer:
         found = [
             part for part in walk(formulas, self) if part.kind == "exp" and part.operands[0].table == "logs"
         ]
-        groups = math.ceil(len(found) / _EXPS_AT_ONCE)
+        groups = math.ceil(len(found) / _EXPS_AT_ONCE) if len(found) > 2 else 0
         for group in (found[k::groups] for k in range(groups)):
             self._values |= zip(group, elementary.exps([self.lanes(*part.operands) for part in group], 710.0))
 

@@ -1,35 +1,33 @@
-"""One step of RODAS in log coordinates, for any model, with the exact derivative of that step."""
+"""One step of RODAS in log coordinates, traced for one model, with the exact derivative of that step."""
 
 from .. import criteria
-from ..simd.control import called, loop, when
-from ..simd.lanes import call, splat, traced, where
+from ..simd.control import loop, span, when
+from ..simd.lanes import call, splat, where
 from ..simd.newton import System, factorise, substitute
 from .explicit import set_time
 from .pack import Pack, track
 from .tableaus import RODAS_COUPLING, RODAS_DENSE, RODAS_DRIFT, RODAS_GAMMA, RODAS_NODES, RODAS_POINTS
 
 
-@traced
-@called
-def implicit_step(pack: Pack, system: System, tangents: int) -> None:
+def implicit_step(pack: Pack, tangents: int) -> None:
     """A tangent's stages solve the same linear system, with one more term for the Jacobian's own change."""
-    n, code, h, matrix = pack.n, pack.code, pack.attempt.length, system.matrix
-    drift = pack.spare
+    n, code, h, matrix, drift = pack.n, pack.code, pack.attempt.length, pack.matrix, pack.spare
+    system = System(n, matrix, matrix + n * n, pack.spare, pack.spare)
     set_time(pack, 0.0)
     call(code.drift, pack.constants, pack.point, drift)
     call(code.jacobian, pack.constants, pack.point, matrix)
-    for i in loop(n):
+    for i in span(n):
         pack.stiffness[i], drift[i] = (
             h * abs(matrix[i * n + i]),
             where(pack.clock.timed > 0.0, h * h * drift[i], 0.0),
         )
-        for j in loop(n):
+        for j in span(n):
             matrix[i * n + j] *= -RODAS_GAMMA * h
         matrix[i * n + i] += 1.0
     factorise(system)
     for stage in range(len(RODAS_POINTS)):
         _take_stage(pack, system, stage, tangents)
-    for i in loop(n):
+    for i in span(n):
         pack.error[i] = pack.stages[5 * n + i] + 0.0 * pack.new_slope[i]
         chord, fast = (pack.new[i] - pack.point[i]) / h, pack.stiffness[i] > criteria.TOO_STIFF_FOR_SLOPES
         pack.before[i], pack.after[i] = (
@@ -43,13 +41,13 @@ def _take_stage(pack: Pack, system: System, stage: int, tangents: int) -> None:
     for number in loop(tangents + 1):
         own = track(pack, number)
         k, slope = own.stages, own.new_slope if stage else own.slope
-        for i in loop(n):
+        for i in span(n):
             total = h * slope[i] + where(splat(number) > 0.0, h * own.error[i], RODAS_DRIFT[stage] * drift[i])
             for earlier in range(stage):
                 total += RODAS_COUPLING[stage - 1, earlier] * k[earlier * n + i]
             k[stage * n + i] = RODAS_GAMMA * total
         substitute(system, k + stage * n)
-        for i in loop(n):
+        for i in span(n):
             total = splat(0.0)
             for earlier in range(stage + 1):
                 total += RODAS_POINTS[stage, earlier] * k[earlier * n + i]
@@ -62,13 +60,12 @@ def _take_stage(pack: Pack, system: System, stage: int, tangents: int) -> None:
     call(pack.code.flow, pack, pack.new, pack.new_slope, tangents)
 
 
-@traced
 def interpolate_implicit(pack: Pack, tangents: int) -> None:
     """Fill in the dense output of the step that has just been tried."""
     n = pack.n
     for number in loop(tangents + 1):
         own = track(pack, number)
-        for i in loop(n):
+        for i in span(n):
             second, third, change = splat(0.0), splat(0.0), own.new[i] - own.point[i]
             for stage in range(5):
                 second += RODAS_DENSE[0, stage] * own.stages[stage * n + i]

@@ -25,9 +25,10 @@ _LOG_LARGEST = math.log(criteria.LARGEST)
 
 @traced
 @called
-def survey(pack: Pack, system: System, lanes: Mask) -> None:
+def survey(pack: Pack, lanes: Mask) -> None:
     """The fastest rate, the distance from an equilibrium, and in `spare` the Jacobian's diagonal."""
     n, clock = pack.n, pack.clock
+    system = System(n, pack.matrix, pack.matrix + n * n, pack.spare + n, pack.spare + 2 * n)
     call(pack.code.jacobian, pack.constants, pack.point, system.matrix)
     for i in loop(n):
         size = where(pack.peak[i] > 0.0, pack.peak[i], abs(pack.slope[i]))
@@ -42,12 +43,12 @@ def survey(pack: Pack, system: System, lanes: Mask) -> None:
 
 
 @traced
-def launch(pack: Pack, system: System) -> None:
+def launch(pack: Pack) -> None:
     """Give lanes that have not yet moved a first step, and traces of the populations that are fed."""
     clock = pack.clock
     fresh = (clock.status == RUNNING) & (clock.radius < 0.0)
     with when(fresh):
-        survey(pack, system, fresh)
+        survey(pack, fresh)
         speed, total = Variable(where(clock.radius < UNBOUNDED, clock.radius, 0.0)), Variable(0.0)
         for i in loop(pack.n):
             speed.raise_to(where(is_population(pack, i), abs(pack.slope[i]), 0.0))
@@ -69,8 +70,10 @@ def choose_method(pack: Pack) -> None:
     # Long explicit steps can keep up a tiny oscillation of their own, which only implicit ones damp.
     stuck = (backoff == tuning.MOST_BACKOFF) & (clock.quiet > tuning.STUCK_STEPS * clock.step)
     leaving = stiff & (stiffness < where(stuck, tuning.STUCK_STIFFNESS, tuning.STAY_IMPLICIT))
-    entering = ~stiff & (stiffness > tuning.GO_IMPLICIT) & (clock.wait < 1.0)
-    clock.wait = where(leaving, backoff, where(stiff, clock.wait, clock.wait - 1.0))
+    limited = stiffness > tuning.GO_IMPLICIT
+    entering = ~stiff & limited & (clock.wait < 1.0)
+    wait = maximum(clock.wait - 1.0, where(limited | stuck, 0.0, tuning.LOOKS_TO_GO_IMPLICIT))
+    clock.wait = where(leaving, backoff, where(stiff, clock.wait, wait))
     kept = where(stiff & (stiffness >= tuning.STAY_IMPLICIT), 0.0, backoff)
     clock.backoff = where(leaving, minimum(2.0 * backoff + 1.0, tuning.MOST_BACKOFF), kept)
     clock.stiff = where(entering | (stiff & ~leaving), 1.0, 0.0)
@@ -84,7 +87,8 @@ def choose_tolerance(pack: Pack) -> None:
     turning = clock.quiet < criteria.QUIET_SHARE * clock.time
     tolerance = clock.rtol * where(turning, maximum(clock.amplitude, criteria.LEAST_SCALING), 1.0)
     allowed = where(turning | (clock.trigger > 0.0), allowed, 1.0)
-    clock.tolerance = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
+    tolerance = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
+    clock.tolerance = where(clock.watched > 0.0, tolerance, clock.tolerance)
 
 
 @traced
@@ -136,7 +140,7 @@ def choose_section(pack: Pack) -> None:
         wider = (pack.minima[i] >= patience) & (swing > widest) & (clock.section != i)
         best.set(where(wider, i, best))
         widest.set(where(wider, swing, widest))
-    changed = (best >= 0.0) & (clock.status == RUNNING) & (clock.timed == 0.0)
+    changed = (best >= 0.0) & (clock.watched > 0.0) & (clock.status == RUNNING) & (clock.timed == 0.0)
     with when(changed):
         for i in loop(pack.n):
             pack.minima[i] = where(changed, 0.0, pack.minima[i])
@@ -161,4 +165,4 @@ def watch(pack: Pack) -> None:
     slow &= (clock.step > criteria.LONG_STEP * clock.quiet) & (clock.timed == 0.0)
     slow &= (timescales > tuning.FIRST_LOOK) | (timescales < criteria.TIMELESS)
     status = where(clock.distance < clock.trigger, NEAR, where(deep, DEEP, where(slow, SLOW, RUNNING)))
-    clock.status = where(clock.status == RUNNING, status, clock.status)
+    clock.status = where((clock.status == RUNNING) & (clock.watched > 0.0), status, clock.status)

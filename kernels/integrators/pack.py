@@ -57,6 +57,7 @@ class Clock(View[T]):
     last_turn = Row()
     last_step = Row()
     tangents = Row()  # how many are carried along
+    watched = Row()  # 1 if the section may change, and an equilibrium, a rest or a deep trough end the leg
     exact = Row()  # 1 if extremes are looked for between the ends of a step too
     record = Row()  # where its returns begin in the table of them, or -1 if they are not recorded
     coasts = Row()  # how often it has coasted, or -1 if it may not
@@ -141,6 +142,8 @@ class Code(View[Lanes]):
     land = Word()
     commit = Word()
     rescale = Word()
+    implicit_step = Word()
+    interpolate_implicit = Word()
     bend = Word()
     drift = Word()
     landmarks = Word()
@@ -197,6 +200,7 @@ class Pack(Track):
     code = Part(Code)
     constants = Link()
     plain_constants = Link()
+    matrix = Link()  # room for two, each with a row for every pair of states
     work = Link()  # room for what a model's events need
 
 

@@ -9,11 +9,9 @@ from ..compiler import compiled, merged
 from ..criteria import TOO_STIFF_FOR_SLOPES
 from ..layout import RUNNING
 from ..simd.lanes import anywhere, call, where
-from ..simd.newton import System
 from .events import pass_break, settle
 from .explicit import choose_length, set_time
 from .feeding import cull, find_slopes, seed
-from .implicit import implicit_step, interpolate_implicit
 from .pack import ABSENT, Pack
 from .switching import find_switch, pass_switch
 
@@ -41,7 +39,7 @@ def _pass_events(pack: Pack, slides: Flags, tangents: int) -> None:
 
 
 @merged
-def take_round(pack: Pack, system: System, slides: Flags | None, stiff: bool, tangents: int) -> bool:
+def take_round(pack: Pack, slides: Flags | None, stiff: bool, tangents: int) -> bool:
     """False if no lane had a step to take. An implicit step is dear enough to be a round by itself.
 
     `slides` says by switch whether a run can slide along it. It is None for a model without events, and Numba
@@ -54,7 +52,7 @@ def take_round(pack: Pack, system: System, slides: Flags | None, stiff: bool, ta
     call(code.begin, pack, tangents)
     before, after = (pack.before, pack.after) if stiff else (pack.slope, pack.new_slope)
     if stiff:
-        implicit_step(pack, system, tangents)
+        call(code.implicit_step, pack, tangents)
         attempt.order = 4.0
         call(code.judge, pack, before, after, 0)
     else:
@@ -62,10 +60,7 @@ def take_round(pack: Pack, system: System, slides: Flags | None, stiff: bool, ta
 
     attempt.share, attempt.switch = 1.0, -1.0
     if anywhere(attempt.held > 0.0):
-        if stiff:
-            interpolate_implicit(pack, tangents)
-        else:
-            call(code.interpolate, pack, tangents)
+        call(code.interpolate_implicit if stiff else code.interpolate, pack, tangents)
         if slides is not None:  # noqa: SIM102  (Numba prunes only a plain test for None.)
             if len(slides):
                 find_switch(pack)

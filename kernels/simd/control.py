@@ -31,6 +31,7 @@ from .views import View
 
 P = ParamSpec("P")
 
+_MOST_UNROLLED = 6
 _exits: list[Callable[[], None]] = []
 
 
@@ -42,9 +43,15 @@ def loop(stop: int, start: int = 0) -> Iterator[int]:
         _exits.pop()
 
 
+def span(stop: int, start: int = 0) -> Iterable[int]:
+    """The same, but unrolled if its ends are small numbers that are known as it is traced."""
+    is_known = isinstance(stop, int) and isinstance(start, int)
+    return range(start, stop) if is_known and stop <= _MOST_UNROLLED else loop(stop, start)
+
+
 def backwards(stop: int, start: int = 0) -> Iterator[int]:
-    """The same numbers as `loop`, from the last to the first."""
-    for k in loop(stop - start):
+    """The same numbers as `span`, from the last to the first."""
+    for k in span(stop - start):
         yield stop - 1 - k
 
 
@@ -171,7 +178,9 @@ def called(body: Callable[P, None]) -> Callable[P, None]:
 
     @functools.wraps(body)
     def call(*args: P.args, **kwargs: P.kwargs) -> None:
-        values, name = list(_flat(args)), f"{body.__module__}.{body.__name__}"
+        known = [part for part in _flat(args) if not isinstance(part, Traced)]
+        values = [part.value for part in _flat(args) if isinstance(part, Traced)]
+        name = f"{body.__module__}.{body.__name__}{known}"
         if name not in builder().module.globals:
             with _defining(name, [value.type for value in values]) as function:
                 body(*_rebuilt(args, iter(function.args)), **kwargs)
@@ -180,18 +189,20 @@ def called(body: Callable[P, None]) -> Callable[P, None]:
     return call
 
 
-def _flat(value: Any) -> Iterator[ir.Value]:
+def _flat(value: Any) -> Iterator[Any]:
     if isinstance(value, tuple | View):
         for part in value if isinstance(value, tuple) else (value.rows, value.n):
             yield from _flat(part)
     else:
-        yield value.value if isinstance(value, Traced) else word(value)
+        yield value
 
 
 def _rebuilt(like: Any, values: Iterator[ir.Value]) -> Any:
     if isinstance(like, View):
-        return type(like)(Rows(next(values)), index(next(values)))
+        return type(like)(*_rebuilt((like.rows, like.n), values))
     if isinstance(like, tuple):
         parts = [_rebuilt(part, values) for part in like]
         return tuple(parts) if type(like) is tuple else type(like)(*parts)
+    if not isinstance(like, Traced):
+        return like
     return next((kind for kind in (Lanes, Mask, Rows) if isinstance(like, kind)), index)(next(values))

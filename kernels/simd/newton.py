@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...models.arrays import Indices
 from ..compiler import merged
 from .arena import take
-from .control import Variable, backwards, called, loop, when
+from .control import Variable, backwards, called, loop, span, when
 from .elementary import rough_reciprocal
 from .lanes import (
     Lanes,
@@ -43,19 +43,19 @@ def _swap(rows: Rows, first: int, second: int, swap: Mask) -> None:
 def factorise(system: System) -> None:
     """LU with partial pivoting, in place. The diagonal is left inverted."""
     n, a = system.n, system.matrix
-    for k in loop(n):
-        for i in loop(n, k + 1):
+    for k in span(n):
+        for i in span(n, k + 1):
             swap = abs(a[i * n + k]) > abs(a[k * n + k])
             system.swaps[i * n + k] = where(swap, 1.0, 0.0)
             with when(swap):
-                for j in loop(n, k):
+                for j in span(n, k):
                     _swap(a, k * n + j, i * n + j, swap)
         inverse = 1.0 / a[k * n + k]
         a[k * n + k] = inverse
-        for i in loop(n, k + 1):
+        for i in span(n, k + 1):
             multiple = a[i * n + k] * inverse
             a[i * n + k] = multiple
-            for j in loop(n, k + 1):
+            for j in span(n, k + 1):
                 a[i * n + j] -= multiple * a[k * n + j]
 
 
@@ -63,14 +63,14 @@ def factorise(system: System) -> None:
 def substitute(system: System, x: Rows) -> None:
     """Solve the factorised system for the right-hand side `x`, in place."""
     n, a = system.n, system.matrix
-    for k in loop(n):
-        for i in loop(n, k + 1):
+    for k in span(n):
+        for i in span(n, k + 1):
             _swap(x, k, i, system.swaps[i * n + k] > 0.0)
-        for i in loop(n, k + 1):
+        for i in span(n, k + 1):
             x[i] -= a[i * n + k] * x[k]
     for i in backwards(n):
         total = Variable(x[i])
-        for j in loop(n, i + 1):
+        for j in span(n, i + 1):
             total -= a[i * n + j] * x[j]
         x[i] = total * a[i * n + i]
 

@@ -2,31 +2,32 @@
 
 import math
 
-from .lanes import Lanes, floor, maximum, minimum, sqrt, where
+from .lanes import Lanes, maximum, minimum, on_bits, shifted, splat, sqrt, where
 
-# Three parts of pi/2, whose products with a count of quadrants are exact (Cody and Waite).
-_QUADRANT = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, 0, -1))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
+# Three parts of pi, whose products with a count of half turns are exact (Cody and Waite).
+_HALF_TURN = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
+_ROUNDER = 1.5 * 2.0**52
 _ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(10, 0, -1))
 
 
 def _series(square: Lanes, coefficients: tuple[float, ...]) -> Lanes:
-    total = square * coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = (total + coefficients[k]) * square
-    return total
+    """With the highest power first, and no constant term. Its odd and even powers are summed side by side."""
+    fourth, odd, even = square * square, splat(coefficients[1]), splat(coefficients[0])
+    for k in range(2, len(coefficients), 2):
+        even, odd = even * fourth + coefficients[k], odd * fourth + coefficients[k + 1]
+    return square * (even * square + odd)
 
 
 def _wave(x: Lanes, ahead: float) -> Lanes:
-    """The sine of x plus so many quadrants."""
-    count = floor(x * (2 / math.pi) + 0.5)
-    r = ((x - count * _QUADRANT[0]) - count * _QUADRANT[1]) - count * _QUADRANT[2]
-    r, count = minimum(maximum(r, -1.0), 1.0), count + ahead
-    square, quadrant = r * r, count - 4.0 * floor(0.25 * count)
-    odd = (quadrant == 1.0) | (quadrant == 3.0)
-    value = where(odd, 1.0 + _series(square, _COSINE), r + r * _series(square, _SINE))
-    return where(quadrant > 1.5, -value, value)
+    """The sine of x plus so many half turns. The last bit of their rounded count gives its sign."""
+    rounded = (x * (1 / math.pi) + ahead) + _ROUNDER
+    count, r = (rounded - _ROUNDER) - ahead, x
+    for part in _HALF_TURN:
+        r = r - count * part
+    r = minimum(maximum(r, -2.0), 2.0)  # Rounding can leave more of a vast argument.
+    value = minimum(maximum(r + r * _series(r * r, _SINE), -1.0), 1.0)
+    return on_bits("xor", value, shifted(rounded, 63))
 
 
 def sin(x: Lanes) -> Lanes:
@@ -34,7 +35,7 @@ def sin(x: Lanes) -> Lanes:
 
 
 def cos(x: Lanes) -> Lanes:
-    return _wave(x, 1.0)
+    return _wave(x, 0.5)
 
 
 def angle(y: Lanes, x: Lanes) -> Lanes:

@@ -13,8 +13,9 @@ import sympy
 from scipy.integrate import odeint
 
 from ecobasin import Model
-from ecobasin.kernels.codegen.printer import Printer
-from ecobasin.models.forms.symbolic import SymbolicModel
+from ecobasin.analysis.dynamics.symbolic import SymbolicModel
+from ecobasin.kernels.codegen.arranging import arranged
+from ecobasin.models.forms.equations import Equations
 from ecobasin.pipeline.schema import Solver
 
 Peer = Callable[[np.ndarray, Any, float], np.ndarray]
@@ -30,7 +31,7 @@ def symbolic_form(model: Model) -> SymbolicModel:
 
 def formulas(model: Model) -> tuple[list[Any], list[Any], list[Any]]:
     symbolic = symbolic_form(model)
-    rates = [Printer(symbolic.parameters).factored(f) for f in symbolic.rates]
+    rates = [symbolic.converted(rate) for rate in arranged(Equations(model).rates)]
     return symbolic.states, symbolic.parameters, rates
 
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-import sympy
 from helpers import model
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ecobasin import InputError
-from ecobasin.models.forms.symbolic import SymbolicModel
+from ecobasin.models.forms.equations import Equations
+from ecobasin.models.forms.graph import walk
 from ecobasin.models.parser import parse
 
 VALUES = {"x": np.float64(0.7), "y": np.float64(1.9), "lambda": np.float64(0.3), "β₁": np.float64(2.5)}
@@ -129,5 +129,5 @@ def test_code_and_excess_are_refused(text):
 
 def test_nested_powers_are_not_worked_out_exactly():
     system = model({"x": "-" + "(" * 8 + "3*x" + ")^99" * 8}, (0.1,))
-    (rate,) = SymbolicModel(system, {"x": "x"}).rates
-    assert max(abs(number) for number in rate.atoms(sympy.Number)) < 1e100
+    numbers = [abs(x) for part in walk(Equations(system).rates) for x in (part.number, *part.weights)]
+    assert max(numbers) < 1e100

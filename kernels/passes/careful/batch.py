@@ -14,7 +14,6 @@ from ...codegen.compiled_model import CompiledModel
 from ...layout import Runs
 from ...outcomes import Outcomes
 from ...settings import Reason, Regime, Settings
-from ...simd.lanes import WIDTH
 from ..batch import subset
 from .dwindling import weigh_dwindling, weigh_stranded
 from .finishing import with_all_figures
@@ -63,15 +62,13 @@ class CarefulBatch:
             self._to_a_time(np.flatnonzero(status != layout.DONE))
         left = np.arange(len(status))
         while len(left := left[status[left] != layout.DONE]):
-            alone = (
-                len(left) <= WIDTH
-                and (status[left] == layout.RUNNING).all()
-                and self.schedule.level[left].min() >= CHAOS_LEVEL - 1
-            )
-            self._follow_windows(
-                left[status[left] == layout.RUNNING], tuning.LONE_PATIENCE if alone else tuning.PATIENCE
-            )
-            self._shoot(left[status[left] == layout.SHOOTING])
+            # Windows and laps go in one call, so that the last few runs share a pack.
+            watched = self.schedule.admit(left[status[left] == layout.RUNNING])
+            lapping = left[status[left] == layout.SHOOTING]
+            self.shooting.start_laps(lapping)
+            orbits.follow(np.concatenate([watched, lapping]), patience=tuning.PATIENCE)
+            self._weigh_laps(lapping)
+            self._weigh_windows(watched)
             self._start_over(left[status[left] == layout.DOUBTFUL])
             self._repeat(self.second_runs.wanted(left[status[left] == layout.DONE]))
         self.second_runs.compare()
@@ -130,13 +127,12 @@ class CarefulBatch:
             self.tight[rows], self.shooting.all_rounds[rows] = False, 0
             rows = rows[self.second_runs.veered_at[rows] > 0.0]
             self.orbits.start_leg(rows, np.inf)
+            self.orbits.clock.watched[rows] = 1.0
             self.orbits.clock.until[rows] = criteria.PAST_VEERING * self.second_runs.veered_at[rows]
             self.schedule.in_window[rows] = True
 
-    def _follow_windows(self, rows: Indices, patience: float) -> None:
+    def _weigh_windows(self, rows: Indices) -> None:
         orbits, status, schedule = self.orbits, self.orbits.status, self.schedule
-        rows = schedule.admit(rows)
-        orbits.follow(rows, watching=True, patience=patience)
         rows = rows[status[rows] != layout.RUNNING]
         if not len(rows):
             return
@@ -266,11 +262,11 @@ class CarefulBatch:
         again &= self.shooting.turns[rows] == returns.laps.turns
         self.lap_time[rows] = np.where(again, duration, np.nan)
 
-    def _shoot(self, rows: Indices) -> None:
+    def _weigh_laps(self, rows: Indices) -> None:
         if not len(rows):
             return
         clock, status, shooting = self.orbits.clock, self.orbits.status, self.shooting
-        if len(made := shooting.go_round(rows)):
+        if len(made := shooting.come_round(rows)):
             returns, open_ = shooting.weigh(made)
             laps = returns.laps
             self._weigh_miscounts(made, returns)

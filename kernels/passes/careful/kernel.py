@@ -26,7 +26,6 @@ from ...integrators.tangent import bank_stretch
 from ...layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED
 from ...simd.arena import load, new_arena, save, take
 from ...simd.lanes import WIDTH, anywhere, call, everywhere, flag, put_word, where
-from ...simd.newton import System, new_system
 from ...simd.underflow import flush_underflow, restore_underflow
 
 _STIFF, _TANGENTS = (Clock.fields[name].place() for name in ("stiff", "tangents"))
@@ -39,10 +38,9 @@ class Brief(NamedTuple):
     means: Flags
     log_extinction: float
     peaks: bool
-    watching: bool
-    """Whether the section may change, and a leg end early for an equilibrium, a rest or a deep trough."""
     patience: float
-    """The bursts of each method in a pack that is not full, after which its runs are left RUNNING."""
+    """The bursts of each method in a pack that is not full, after which its runs are left RUNNING if some
+    other run waits for a verdict."""
     most_tangents: int
     work_rows: int
 
@@ -85,36 +83,43 @@ def _note_returns(pack: Pack, returns: Floats, tangents: int) -> None:
 
 
 @merged
-def _burst(
-    pack: Pack, system: System, slides: Flags | None, returns: Floats, watching: bool, stiff: bool
-) -> None:
+def _burst(pack: Pack, slides: Flags | None, returns: Floats, stiff: bool) -> None:
     """A run takes the same steps whoever shares its pack, so its bits are its own."""
     clock, tangents = pack.clock, 0
     if slides is not None:
         prepare(pack)
         settle_the_moved(pack)
     find_slopes(pack)
-    launch(pack, system)
+    launch(pack)
     if slides is not None:
         settle_the_moved(pack)
     for lane in range(WIDTH):
         tangents = max(tangents, int(clock_of(pack, lane).tangents))
     for _ in range(tuning.IMPLICIT_ROUNDS if stiff else tuning.EXPLICIT_ROUNDS):
-        if not take_round(pack, system, slides, stiff, tangents):
+        if not take_round(pack, slides, stiff, tangents):
             break
         if anywhere(clock.returned > 0.0):
             _note_returns(pack, returns, tangents)
             if slides is not None:
                 settle_the_moved(pack)
-    survey(pack, system, everywhere())
+    survey(pack, everywhere())
     clock.status = where((clock.status == RUNNING) & (clock.time >= clock.until), ARRIVED, clock.status)
     check_extremes(pack)
-    if watching:
-        choose_section(pack)
-        watch(pack)
-        choose_tolerance(pack)
+    choose_section(pack)
+    watch(pack)
+    choose_tolerance(pack)
     choose_method(pack)
     clock.status = where((clock.status == RUNNING) & (clock.steps >= clock.last_step), SPENT, clock.status)
+
+
+@compiled
+def _sort_by_tangents(queue: Indices, count: int, table: Floats, n: int) -> None:
+    """By insertion, since the runs have left their lanes in almost that order."""
+    for k in range(1, count):
+        run, place = queue[k], k
+        while place > 0 and table[queue[place - 1], n + _TANGENTS] > table[run, n + _TANGENTS]:
+            queue[place], place = queue[place - 1], place - 1
+        queue[place] = run
 
 
 @merged
@@ -128,6 +133,7 @@ def _set_up(brief: Brief, arena: Indices) -> Pack:
         take(arena, pack.code.plain_constant_count),
         take(arena, brief.work_rows),
     )
+    pack.matrix = take(arena, 2 * pack.n * pack.n)
     for i in range(pack.n):
         pack.signed[i], pack.means[i] = int(brief.signed[i]), int(brief.means[i])
         pack.any_means += pack.means[i]
@@ -150,18 +156,18 @@ def follow(
 
     An implicit step costs a whole pack its price. So the two methods take turns with the queue, and the
     runs that wait for the other one are moved to its front. A turn ends once they would fill a pack better.
-    Stiff runs with tangents are left RUNNING for as long as the model has no `bend`.
+    Stiff runs are left RUNNING if their code, which few models need, has not been compiled yet.
     """
     pack, occupant = _set_up(brief, arena), take(arena, 1)
-    n, system, mode = pack.n, new_system(arena, pack.n), flush_underflow()
+    n, mode = pack.n, flush_underflow()
     occupant[0] = -1.0
     stiff, queued, taken, waiting, busy = False, len(queue), 0, 0, 0
-    patience = other_patience = brief.patience
+    patience, other_patience, any_ended = brief.patience, brief.patience, False
 
     while stop[0] == 0 and queued > 0:
         admitted, thinning = False, taken == queued and busy < WIDTH
         yielding = thinning and waiting >= min(2 * busy, WIDTH)
-        leaving = thinning and patience <= 0.0 and waiting < WIDTH
+        leaving = thinning and patience <= 0.0 and waiting < WIDTH and any_ended
         for lane in range(WIDTH):
             run, clock = int(occupant[0, lane]), clock_of(pack, lane)
             if run >= 0:
@@ -169,6 +175,7 @@ def follow(
                     if (clock.stiff > 0.0) == stiff and not yielding:
                         continue
                     queue[waiting], waiting = run, waiting + 1
+                any_ended |= clock.status != RUNNING
                 save(pack.point, lane, table, run)
                 if slides is not None:
                     save(pack.constants, lane, parameters, run)
@@ -180,7 +187,7 @@ def follow(
                 run, taken = queue[taken], taken + 1
                 if (table[run, n + _STIFF] > 0.0) != stiff:
                     queue[waiting], waiting = run, waiting + 1
-                elif not (stiff and table[run, n + _TANGENTS] > 0.0 and pack.code.bend == 0):
+                elif not stiff or (pack.code.bend if table[run, n + _TANGENTS] else pack.code.implicit_step):
                     occupant[0, lane], busy, admitted = run, busy + 1, True
                     load(pack.point, lane, table, run)
                     load(pack.constants, lane, parameters, run)
@@ -188,6 +195,7 @@ def follow(
                     for k in range(int(clock.tangents)):
                         load(track(pack, k + 1).notes.rows, lane, legs.tangents, run * n + k)
         if busy == 0:
+            _sort_by_tangents(queue, waiting, table, n)
             stiff, queued, taken, waiting = not stiff, waiting, 0, 0
             patience, other_patience = other_patience, patience
             continue
@@ -195,12 +203,18 @@ def follow(
         if admitted and slides is None:
             call(pack.code.prepare, pack.constants)
             call(pack.code.plain_prepare, pack.plain_constants)
-        _burst(pack, system, slides, legs.returns, brief.watching, stiff)
+        mt = 0
+        for lane in range(WIDTH):
+            mt = max(mt, int(clock_of(pack, lane).tangents))  # TEMP
+        arena[2 + 3 * stiff] += 1
+        arena[3 + 3 * stiff] += busy
+        arena[4 + 3 * stiff] += mt  # TEMP
+        _burst(pack, slides, legs.returns, stiff)
     restore_underflow(mode)
 
 
 def warm_up() -> None:
     """Compile `follow`, by calling it with no runs."""
     flags, table, none = np.zeros(1, bool), np.empty((2, 2)), np.zeros(0, np.int64)
-    brief = Brief(np.zeros(Code.length(), np.int64), flags, flags, 0.0, False, False, 0.0, 0, 0)
+    brief = Brief(np.zeros(Code.length(), np.int64), flags, flags, 0.0, False, 0.0, 0, 0)
     follow(brief, None, table, table, none, Legs(table, table), new_arena(1, 0), np.ones(1, np.int64))

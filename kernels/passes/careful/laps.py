@@ -54,12 +54,10 @@ class Lapping:
     def advance(self, rows: Indices) -> tuple[Indices, Indices]:
         """Returns the runs that have come round, and those that never will. The others stay SHOOTING."""
         orbits, status = self.orbits, self.orbits.status
-        first = rows[self._stage[rows] == _APPROACHING]
-        orbits.follow(first, patience=tuning.PATIENCE)
-        first = first[status[first] == layout.TURNED]
-        self._begin_lap(first, orbits.clock.last_turn[first])
-        orbits.follow(rows[self._stage[rows] == _LAPPING], patience=tuning.PATIENCE)
         came, going = status[rows] == layout.TURNED, status[rows] == layout.RUNNING
+        approached = came & (self._stage[rows] == _APPROACHING)
+        self._begin_lap(rows[approached], orbits.clock.last_turn[rows[approached]])
+        came, going = came & ~approached, going | approached
         self._stage[rows[~going]], status[rows] = _WAITING, layout.SHOOTING
         return rows[came], rows[~came & ~going]
 

@@ -8,6 +8,7 @@ import numpy as np
 from ....models.arrays import Flags, Floats, Indices
 from ... import criteria, layout, tuning
 from ...codegen.compiled_model import CompiledModel
+from ...codegen.logs import LogForm
 from ...integrators import pack
 from ...integrators.pack import ABSENT, TOUCHED_ZERO, Clock, Notes
 from ...integrators.tableaus import TSIT5
@@ -79,7 +80,7 @@ class Orbits:
             self.parameters[:, model.time_row :] if model.events else np.zeros((count, layout.AT_SIDES))
         )
         self.periods, self.peaks = self.hidden[:, layout.AT_PERIOD], False
-        self.forced, self._has_stiff_tangents = self.periods > 0.0, False
+        self.forced = self.periods > 0.0
         origin, self.from_origin = self.hidden[:, layout.AT_ORIGIN], from_origin
         # With no origin to come, a run keeps the time that it was given.
         self._first_time = np.where(self.forced | (origin > 0.0), origin * from_origin, self.hidden[:, 0])
@@ -177,7 +178,7 @@ class Orbits:
         clock.last_turn[rows], clock.last_step[rows] = turns, self.settings.max_steps
         clock.turns[rows] = clock.elapsed[rows] = clock.recurrence[rows] = 0.0
         self.top[rows] = self.bottom[rows] = self.point[rows]
-        clock.coasts[rows], clock.exact[rows] = -1.0, 1.0
+        clock.coasts[rows], clock.exact[rows], clock.watched[rows] = -1.0, 1.0, 0.0
         self.leg_steps[rows] = clock.switchings[rows] = 0.0
         self.area[rows], clock.tangents[rows], clock.record[rows] = 0.0, 0.0, -1.0
         if record:
@@ -238,9 +239,7 @@ class Orbits:
         last = self.clock.steps[rows] + steps + tuning.SPARE_STEPS
         self.clock.last_step[rows] = np.minimum(last, self.settings.max_steps)
 
-    def follow(
-        self, rows: Indices, *, watching: bool = False, patience: float = math.inf, step: float = 0.0
-    ) -> None:
+    def follow(self, rows: Indices, *, patience: float = math.inf, step: float = 0.0) -> None:
         """Without endless `patience`, the last few may be left RUNNING, to share a later pack with others.
 
         With a `step`, a model with events is followed by RK4.
@@ -250,20 +249,28 @@ class Orbits:
         clock, model = self.clock, self.model
         steps, turns, tangents = clock.steps[rows], clock.turns[rows], clock.tangents[rows]
         self.status[rows] = layout.RUNNING
-        # A pack takes as many tangents through each step as its most demanding run has. Long legs go first.
+        # A pack takes as many tangents through each step as its most demanding run has, so those with few go
+        # first. Among equals, long legs do.
         length = self._steps_a_turn[rows] * (clock.last_turn[rows] - turns)
-        queue, most = rows[np.lexsort((-length, -tangents))], int(tangents.max())
+        queue, most = rows[np.lexsort((-length, tangents))], int(tangents.max())
         legs = Legs(self._returns, self._tangents.reshape(-1, self._tangents.shape[2]))
+        if most and model.events and model.events.switches:
+            model.add(LogForm.margin_slopes)
         while len(queue):
-            code = model.code(fixed=step > 0.0, tangents=most > 0, stiff=self._has_stiff_tangents)
-            wanted = self._means, self.log_extinction, self.peaks, watching, patience, most, model.event_rows
-            brief, arena = Brief(code, self.signed, *wanted), reset(self._arena)
+            code, wanted = model.code(fixed=step > 0.0), (self._means, self.log_extinction, self.peaks)
+            brief, arena = (
+                Brief(code, self.signed, *wanted, patience, most, model.event_rows),
+                reset(self._arena),
+            )
             follow(brief, model.slides, self.parameters, self.table, queue, legs, arena, self.stop)
             check_stop(self.stop)
-            # Their code is compiled only once a run is seen to need it.
-            needy = (self.status[rows] == layout.RUNNING) & (clock.stiff[rows] > 0.0) & (tangents > 0)
-            queue = rows[needy & (not self._has_stiff_tangents)]
-            self._has_stiff_tangents |= len(queue) > 0
+            stiff = (self.status[rows] == layout.RUNNING) & (clock.stiff[rows] > 0.0)
+            if stiff.any():
+                model.add(LogForm.implicit)
+            if (stiff & (tangents > 0)).any():
+                model.add(LogForm.bend)
+            # The kernel has left those whose code it did not have.
+            queue = rows[stiff & (model.code(fixed=step > 0.0) != code).any()]
         self.leg_steps[rows] += clock.steps[rows] - steps
         turned = rows[(clock.turns[rows] > 0) & (self.status[rows] != layout.RUNNING)]
         self._steps_a_turn[turned] = self.leg_steps[turned] / clock.turns[turned]

@@ -78,6 +78,7 @@ class Schedule:
         with_tangent = self.level[rows] >= CHAOS_LEVEL
         tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
         orbits.start_leg(rows, turns[: len(rows)].astype(float), record=True, tangents=tangents)
+        orbits.clock.watched[rows] = 1.0
         # The deepest troughs come early. Later windows need no more than the ends of their steps.
         orbits.clock.exact[rows] = (self.level[rows] == 0) | (orbits.settings.extinction > 0.0)
         orbits.clock.last_step[rows[self.level[rows] > CHAOS_LEVEL]] *= criteria.LAST_CALL

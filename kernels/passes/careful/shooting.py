@@ -78,8 +78,8 @@ class Shooting:
     def had_long_laps(self, rows: Indices) -> Flags:
         return self.turns[rows] > tuning.SHORT_LAP
 
-    def go_round(self, rows: Indices) -> Indices:
-        """One more lap for each. Returns the runs that have ended theirs."""
+    def start_laps(self, rows: Indices) -> None:
+        """For those that are not on one."""
         clock, new = self.orbits.clock, self.lapping.waiting(rows)
         if len(new):
             self._rounds[new] += 1
@@ -90,6 +90,9 @@ class Shooting:
             self.orbits.set_tolerance(new, np.maximum(self._rtol[new] * scaling, criteria.LEAST_TOLERANCE))
             moved = (self.leaps.laps[new] > 0) | self.probes.fresh[new]
             self.lapping.begin(new, self.turns[new], moved, self._lap_steps[new])
+
+    def come_round(self, rows: Indices) -> Indices:
+        """Of runs that have just been followed, those that have ended a lap."""
         made, lost = self.lapping.advance(rows)
         if len(lost):
             self._go_back(lost)

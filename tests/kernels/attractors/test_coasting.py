@@ -5,7 +5,6 @@ import pytest
 from helpers import model
 
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
-from ecobasin.kernels.integrators import pack
 from ecobasin.kernels.passes.batch import new_runs
 from ecobasin.kernels.passes.careful.orbits import Orbits
 from ecobasin.kernels.settings import Settings
@@ -73,7 +72,7 @@ def test_a_coast_does_not_stretch_the_tangent(compiled):
     # While u is rare, an offset in its log stays as it is.
     (early, _), (late, _) = (after_a_window(compiled, [0.49, 0.5, 0], [-40, -1e4], 1e-5, n) for n in (2, 22))
     assert late.clock.coasts[0] > 5 and -16 < late.point[0, 2] < -8
-    assert late.tangents[0, 0, pack.BANKED] == pytest.approx(early.tangents[0, 0, pack.BANKED], abs=0.01)
+    assert late.notes.banked[0, 0] == pytest.approx(early.notes.banked[0, 0], abs=0.01)
 
 
 def test_nothing_coasts_where_every_rare_population_falls(compiled):
