@@ -97,3 +97,4 @@ class Bounds(NamedTuple):
     """Of the generated bounds on the Jacobian."""
     share: float
     """r sums the Jacobian's change along a path. If that is linear, as in mass action, its mean is half."""
+    constant_count: int

@@ -93,8 +93,14 @@ class CompiledModel:
 
     @cached_property
     def bounds(self) -> Bounds:
-        words = built(f"bounds_{self._plain_key}", ["jacobian_bounds"], lambda: self._plain_form.bounds())
-        return Bounds(words["jacobian_bounds"], 0.5 if self._plain["is_quadratic"] else 1.0)
+        words = built(
+            f"bounds_{self._plain_key}",
+            ["jacobian_bounds", "constant_count"],
+            lambda: self._plain_form.bounds(),
+        )
+        return Bounds(
+            words["jacobian_bounds"], 0.5 if self._plain["is_quadratic"] else 1.0, words["constant_count"]
+        )
 
     def stepper(self, *, fixed: bool, culling: bool) -> Stepper:
         """The vector pass's: RK4 if its step is `fixed`, and else the adaptive pair."""
@@ -262,9 +268,8 @@ class CompiledModel:
                 rate = np.maximum(rate, np.where(period > 0, 1 / period, 0.0))
             return np.hstack([parameters, anchor_values(self.totals, starts, rate)])
 
-    def arena(self, *more: Functions) -> Indices:
-        constants = sum(functions.constant_count for functions in (self.linear, *more))
-        return new_arena(len(self.signed), constants + self.event_rows)
+    def arena(self, more_rows: int = 0) -> Indices:
+        return new_arena(len(self.signed), self.linear.constant_count + self.event_rows + more_rows)
 
     @property
     def event_rows(self) -> int:
@@ -283,7 +288,12 @@ class CompiledModel:
         rates, jacobians = np.empty((count, n)), np.empty((count, n * n))
         functions = self.logarithmic if in_logs else self.linear
         evaluate(
-            functions, parameters, np.array(points, float, order="C"), rates, jacobians, self.arena(functions)
+            functions,
+            parameters,
+            np.array(points, float, order="C"),
+            rates,
+            jacobians,
+            self.arena(functions.constant_count),
         )
         return rates, jacobians.reshape(count, n, n)
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from ...models.expression import TIME
 from ...models.forms.equations import Equations
-from ...models.forms.graph import DIRECTION, ONE, POINT, ZERO, Formula, entry
+from ...models.forms.graph import DIRECTION, ONE, POINT, Formula, entry
 from ...models.forms.logarithmic import LogModel
 from ...models.model import Model
 from .. import tuning
@@ -36,7 +36,7 @@ class LogForm:
             margins = [*(switch.below for switch in switches), *(switch.above for switch in switches)]
             formulas["landmarks"] = [formula(time) for time in (*events.landmarks, *events.waves)]
             formulas["margins"] = [careful.signed_size(formula(margin)) for margin in margins]
-            formulas["sides"] = [careful(formula(switch.natural)) for switch in switches]
+            formulas["sides"] = [careful.value(formula(switch.natural)) for switch in switches]
             formulas["sides"] += [careful.signed_size(formula(switch.argument)) for switch in switches]
             formulas["jump"] = [
                 *map(careful.coordinate, equations.states, map(formula, events.jump.values()))
@@ -68,9 +68,8 @@ class LogForm:
         ) -> None:
             """Both the `directions` and their `slopes` come `count` times, so many rows apart."""
             tracer = self._tracer(constants, point)
-            tracer.work_out_exps(rates)
-            for i, rate in enumerate(rates):
-                out[i] = self._unless_absent(point, i, tracer.lanes(rate))
+            for i, rate in enumerate(tracer.each(rates)):
+                out[i] = self._unless_absent(point, i, rate)
             self._each_direction(rates, tracer, point, (directions, apart), (slopes, stride), count)
 
         derivatives, before = Routine(with_tangents), -Track.length(n)
@@ -93,8 +92,8 @@ class LogForm:
         def drift(constants: Rows, point: Rows, out: Rows) -> None:
             """The rates' derivative in time."""
             tracer = self._tracer(constants, point)
-            for i, slope in enumerate(along(rates, {self._time: ONE}) if self._time else ()):
-                out[i] = self._unless_absent(point, i, tracer.lanes(slope))
+            for i, slope in enumerate(tracer.each(along(rates, {self._time: ONE})) if self._time else ()):
+                out[i] = self._unless_absent(point, i, slope)
 
         def pack_flow(rows: Rows, point: Rows, out: Rows, tangents: int) -> None:
             flow(Pack(rows, n), point, out, tangents)
@@ -107,13 +106,13 @@ class LogForm:
             "flow": Routine(pack_flow),
         }
         routines |= {
-            name: self._values(name) for name in ("landmarks", "margins", "sides") if self.formulas.get(name)
+            name: self._values(name) for name in ("landmarks", "margins", "sides") if name in self.formulas
         }
         if self.formulas.get("jump"):
             routines["jump"] = Routine(self._jump)
-        routines |= _stepping(shape, tableau, flow, routines.get("margins"))
+        routines |= _stepping(shape, tableau, flow, routines["margins"] if shape.switch_count else None)
         return {name: routine.address for name, routine in routines.items()} | {
-            "constant_count": len(self.constants.rows)
+            "constant_count": self.constants.count
         }
 
     def implicit(self) -> dict[str, int]:
@@ -130,17 +129,17 @@ class LogForm:
             directions, out = (pack.point + before, before), (pack.error + before, before)
             self._each_direction(self._along_first("rates"), tracer, pack.point, directions, out, tangents)
 
-        return {"bend": Routine(second_derivative).address}
+        return {"bend": Routine(second_derivative).address, "constant_count": self.constants.count}
 
     def margin_slopes(self) -> dict[str, int]:
         """What a switch needs for its tangents."""
 
         def slopes(constants: Rows, point: Rows, first: Rows, out: Rows) -> None:
             tracer = self._tracer(constants, point, first=first)
-            for row, formula in enumerate(self._along_first("margins")):
-                out[row] = tracer.lanes(formula)
+            for row, value in enumerate(tracer.each(self._along_first("margins"))):
+                out[row] = value
 
-        return {"margin_slopes": Routine(slopes).address}
+        return {"margin_slopes": Routine(slopes).address, "constant_count": self.constants.count}
 
     def _along_first(self, name: str) -> list[Formula]:
         """Derivatives along the table `first`, which has a row for each state and then one for the time."""
@@ -148,7 +147,7 @@ class LogForm:
         return along(self.formulas[name], {x: entry("first", row, POINT) for row, x in enumerate(inputs)})
 
     def _tracer(self, constants: Rows, point: Rows, **tables: Rows) -> Tracer:
-        return Tracer(self.constants.rows, constants=constants, point=point, logs=point, **tables)
+        return Tracer(self.constants, constants, point=point, logs=point, **tables)
 
     def _unless_absent(self, point: Rows, i: int, value: Lanes) -> Lanes:
         return value if self.shape.signed[i] else where(point[i] == ABSENT, 0.0, value)
@@ -168,19 +167,17 @@ class LogForm:
         """
         slopes = along(formulas, {x: entry("direction", x.row, DIRECTION) for x in self._coordinates})
         with when(splat(count) > 0.0):
-            tracer = tracer.inside()
-            tracer.work_out_shared(slopes)
+            tracer = tracer.for_directions(slopes)
             for k in loop(count):
                 inner, own = tracer.inside(direction=directions[0] + k * directions[1]), out[0] + k * out[1]
-                for i, slope in enumerate(slopes):
-                    value = inner.lanes(slope)
-                    own[i] = value if point is None or slope is ZERO else self._unless_absent(point, i, value)
+                for i, value in enumerate(inner.each(slopes)):
+                    own[i] = value if point is None else self._unless_absent(point, i, value)
 
     def _values(self, name: str) -> Routine:
         def values(constants: Rows, point: Rows, out: Rows) -> None:
             tracer = self._tracer(constants, point)
-            for row, formula in enumerate(self.formulas[name]):
-                out[row] = tracer.lanes(formula)
+            for row, value in enumerate(tracer.each(self.formulas[name])):
+                out[row] = value
 
         return Routine(values)
 
@@ -188,8 +185,8 @@ class LogForm:
         """The point and its tangents after the pulses that are due, into their `new`."""
         pack, before, jump = Pack(rows, self.n), -Track.length(self.n), self.formulas["jump"]
         tracer = self._tracer(pack.constants, pack.point)
-        for i, formula in enumerate(jump):
-            pack.new[i] = tracer.lanes(formula)
+        for i, value in enumerate(tracer.each(jump)):
+            pack.new[i] = value
         self._each_direction(
             jump, tracer, None, (pack.point + before, before), (pack.new + before, before), tangents
         )

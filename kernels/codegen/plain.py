@@ -1,8 +1,9 @@
 """A model's routines in plain coordinates: its rates, their Jacobian, and bounds on that over a box."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 from ...models.forms.equations import Equations
 from ...models.forms.graph import DIRECTION, ONE, ZERO, Formula, entry
@@ -16,8 +17,12 @@ from .tracer import Constants, Tracer
 
 _MOST_OPERATIONS_INLINED, _MOST_STATES_INLINED = 150, 12
 """A larger model's steppers call its rates, and loop over its states. Inlined, they would compile for long."""
-_MOST_OPERATIONS_WRITTEN_OUT = 400
-"""A larger Jacobian is a loop over its columns, if that is less code."""
+_MOST_GROWTHS_WRITTEN_OUT = 1200
+"""The rates are most of the vector pass's time, so they are worth a second of compiling."""
+_MOST_ENTRIES_WRITTEN_OUT = 600
+"""With their operations. A larger Jacobian is a loop over its columns."""
+
+T = TypeVar("T")
 
 
 def is_small(rates: Sequence[Formula]) -> bool:
@@ -53,13 +58,14 @@ class PlainForm:
         self.constants, self.is_small = Constants(equations.parameters, formulas), is_small(self.rates)
 
     def tracer(self, constants: Rows, point: Rows | Sequence[Lanes | Interval]) -> Tracer:
-        return Tracer(self.constants.rows, fixed=True, constants=constants, point=point)
+        return Tracer(self.constants, constants, fixed=True, point=point)
 
     def routines(self) -> dict[str, int]:
         def growths(constants: Rows, point: Rows, out: Rows) -> None:
-            tracer = self.tracer(constants, point)
-            for row, formula in enumerate(self.growths):
-                out[row] = tracer.lanes(formula)
+            for row, value in enumerate(
+                self.tracer(constants, point).each(self.growths, _MOST_GROWTHS_WRITTEN_OUT)
+            ):
+                out[row] = value
 
         def rates(constants: Rows, point: Rows, out: Rows) -> None:
             (growths if self.is_small else called)(constants, point, out)
@@ -67,10 +73,7 @@ class PlainForm:
                 out[row] *= point[row]
 
         def jacobian(constants: Rows, point: Rows, out: Rows) -> None:
-            def put(place: int, tracer: Tracer, formula: Formula) -> None:
-                out[place] = tracer.lanes(formula)
-
-            self._each_entry(self.tracer(constants, point), put)
+            self._jacobian(self.tracer(constants, point), Tracer.each, out.__setitem__)
 
         called = Routine(growths)
         return {
@@ -78,7 +81,7 @@ class PlainForm:
             "rates": Routine(rates).address,
             "growths": called.address,
             "jacobian": Routine(jacobian).address,
-            "constant_count": len(self.constants.rows),
+            "constant_count": self.constants.count,
             "is_quadratic": self.equations.degree() <= 2,
         }
 
@@ -86,51 +89,52 @@ class PlainForm:
         def jacobian_bounds(constants: Rows, box: Rows, lowest: Rows, highest: Rows) -> None:
             """`box` holds its lower corner and then its upper one."""
 
-            def put(place: int, tracer: Tracer, formula: Formula) -> None:
-                ends = tracer.interval(formula)
+            def put(place: int, ends: Interval) -> None:
                 lowest[place], highest[place] = ends.low, ends.high
 
             tracer = self.tracer(constants, [Interval(box[i], box[self.n + i]) for i in range(self.n)])
-            self._each_entry(tracer, put)
+            self._jacobian(tracer, Tracer.intervals, put)
             if self._margins:
                 # A box that reaches across a switch gets no bound, so that the proof cannot look past it.
                 guard = splat(0.0)
-                for margin in self._margins:
-                    guard = where(tracer.interval(margin).low >= 0.0, guard, math.nan)
+                for margin in tracer.intervals(self._margins):
+                    guard = where(margin.low >= 0.0, guard, math.nan)
                 for i in loop(self.n):
                     for end in (lowest, highest):
                         end[i * (self.n + 1)] += guard
 
-        return {"jacobian_bounds": Routine(jacobian_bounds).address}
+        return {"jacobian_bounds": Routine(jacobian_bounds).address, "constant_count": self.constants.count}
 
-    def _each_entry(self, tracer: Tracer, put: Callable[[int, Tracer, Formula], None]) -> None:
-        """Of the Jacobian, by its place row by row."""
-        n, slopes = self.n, self._slopes
-        if (columns := self._columns) is not None:
+    def _jacobian(
+        self,
+        tracer: Tracer,
+        values: Callable[[Tracer, list[Formula]], Iterable[T]],
+        put: Callable[[int, T], None],
+    ) -> None:
+        """Put the value of each entry in its place, row by row."""
+        n = self.n
+        if (entries := self._entries) is not None:
             for place in () if self.is_small else loop(n * n):
-                put(place, tracer, ZERO)
-            for j, column in enumerate(columns):
-                for i, formula in enumerate(column):
-                    if self.is_small or formula is not ZERO:
-                        put(i * n + j, tracer, formula)
+                put(place, *values(tracer, [ZERO]))
+            for place, value in zip(entries, values(tracer, list(entries.values())), strict=True):
+                put(place, value)
             return
-        units = unit_vectors(n)
-        tracer.work_out_shared(slopes)
+        units, tracer = unit_vectors(n), tracer.for_directions(self._slopes)
         for j in loop(n):
-            inner = tracer.inside(direction=units + j * -1)
-            for i, formula in enumerate(slopes):
-                put(i * n + j, inner, formula)
+            for i, value in enumerate(values(tracer.inside(direction=units + (0 - j)), self._slopes)):
+                put(i * n + j, value)
 
     @cached_property
     def _slopes(self) -> list[Formula]:
         return along(self.rates, {x: entry("direction", x.row, DIRECTION) for x in self.equations.states})
 
     @cached_property
-    def _columns(self) -> list[list[Formula]] | None:
-        """None if they would be too much code."""
-        most, columns = max(_MOST_OPERATIONS_WRITTEN_OUT, operations(self._slopes)), []
-        for x in self.equations.states:
-            columns.append(along(self.rates, {x: ONE}))
-            if operations(formula for column in columns for formula in column) > most:
+    def _entries(self) -> dict[int, Formula] | None:
+        """By place. None if they are so many that a loop over the columns is less code."""
+        entries = {}
+        for j, x in enumerate(self.equations.states):
+            column = enumerate(along(self.rates, {x: ONE}))
+            entries |= {i * self.n + j: entry for i, entry in column if self.is_small or entry is not ZERO}
+            if len(entries) + operations(entries.values()) > _MOST_ENTRIES_WRITTEN_OUT:
                 return None
-        return columns
+        return entries

@@ -58,9 +58,8 @@ class _Stepper:
         for i in self.each(self.plain):
             self.at[i] = point[i]
         if self.form.is_small:
-            tracer = self.form.tracer(self.constants, self.at)
-            for i, growth in enumerate(self.form.growths):
-                slope[i] = tracer.lanes(growth)
+            for i, growth in enumerate(self.form.tracer(self.constants, self.at).each(self.form.growths)):
+                slope[i] = growth
         else:
             call(self.growths, self.constants, self.at, slope)
         for i in self.each(self.form.rooted):

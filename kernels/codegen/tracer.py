@@ -1,129 +1,143 @@
 """Arranged formulas into instructions, on lanes or on intervals."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import Any
 
 from ...models.forms.graph import DIRECTION, Formula, walk
-from ..simd import elementary, intervals, lanes, trigonometric
+from ..simd.elementary import exps
 from ..simd.intervals import Interval, interval
 from ..simd.lanes import Lanes, Rows, fixed_row, splat
+from .operations import operate
+from .rolling import Place, roll
 
+MOST_WRITTEN_OUT = 300
+"""More operations than this become loops, which are about half as fast but take no time to compile."""
 _LONGEST_CHAIN, _MOST_CHAINS = 8, 4
 _EXPS_AT_ONCE = 4
 
-# Each function of the graph on lanes, and on intervals if the plain equations can have it.
-_FUNCTIONS: dict[str, tuple[Callable[..., Lanes], Any]] = {
-    "reciprocal": (elementary.reciprocal, intervals.reciprocal),
-    "exp": (elementary.exp, intervals.exp),
-    "expm1": (elementary.expm1, intervals.expm1),
-    "log": (elementary.log, intervals.log),
-    "log1p": (elementary.log1p, intervals.log1p),
-    "sqrt": (lanes.sqrt, intervals.sqrt),
-    "power": (elementary.power, intervals.power),
-    "tanh": (elementary.tanh, intervals.tanh),
-    "sin": (trigonometric.sin, intervals.sin),
-    "cos": (trigonometric.cos, intervals.cos),
-    "atan": (trigonometric.atan, intervals.atan),
-    "angle": (trigonometric.angle, intervals.angle),
-    "step": (elementary.heaviside, intervals.heaviside),
-    "floor": (lanes.floor, intervals.floor),
-    "greater": (lanes.maximum, intervals.greater),
-    "lesser": (lanes.minimum, intervals.lesser),
-    "branch": (elementary.branch, intervals.branch),
-    "capped_exp": (elementary.capped_exp, None),
-    "vanishing": (elementary.vanishing, None),
-    "quotient": (elementary.quotient, None),
-}
-
 
 class Constants:
-    """The rows of a run's constants: its parameters, and then the formulas of them alone that others read."""
+    """The rows of a run's constants: its parameters, and then the formulas of them alone that others read.
+
+    The loops of a large model work in the rows after those, and keep nothing there from one call to the next.
+    """
 
     def __init__(self, parameters: Sequence[Formula], formulas: Sequence[Formula]) -> None:
         read = [*formulas, *(operand for part in walk(formulas) if part.depends for operand in part.operands)]
         self._derived = list(dict.fromkeys(part for part in read if part.operands and not part.depends))
         self.rows = {part: row for row, part in enumerate([*parameters, *self._derived])}
+        self.count = len(self.rows)
+        """With the working rows of all that has been traced so far."""
 
     def prepare(self, constants: Rows) -> None:
         """Work out the derived ones."""
-        tracer = Tracer({}, constants=constants)
-        for part in self._derived:
-            constants[self.rows[part]] = tracer.lanes(part)
+        tracer = Tracer(self, constants, unprepared=self._derived)
+        for part, value in zip(self._derived, tracer.each(self._derived), strict=True):
+            constants[self.rows[part]] = value
 
 
 class Tracer:
-    """Works out each node once. `tables` hold the inputs, and the `constants` are read from their `rows`.
+    """Works out each node once. The `tables` of inputs give Lanes or an Interval for each row.
 
-    A table is anything that gives Lanes or an Interval for a row. With `fixed`, the constants stay as they are
-    for as long as the routine runs.
+    With `fixed`, the `rows` of the constants stay as they are for as long as the routine runs.
     """
 
-    def __init__(self, rows: Mapping[Formula, int], *, fixed: bool = False, **tables: Any) -> None:
-        self._rows, self._fixed, self._tables, self._values = rows, fixed, tables, dict[Formula, Any]()
+    def __init__(
+        self,
+        constants: Constants,
+        rows: Rows,
+        *,
+        fixed: bool = False,
+        unprepared: Iterable[Formula] = (),
+        **tables: Any,
+    ) -> None:
+        self._constants, self._rows, self._fixed, self._tables = constants, rows, fixed, tables
+        self._values: dict[Formula, Any] = {}
+        self._places: dict[Formula, Place] = {part: (row, row) for part, row in constants.rows.items()}
+        self._free = len(constants.rows)
+        for part in unprepared:
+            del self._places[part]
 
-    def lanes(self, formula: Formula) -> Lanes:
-        return splat(self._value(formula))
+    def each(self, formulas: Sequence[Formula], most: int = MOST_WRITTEN_OUT) -> Iterable[Lanes]:
+        """Their values, one after another."""
+        self.plan(formulas, most)
+        return (splat(self._value(formula)) for formula in formulas)
 
-    def interval(self, formula: Formula) -> Interval:
-        return interval(self._value(formula))
+    def intervals(self, formulas: Sequence[Formula]) -> Iterable[Interval]:
+        self.plan(formulas)
+        return (interval(self._value(formula)) for formula in formulas)
 
-    def work_out_exps(self, formulas: Iterable[Formula]) -> None:
-        """Those of the populations' logs, which all else waits for."""
-        found = [
-            part for part in walk(formulas, self) if part.kind == "exp" and part.operands[0].table == "logs"
-        ]
+    def plan(self, formulas: Iterable[Formula], most: int = MOST_WRITTEN_OUT) -> None:
+        """Work out in loops what these need, if that is more than the `most` operations to write out."""
+        nodes = walk(formulas, self)
+        if sum(len(part.operands) if part.kind == "sum" else 1 for part in nodes) > most:
+            self._roll(nodes)
+            return
+        # All else waits for the populations, so their `exp`s come first. Two are quicker one by one.
+        found = [part for part in nodes if part.kind == "exp" and part.operands[0].table == "logs"]
         groups = math.ceil(len(found) / _EXPS_AT_ONCE) if len(found) > 2 else 0
         for group in (found[k::groups] for k in range(groups)):
-            self._values |= zip(group, elementary.exps([self.lanes(*part.operands) for part in group], 710.0))
+            self._values |= zip(group, exps([self._read(*part.operands) for part in group]), strict=True)
 
-    def work_out_shared(self, formulas: Iterable[Formula]) -> None:
-        """The parts of these that are the same in every direction, ahead of a loop over directions."""
-        for part in walk(formulas):
-            if not part.depends & DIRECTION and part.depends:
-                self._value(part)
+    def for_directions(self, slopes: Iterable[Formula]) -> "Tracer":
+        """A copy that has worked out those parts of the `slopes` that are the same in every direction."""
+        inner, nodes = self.inside(), walk(slopes, self)
+        shared = [part for part in nodes if not part.depends & DIRECTION]
+        inner.plan(shared, MOST_WRITTEN_OUT if len(nodes) <= MOST_WRITTEN_OUT else 0)
+        for part in shared:
+            if part not in inner:
+                inner._value(part)
+        return inner
 
     def inside(self, **tables: Any) -> "Tracer":
         """For the body of a loop or a branch, whose values are not to be had after it."""
-        inner = Tracer(self._rows, fixed=self._fixed, **self._tables | tables)
-        inner._values = dict(self._values)
+        inner = copy(self)
+        inner._values, inner._places, inner._tables = (
+            dict(self._values),
+            dict(self._places),
+            self._tables | tables,
+        )
         return inner
+
+    def __contains__(self, part: Formula) -> bool:
+        return part in self._values or part in self._places or not part.operands
+
+    def _roll(self, nodes: list[Formula]) -> None:
+        own = set(nodes)
+        for part in dict.fromkeys(x for node in nodes for x in node.operands if x not in own):
+            if part not in self._places:
+                value = self._read(part)
+                ends = (value.low, value.high) if isinstance(value, Interval) else (value,)
+                for k, end in enumerate(ends):
+                    self._rows[self._free + k] = end
+                self._places[part], self._free = (
+                    (self._free, self._free + len(ends) - 1),
+                    self._free + len(ends),
+                )
+        self._places |= roll(nodes, self._places, self._rows, self._free)
+        self._free = max((self._places[node][1] + 1 for node in nodes), default=self._free)
+        self._constants.count = max(self._constants.count, self._free)
 
     def _value(self, formula: Formula) -> Any:
         for part in walk([formula], self):
-            self._values[part] = self._worked_out(part)
+            read = {x: self._read(x) for x in part.operands} if part.kind != "sum" else {}
+            self._values[part] = (
+                operate(part.kind, *(read[x] for x in part.operands)) if read else self._sum(part)
+            )
         return self._read(formula)
 
-    def __contains__(self, part: Formula) -> bool:
-        return part in self._values or part in self._rows or not part.operands
-
     def _read(self, part: Formula) -> Any:
-        """An input is loaded where it is used, which spares LLVM from finding it a register until then."""
-        if part in self._values:
-            return self._values[part]
-        if part.kind == "number":
-            return part.number
-        if part in self._rows and self._fixed:
-            return fixed_row(self._tables["constants"], self._rows[part])
-        return (
-            self._tables["constants"][self._rows[part]]
-            if part in self._rows
-            else self._tables[part.table][part.row]
-        )
-
-    def _worked_out(self, part: Formula) -> Any:
-        if part.kind == "sum":
-            return self._sum(part)
-        read = {operand: self._read(operand) for operand in part.operands}
-        operands = [read[operand] for operand in part.operands]
-        has_interval = any(isinstance(operand, Interval) for operand in operands)
-        if part.kind == "times":
-            first, second = (
-                operands if isinstance(operands[0], Interval) or not has_interval else operands[::-1]
-            )
-            return first * second
-        on_lanes, on_intervals = _FUNCTIONS[part.kind]
-        return on_intervals(*map(interval, operands)) if has_interval else on_lanes(*map(splat, operands))
+        """A row is loaded where it is used, which spares LLVM from finding it a register until then."""
+        if part in self._values or part.kind == "number":
+            return self._values.get(part, part.number)
+        if part not in self._places:
+            return self._tables[part.table][part.row]
+        low, high = self._places[part]
+        if high > low:
+            return Interval(self._rows[low], self._rows[high])
+        return fixed_row(self._rows, low) if self._fixed and part in self._constants.rows else self._rows[low]
 
     def _sum(self, formula: Formula) -> Any:
         """Plain terms come first, so that every product fuses with its addition."""

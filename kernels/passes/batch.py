@@ -39,7 +39,10 @@ def subset(runs: Runs, rows: Indices) -> Runs:
 
 def try_proof(model: CompiledModel, runs: Runs, rows: Indices, extinction: float) -> Proofs:
     proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
-    prove(model.linear, model.bounds, runs, rows, proofs, model.arena())
+    functions = model.linear._replace(
+        constant_count=max(model.linear.constant_count, model.bounds.constant_count)
+    )
+    prove(functions, model.bounds, runs, rows, proofs, model.arena(functions.constant_count))
     if extinction:
         # The proof's box must not reach down to the level at which a survivor would be culled.
         at_risk = (proofs.equilibrium > 0.0) & ((1 - WIDEST_BOX) * proofs.equilibrium < extinction)

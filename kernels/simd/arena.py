@@ -15,10 +15,6 @@ def new_arena(states: int, constants: int) -> Indices:
     """Working memory for one kernel call. Its first two words are its free address and its end."""
     arena = np.empty((20 * states * states + 80 * states + constants + 300) * ROW_BYTES // 8, np.int64)
     arena[1] = arena.ctypes.data + arena.nbytes
-    return reset(arena)
-
-
-def reset(arena: Indices) -> Indices:
     arena[0] = (arena.ctypes.data // ROW_BYTES + 2) * ROW_BYTES
     return arena
 

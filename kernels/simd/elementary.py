@@ -43,9 +43,9 @@ def exp(x: Lanes) -> Lanes:
     return scale * (1.0 + r * ratio)
 
 
-def exps(xs: Sequence[Lanes], highest: float) -> list[Lanes]:
+def exps(xs: Sequence[Lanes]) -> list[Lanes]:
     """Several at once, in turns, so that the processor has other work while each waits for its last result."""
-    xs = [minimum(maximum(x, -709.0), highest) for x in xs]
+    xs = [minimum(maximum(x, -709.0), 710.0) for x in xs]
     rounded = [x * _LOG2_E + (_ROUNDER + 1023.0) for x in xs]
     rests = [x - (k - (_ROUNDER + 1023.0)) * _LN2 for x, k in zip(xs, rounded, strict=True)]
     totals = [splat(_SERIES[-1])] * len(xs)

@@ -2,7 +2,9 @@
 
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
+from numpy.typing import NDArray
 
 from .bridge import traced
 from .values import (
@@ -18,6 +20,7 @@ from .values import (
     Traced,
     Value,
     builder,
+    index,
     llvm,
     vector,
     word,
@@ -131,3 +134,28 @@ def call(address: int, *arguments: Any) -> None:
 def put_word(rows: Rows, row: int, value: int) -> None:
     """Where a view's `Word` reads it."""
     builder().store(word(value), builder().bitcast((rows + row).value, WORD.as_pointer()))
+
+
+def table_of(words: NDArray[np.int64]) -> Rows:
+    """Whole numbers, or the bits of doubles, that become part of the compiled code."""
+    content, module = bytearray(words.tobytes()), builder().module
+    table = ir.GlobalVariable(
+        module, ir.ArrayType(ir.IntType(8), len(content)), module.get_unique_name("table")
+    )
+    table.initializer, table.global_constant, table.linkage, table.align = (
+        table.value_type(content),
+        True,
+        "internal",
+        8,
+    )
+    return Rows(builder().bitcast(table, POINTER))
+
+
+def table_word(table: Rows, place: int) -> int:
+    return index(
+        builder().load(builder().gep(builder().bitcast(table.value, WORD.as_pointer()), [word(place)]))
+    )
+
+
+def table_number(table: Rows, place: int) -> Lanes:
+    return splat(table[0, place])

@@ -33,6 +33,7 @@ from .graph import (
 # Above the -1e300 that stands for the log of zero, so that a sum of absent populations is exactly zero.
 _LOWEST_SCALE = constant(-1e200)
 _LINEAR_NEAR_ZERO = ("expm1", "log1p", "sin", "tanh", "atan")
+_FEW_TERMS = 4
 _EXTREMES = ("greater", "lesser")
 
 
@@ -137,7 +138,8 @@ class LogModel:
             if len(factors) > 1 and scale is ZERO and all(self._is_bounded(self._scale(f)) for f in factors):
                 return product(map(self.value, factors))
             sums = [f for f in factors if f.kind == "sum" and _has_a_maximum(self._scale(f))]
-            if len(sums) == 1:
+            # Scaling each term by itself saves one `exp`. But a long sum, as over age groups, may be shared.
+            if len(sums) == 1 and len(sums[0].operands) <= _FEW_TERMS:
                 others = [factor for factor in factors if factor is not sums[0]]
                 inner = self._value(sums[0], scale - total(map(self._scale, others)))
                 return product([inner, *map(self._mantissa, others)])

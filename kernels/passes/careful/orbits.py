@@ -10,13 +10,14 @@ from ... import criteria, layout, tuning
 from ...codegen.compiled_model import CompiledModel
 from ...codegen.logs import LogForm
 from ...integrators import pack
-from ...integrators.pack import ABSENT, TOUCHED_ZERO, Clock, Notes
+from ...integrators.pack import ABSENT, TOUCHED_ZERO, Clock, Code, Notes
 from ...integrators.tableaus import TSIT5
 from ...layout import Runs
 from ...settings import Settings
-from ...simd.arena import reset
 from ..batch import check_stop
 from .kernel import Brief, Legs, follow
+
+_CONSTANT_COUNT = Code.fields["constant_count"].place()
 
 
 def closed_up(logs: Floats) -> Floats:
@@ -75,7 +76,7 @@ class Orbits:
             Notes[Floats](self._tangents.transpose(2, 0, 1)),
         )
         """By run and tangent."""
-        self._returns, self._recorded, self._arena = np.empty((0, n + 2)), 0, model.arena(model.logarithmic)
+        self._returns, self._recorded = np.empty((0, n + 2)), 0
         self.hidden = (
             self.parameters[:, model.time_row :] if model.events else np.zeros((count, layout.AT_SIDES))
         )
@@ -260,7 +261,7 @@ class Orbits:
             code, wanted = model.code(fixed=step > 0.0), (self._means, self.log_extinction, self.peaks)
             brief, arena = (
                 Brief(code, self.signed, *wanted, patience, most, model.event_rows),
-                reset(self._arena),
+                model.arena(code[_CONSTANT_COUNT]),
             )
             follow(brief, model.slides, self.parameters, self.table, queue, legs, arena, self.stop)
             check_stop(self.stop)
