@@ -1,7 +1,7 @@
 """Expressions as small trees, and their values in NumPy."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 TIME = "__t"
 """The name of the time in a tree. No name of a user's begins so."""
+_MOST_VALUES_KEPT = 4096
 
 
 def _choose(share: Any, first: Any, second: Any) -> Any:
@@ -113,15 +114,28 @@ class Expression:
         return Expression(self.kind, tuple(operand.substitute(definitions) for operand in self.operands))
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
-        with np.errstate(all="ignore"):
-            return self._evaluate(values)
+        return evaluated([self], values)[0]
 
-    def _evaluate(self, values: Mapping[str, Any]) -> Any:
-        if self.kind == "number":
-            return np.float64(self.number)
-        if self.kind == "name":
-            return np.asarray(values[self.name], dtype=float)
-        operands = [operand._evaluate(values) for operand in self.operands]
-        if self.kind in _FOLDED:
-            return reduce(_FOLDED[self.kind], operands)
-        return (_OTHERS if self.kind in _OTHERS else FUNCTIONS)[self.kind](*operands)
+
+def evaluated(expressions: Iterable[Expression], values: Mapping[str, Any]) -> list[Any]:
+    """A part that several of them share is worked out once, unless its values would fill the memory."""
+    known: dict[int, tuple[Expression, Any]] = {}
+
+    def value_of(part: Expression) -> Any:
+        if part.kind == "number":
+            return np.float64(part.number)
+        if part.kind == "name":
+            return np.asarray(values[part.name], dtype=float)
+        if id(part) in known:
+            return known[id(part)][1]
+        operands = [value_of(operand) for operand in part.operands]
+        if part.kind in _FOLDED:
+            value = reduce(_FOLDED[part.kind], operands)
+        else:
+            value = (_OTHERS if part.kind in _OTHERS else FUNCTIONS)[part.kind](*operands)
+        if np.size(value) <= _MOST_VALUES_KEPT:
+            known[id(part)] = part, value
+        return value
+
+    with np.errstate(all="ignore"):
+        return [value_of(expression) for expression in expressions]

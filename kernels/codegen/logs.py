@@ -135,9 +135,7 @@ class LogForm:
         """What a switch needs for its tangents."""
 
         def slopes(constants: Rows, point: Rows, first: Rows, out: Rows) -> None:
-            tracer = self._tracer(constants, point, first=first)
-            for row, value in enumerate(tracer.each(self._along_first("margins"))):
-                out[row] = value
+            self._tracer(constants, point, first=first).write(self._along_first("margins"), out)
 
         return {"margin_slopes": Routine(slopes).address, "constant_count": self.constants.count}
 
@@ -175,9 +173,7 @@ class LogForm:
 
     def _values(self, name: str) -> Routine:
         def values(constants: Rows, point: Rows, out: Rows) -> None:
-            tracer = self._tracer(constants, point)
-            for row, value in enumerate(tracer.each(self.formulas[name])):
-                out[row] = value
+            self._tracer(constants, point).write(self.formulas[name], out)
 
         return Routine(values)
 
@@ -185,8 +181,7 @@ class LogForm:
         """The point and its tangents after the pulses that are due, into their `new`."""
         pack, before, jump = Pack(rows, self.n), -Track.length(self.n), self.formulas["jump"]
         tracer = self._tracer(pack.constants, pack.point)
-        for i, value in enumerate(tracer.each(jump)):
-            pack.new[i] = value
+        tracer.write(jump, pack.new)
         self._each_direction(
             jump, tracer, None, (pack.point + before, before), (pack.new + before, before), tangents
         )

@@ -1,6 +1,5 @@
 """What each kind of node in an arranged formula does, on lanes and on intervals."""
 
-from collections.abc import Callable
 from typing import Any
 
 from ..simd import elementary, intervals, lanes, trigonometric
@@ -8,7 +7,7 @@ from ..simd.intervals import Interval, interval
 from ..simd.lanes import Lanes, Value, splat
 
 # Only the form in logs has the last three, and it needs no bounds.
-_FUNCTIONS: dict[str, tuple[Callable[..., Lanes], Any]] = {
+_FUNCTIONS: dict[str, tuple[Any, Any]] = {
     "reciprocal": (elementary.reciprocal, intervals.reciprocal),
     "exp": (elementary.exp, intervals.exp),
     "expm1": (elementary.expm1, intervals.expm1),
@@ -26,6 +25,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Lanes], Any]] = {
     "greater": (lanes.maximum, intervals.greater),
     "lesser": (lanes.minimum, intervals.lesser),
     "branch": (elementary.branch, intervals.branch),
+    "inside": (None, intervals.inside),
     "capped_exp": (elementary.capped_exp, None),
     "vanishing": (elementary.vanishing, None),
     "quotient": (elementary.quotient, None),

@@ -1,17 +1,16 @@
 """A model's routines in plain coordinates: its rates, their Jacobian, and bounds on that over a box."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TypeVar
 
 from ...models.forms.equations import Equations
-from ...models.forms.graph import DIRECTION, ONE, ZERO, Formula, entry
+from ...models.forms.graph import DIRECTION, ONE, ZERO, Formula, entry, function
 from ...models.model import Model
 from ..simd.control import Routine, loop, scratch
 from ..simd.intervals import Interval
-from ..simd.lanes import Lanes, Rows, splat, where
-from .arranging import arranged, operations, times
+from ..simd.lanes import Lanes, Rows
+from .arranging import added, arranged, operations, times
 from .derivatives import along
 from .tracer import Constants, Tracer
 
@@ -52,7 +51,10 @@ class PlainForm:
         ]
         formulas = arranged([*(per_capita.get(*row) for row in enumerate(equations.rates)), *margins])
         self.rooted, self.growths = list(per_capita), formulas[: self.n]
-        self._margins = [margin for margin in formulas[self.n :] if margin.depends]
+        # A box that reaches across a switch gets no bound, so that the proof cannot look past it.
+        self._guard = added(
+            (function("inside", margin), 1.0) for margin in formulas[self.n :] if margin.depends
+        )
         pairs = zip(equations.states, self.growths, strict=True)
         self.rates = [times(x, growth) if x.row in per_capita else growth for x, growth in pairs]
         self.constants, self.is_small = Constants(equations.parameters, formulas), is_small(self.rates)
@@ -62,10 +64,7 @@ class PlainForm:
 
     def routines(self) -> dict[str, int]:
         def growths(constants: Rows, point: Rows, out: Rows) -> None:
-            for row, value in enumerate(
-                self.tracer(constants, point).each(self.growths, _MOST_GROWTHS_WRITTEN_OUT)
-            ):
-                out[row] = value
+            self.tracer(constants, point).write(self.growths, out, _MOST_GROWTHS_WRITTEN_OUT)
 
         def rates(constants: Rows, point: Rows, out: Rows) -> None:
             (growths if self.is_small else called)(constants, point, out)
@@ -94,14 +93,11 @@ class PlainForm:
 
             tracer = self.tracer(constants, [Interval(box[i], box[self.n + i]) for i in range(self.n)])
             self._jacobian(tracer, Tracer.intervals, put)
-            if self._margins:
-                # A box that reaches across a switch gets no bound, so that the proof cannot look past it.
-                guard = splat(0.0)
-                for margin in tracer.intervals(self._margins):
-                    guard = where(margin.low >= 0.0, guard, math.nan)
+            if self._guard is not ZERO:
+                (guard,) = tracer.intervals([self._guard])
                 for i in loop(self.n):
                     for end in (lowest, highest):
-                        end[i * (self.n + 1)] += guard
+                        end[i * (self.n + 1)] += guard.low
 
         return {"jacobian_bounds": Routine(jacobian_bounds).address, "constant_count": self.constants.count}
 

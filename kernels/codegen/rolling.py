@@ -28,10 +28,11 @@ def roll(
     groups: dict[tuple[int, str, tuple[int, ...]], list[Formula]] = defaultdict(list)
     for node in nodes:
         spans = tuple(places[x][1] - places[x][0] for x in node.operands)
-        places[node], free = (free, free + max(spans)), free + 1 + max(spans)
-        levels[node] = 1 + max(levels.get(x, 0) for x in node.operands)
+        span = max(spans, default=0)
+        places[node], free = (free, free + span), free + 1 + span
+        levels[node] = 1 + max((levels.get(x, 0) for x in node.operands), default=0)
         is_square = node.kind == "times" and node.operands[0] is node.operands[1]
-        if node.kind == "sum":
+        if node.kind in ("sum", "number"):
             groups[levels[node], "sum", ((len(spans) + 1) // 2,)].append(node)
         else:
             groups[levels[node], node.kind, spans[: 1 if is_square else None]].append(node)

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import Any
 
+import numpy as np
+
 from ...models.forms.graph import DIRECTION, Formula, walk
+from ..simd.control import loop
 from ..simd.elementary import exps
 from ..simd.intervals import Interval, interval
-from ..simd.lanes import Lanes, Rows, fixed_row, splat
+from ..simd.lanes import Lanes, Rows, fixed_row, splat, table_of, table_word
 from .operations import operate
 from .rolling import Place, roll
 
@@ -16,6 +19,7 @@ MOST_WRITTEN_OUT = 300
 """More operations than this become loops, which are about half as fast but take no time to compile."""
 _LONGEST_CHAIN, _MOST_CHAINS = 8, 4
 _EXPS_AT_ONCE = 4
+_MOST_STORES = 64
 
 
 class Constants:
@@ -33,9 +37,8 @@ class Constants:
 
     def prepare(self, constants: Rows) -> None:
         """Work out the derived ones."""
-        tracer = Tracer(self, constants, unprepared=self._derived)
-        for part, value in zip(self._derived, tracer.each(self._derived), strict=True):
-            constants[self.rows[part]] = value
+        first = len(self.rows) - len(self._derived)
+        Tracer(self, constants, unprepared=self._derived).write(self._derived, constants + first)
 
 
 class Tracer:
@@ -64,6 +67,17 @@ class Tracer:
         """Their values, one after another."""
         self.plan(formulas, most)
         return (splat(self._value(formula)) for formula in formulas)
+
+    def write(self, formulas: Sequence[Formula], out: Rows, most: int = MOST_WRITTEN_OUT) -> None:
+        """Their values into consecutive rows."""
+        if len(formulas) <= _MOST_STORES:
+            for row, value in enumerate(self.each(formulas, most)):
+                out[row] = value
+            return
+        self._roll(walk(formulas, self), formulas)
+        places = table_of(np.array([self._places[formula][0] for formula in formulas], np.int64))
+        for row in loop(len(formulas)):
+            out[row] = self._rows[table_word(places, row)]
 
     def intervals(self, formulas: Sequence[Formula]) -> Iterable[Interval]:
         self.plan(formulas)
@@ -104,10 +118,13 @@ class Tracer:
     def __contains__(self, part: Formula) -> bool:
         return part in self._values or part in self._places or not part.operands
 
-    def _roll(self, nodes: list[Formula]) -> None:
-        own = set(nodes)
-        for part in dict.fromkeys(x for node in nodes for x in node.operands if x not in own):
-            if part not in self._places:
+    def _roll(self, nodes: list[Formula], results: Sequence[Formula] = ()) -> None:
+        """The `results` get rows too, even those that need no work."""
+        own, numbers = set(nodes), []
+        for part in dict.fromkeys([*(x for node in nodes for x in node.operands), *results]):
+            if part.kind == "number" and part not in self._places:
+                numbers.append(part)
+            elif part not in own and part not in self._places:
                 value = self._read(part)
                 ends = (value.low, value.high) if isinstance(value, Interval) else (value,)
                 for k, end in enumerate(ends):
@@ -116,6 +133,7 @@ class Tracer:
                     (self._free, self._free + len(ends) - 1),
                     self._free + len(ends),
                 )
+        nodes = numbers + nodes
         self._places |= roll(nodes, self._places, self._rows, self._free)
         self._free = max((self._places[node][1] + 1 for node in nodes), default=self._free)
         self._constants.count = max(self._constants.count, self._free)

@@ -102,6 +102,11 @@ def branch(share: Interval, a: Interval) -> Interval:
     return Interval(where(off, 0.0, a.low), where(off, 0.0, a.high))
 
 
+def inside(margin: Interval) -> Interval:
+    """Zero, but with no bound if the margin can be negative."""
+    return interval(where(margin.low >= 0.0, 0.0, math.nan))
+
+
 def greater(a: Interval, b: Interval) -> Interval:
     return Interval(_hull(a.low, b.low).high, _hull(a.high, b.high).high)
 

@@ -223,7 +223,10 @@ def _candidates(model: Model) -> Iterator[Expression]:
     """Each state at 1, a signed one at -1 too, and each sum in the equations that is linear in the states."""
     for x, state in model.states.items():
         yield from (side(named(x), ONE) for side in (minus, plus)[: 1 + state.signed])
-    for part in (part for part in parts(*model.equations.values()) if part.kind == "add"):
+    rates = model.equations.values()
+    # A rate has no value where its denominator is zero, so that is no level.
+    terms = [*rates, *(x for part in parts(*rates) if part.kind != "invert" for x in part.operands)]
+    for part in dict.fromkeys(term for term in terms if term.kind == "add"):
         members = part.names.difference(model.parameters)
         if (
             0 < len(members) <= _MOST_MEMBERS

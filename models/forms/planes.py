@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..events import side_name
-from ..expression import JUMPS, TIME, Expression
+from ..expression import JUMPS, TIME, Expression, evaluated
 from ..model import Model
 from .algebra import minus, named, number, plus, rewritten, times
 from .conservation import echelon
@@ -79,7 +79,7 @@ def held(model: Model, planes: Floats) -> Model:
 def _rates(model: Model, parameters: Floats, points: Floats) -> Floats:
     values = dict(zip(model.defaults, [*parameters.T, *points.T], strict=True))
     rates = _at_any_time(model) if model.events else model.equations.values()
-    return np.column_stack([rate.evaluate(values) + np.zeros(len(points)) for rate in rates])
+    return np.column_stack([rate + np.zeros(len(points)) for rate in evaluated(rates, values)])
 
 
 @lru_cache(maxsize=8)
@@ -122,6 +122,8 @@ def _normals(model: Model, parameters: Floats, start: Floats) -> Floats:
     n, size = len(start), np.where(start == 0, np.abs(start).max() or 1.0, np.abs(start))
     random, basis = np.random.default_rng(0), np.zeros((0, n))
     for _ in range(2 * n):
+        if len(basis) == n:
+            break
         point = start + size * (random.uniform(0, 0.3 / n, len(basis)) @ basis)
         rate = _rates(model, parameters, point[None])[0] / size
         if not np.isfinite(rate).all():

@@ -10,13 +10,15 @@ exposed. The run then crosses ever faster, and once it does so fast enough it sl
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from functools import lru_cache
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..events import BRANCH, HOLD, Switch, side_name
-from ..expression import TIME, Expression
+from ..expression import TIME, Expression, evaluated
 from ..model import Model
 from .algebra import (
     ONE,
@@ -85,7 +87,7 @@ class Surfaces:
         with suppress(_TooLargeError):
             return self._checked(*self._along_pairs(size + _MOST_FOR_PAIRS), size + _MOST_FOR_PAIRS)
         with suppress(_TooLargeError):
-            return self._checked(*self._along_one(), size + _MOST_FOR_ONE)
+            return self._checked(*self._along_one(size + _MOST_FOR_ONE), size + _MOST_FOR_ONE)
         self.orders = {}
         return self.rates, tuple(self._switch(side, None) for side in self.located)
 
@@ -98,8 +100,11 @@ class Surfaces:
 
     def _along_pairs(self, budget: int) -> tuple[Rates, Margins]:
         """Each mix allows for one more surface that pushes it."""
-        alone = {side: self._sliding(side, self._only(side))[0] for side in self.orders}
-        mixes, margins = {}, {}
+        alone, mixes, margins = {}, {}, {}
+        for side in self.orders:
+            alone[side] = self._sliding(side, self._only(side))[0]
+            if sum(share.size for share in alone.values()) > budget:
+                raise _TooLargeError
         for side in self.orders:
             others = {name: share for name, share in alone.items() if name != side}
             mixes[side], *own = self._sliding(
@@ -110,11 +115,13 @@ class Surfaces:
             margins[side] = _unless_crowded(own, [name for name in others if name in mixes[side].names], 1)
         return {x: _mixed(rate, mixes, budget) for x, rate in self.rates.items()}, margins
 
-    def _along_one(self) -> tuple[Rates, Margins]:
+    def _along_one(self, budget: int) -> tuple[Rates, Margins]:
         """Of the surfaces that push one another or meet in an equation, only one at a time."""
         mixes, margins = {}, {}
         for side in self.orders:
             mixes[side], *own = self._sliding(side, self._only(side))
+            if sum(mix.size for mix in mixes.values()) > budget:
+                raise _TooLargeError
             met = mixes[side].names.union(*(f.names for f in self.rates.values() if side in f.names))
             margins[side] = _unless_crowded(own, [name for name in self.orders if name in met - {side}], 0)
         lowers, rates = {side: _lower(side) for side in self.orders}, {}
@@ -154,13 +161,20 @@ class Surfaces:
 
     def _cancels(self, side: str, value: Expression) -> bool:
         """Whether it only shifts a flow between states that count alike in the value, as in a total."""
+        moved = {
+            x: slope
+            for x, rate in self.rates.items()
+            if side in rate.names
+            if (slope := derivative(value, x)) != ZERO
+        }
+        if len(moved) < 2:  # It takes two changes to cancel.
+            return False
         random, names = np.random.default_rng(0), (*self.model.defaults, TIME, BRANCH, *self.located)
         point = {name: random.uniform(0.5, 2, _POINTS_TRIED) for name in names}
         off, on = (point | {side: level} for level in (0.0, 1.0))
         changes = [
-            derivative(value, x).evaluate(off) * (rate.evaluate(on) - rate.evaluate(off))
-            for x, rate in self.rates.items()
-            if side in rate.names
+            slope.evaluate(off) * (self.rates[x].evaluate(on) - self.rates[x].evaluate(off))
+            for x, slope in moved.items()
         ]
         net, gross = np.abs(sum(changes)), sum(map(np.abs, changes))
         return bool(np.any(gross > 0) and not np.any(net > _CANCELLED * gross))
@@ -169,6 +183,7 @@ class Surfaces:
         switch = self.located[side]
         return switch.kind == "step" and switch.argument.name in self.model.populations
 
+    @np.errstate(all="ignore")
     def _merge_twins(self, side: str) -> None:
         """N > K and N/K >= 1 may differ on their surface, but a motion along it has only one mix."""
         if side not in self.located or self.located[side].kind != "step" or not self._order(side):
@@ -177,17 +192,14 @@ class Surfaces:
         point = {name: number(random.uniform(0.5, 2)) for name in (*self.model.states, TIME)}
         values: dict[str, Any] = {name: random.uniform(0.5, 2, 8) for name in point}
         values |= {name: random.uniform(0.5, 2) for name in (*self.model.parameters, BRANCH, *self.located)}
-        for name, other in list(self.located.items()):
-            ratio = over(other.argument, own)
-            ratios = ratio.evaluate(values)
-            if (
-                name != side
-                and other.kind == "step"
-                and np.ptp(ratios) < _PROPORTIONAL * np.abs(ratios).max()
-            ):
-                del self.located[name]
-                alike = step(ratio.substitute(point))
-                self._substitute({name: choose(alike, named(side), minus(ONE, named(side)))})
+        others = [name for name, other in self.located.items() if name != side and other.kind == "step"]
+        arguments = evaluated([own, *(self.located[name].argument for name in others)], values)
+        own_values, *rest = np.broadcast_arrays(*arguments, values[TIME])[:-1]
+        ratios = np.reshape(rest, (len(others), len(own_values))) / own_values
+        is_twin = np.ptp(ratios, axis=1) < _PROPORTIONAL * np.abs(ratios).max(axis=1)
+        for name in compress(others, is_twin):
+            alike = step(over(self.located.pop(name).argument, own).substitute(point))
+            self._substitute({name: choose(alike, named(side), minus(ONE, named(side)))})
 
     def _share_what_comes_in(self, side: str) -> None:
         """A flow that runs while a population is above zero takes, once it is at zero, only what comes in."""
@@ -259,10 +271,12 @@ def _along(value: Expression, field: Rates, *, timed: bool = False) -> Expressio
     return plus(derivative(value, TIME) if timed else ZERO, *changes)
 
 
+@lru_cache(maxsize=limits.SWITCHES)
 def _lower(side: str) -> Expression:
     return apply("floor", named(side))
 
 
+@lru_cache(maxsize=limits.SWITCHES)
 def _on_surface(side: str) -> Expression:
     return step(minus(named(side), _lower(side)))
 
