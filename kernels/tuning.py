@@ -51,6 +51,8 @@ FIRST_STEP = 0.01
 """In units of the fastest timescale."""
 GO_IMPLICIT, STAY_IMPLICIT = 1.5, 4.0
 """Steps, in fastest timescales, at which stability limits the explicit pair, and at which RODAS pays."""
+LOOKS_TO_GO_IMPLICIT = 2.0
+"""The further looks for which stability must go on limiting the steps. Many cycles have a short stiff phase."""
 MOST_BACKOFF, STUCK_STEPS, STUCK_STIFFNESS = 15.0, 1e3, 0.3
 """The most looks between tries of RODAS. After so many steps with no return, it is kept at shorter steps."""
 DEEPEST_SECTION, SHORT_PATIENCE = 1000.0, 16.0
@@ -117,7 +119,3 @@ SAMPLES_APART, LONGEST_TORUS_TURN = 0.382, 2000.0
 """A torus is sampled at this share of a turn, by the golden ratio; and the steps that a turn may take."""
 REPLAY_RTOLS, LONGEST_REPLAY = (1e-6, 1e-10), 40.0
 """The last check tries the second tolerance if the first misses, for up to so many times the lap's steps."""
-LOOKS_TO_GO_IMPLICIT = 2.0
-import os
-
-exec(os.environ.get("TUNE", ""))

@@ -3,6 +3,8 @@
 Returns come by run, turn and state, in the coordinates of the careful pass.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
@@ -19,14 +21,16 @@ def nearest_return(
     `drifting`, a state that moves by the same amount at each of those places counts as repeating.
     """
     last, lags = returns.shape[1] - 1, np.arange(1, returns.shape[1] // 2 + 1)
-    least, most = np.full((2, len(returns), len(lags), returns.shape[2]), [[[[np.inf]]], [[[-np.inf]]]])
-    for back in (0, 1, np.maximum(lags // 2, 2), lags - 1):
-        place = np.maximum(last - back + 0 * lags, lags)
-        change = returns[:, place] - returns[:, place - lags]
-        least, most = np.minimum(least, change), np.maximum(most, change)
-    size = np.maximum(most, -least)
-    unevenness = np.where(np.reshape(drifting, (-1, 1, 1)), (most - least) / size, np.inf)
-    gaps = largest(np.fmin(size / scale[:, None], unevenness), present[:, None])
+    places = [np.maximum(last - back + 0 * lags, lags) for back in (0, 1, np.maximum(lags // 2, 2), lags - 1)]
+    gaps = np.zeros((len(returns), len(lags)))
+    for state in np.flatnonzero(present.any(axis=0)):
+        own = returns[..., state]
+        changes = [own.take(place, axis=1) - own.take(place - lags, axis=1) for place in places]
+        least, most = reduce(np.minimum, changes), reduce(np.maximum, changes)
+        size = np.maximum(most, -least)
+        gap = size / scale[:, state, None]
+        np.fmin(gap, (most - least) / size, out=gap, where=np.reshape(drifting, (-1, 1)))
+        np.maximum(gaps, gap, out=gaps, where=present[:, state, None])
     best = (gaps <= criteria.AS_NEAR * gaps.min(axis=1, keepdims=True) + criteria.SAME_RETURN).argmax(axis=1)
     return lags[best], gaps[np.arange(len(gaps)), best]
 
@@ -68,6 +72,14 @@ def keeps_stretching(stretch: Floats) -> Flags:
     means = _block_means(stretch)[:, np.linspace(0, criteria.BLOCKS - 1, 5).astype(int)]
     least: Floats = np.diff(means, axis=1).min(axis=1)
     return least > criteria.LATE_GROWTH
+
+
+def longest_stall(stretch: Floats) -> Indices:
+    """The most turns for which a tangent has set no new record."""
+    turns = np.arange(stretch.shape[1])
+    records = np.where(stretch == np.maximum.accumulate(stretch, axis=1), turns, 0)
+    stalls: Indices = (turns - np.maximum.accumulate(records, axis=1)).max(axis=1)
+    return stalls
 
 
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:

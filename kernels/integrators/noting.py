@@ -24,8 +24,12 @@ def commit(shape: Shape, pack: Pack, before: Rows, after: Rows, tangents: int) -
     clock.time = where(accepted & (h >= clock.until - clock.time), clock.until, clock.time + h)
     clock.quiet, clock.elapsed = clock.quiet + h, clock.elapsed + h
 
-    with when(accepted & (clock.exact > 0.0)):
-        _note_turning_points(shape, pack, h, before, after, accepted & (clock.exact > 0.0))
+    # A watched leg needs the extremes inside a step only where they may be a record trough.
+    exact = Condition(clock.watched == 0.0)
+    for i in shape.states(signed=False):
+        exact |= (before[i] < 0.0) & (after[i] > 0.0) & (pack.new[i] - h * after[i] < pack.low[i])
+    with when(accepted & exact):
+        _note_turning_points(shape, pack, h, before, after, accepted & exact)
     with when(pack.any_means > 0.0):
         _note_areas(shape, pack, h, before, after, accepted)
     paused = strobed | _note_ends(shape, pack, before, after, accepted)

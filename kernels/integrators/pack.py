@@ -58,7 +58,6 @@ class Clock(View[T]):
     last_step = Row()
     tangents = Row()  # how many are carried along
     watched = Row()  # 1 if the section may change, and an equilibrium, a rest or a deep trough end the leg
-    exact = Row()  # 1 if extremes are looked for between the ends of a step too
     record = Row()  # where its returns begin in the table of them, or -1 if they are not recorded
     coasts = Row()  # how often it has coasted, or -1 if it may not
     trigger = Row()  # the distance at which to try the proof

@@ -36,7 +36,8 @@ class View(Generic[T]):
 
     @classmethod
     def length(cls, n: int = 0) -> int:
-        return _counted(cls.extent(), n)
+        fixed, a_state = cls.extent()
+        return fixed + a_state * n if a_state else fixed
 
     def read(self, row: int) -> T:
         value: T = self.rows[row]
@@ -46,15 +47,11 @@ class View(Generic[T]):
         self.rows[row] = value
 
 
-def _counted(extent: tuple[int, int], n: int) -> int:
-    return extent[0] + extent[1] * n if extent[1] else extent[0]
-
-
 class Field:
     size, start = (1, 0), (0, 0)
 
     def place(self, n: int = 0) -> int:
-        return _counted(self.start, n)
+        return self.start[0] + self.start[1] * n if self.start[1] else self.start[0]
 
     def holds(self, view: type[View[Any]]) -> type:
         raise NotImplementedError

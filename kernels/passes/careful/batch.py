@@ -206,7 +206,9 @@ class CarefulBatch:
             # Where nothing attracts, there is no long cycle to keep steps for.
             stretching |= kept & ~window.is_calm
             schedule.take_every_turn(rows[window.needs_every_turn()])
-            schedule.tighten(rows[window.is_kept_off_a_cycle(gap)])
+            schedule.tighten(
+                rows[window.is_kept_off_a_cycle(gap) | (~kept & window.lingers_by_a_cycle(orbits))]
+            )
         again &= status[rows] == layout.RUNNING
         self._begin_shooting(window, level, lag, gap, (status[rows] == layout.RUNNING) & ~again, kept)
         schedule.after_window(rows, stretching & ~again, lasting)

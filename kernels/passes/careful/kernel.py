@@ -203,12 +203,6 @@ def follow(
         if admitted and slides is None:
             call(pack.code.prepare, pack.constants)
             call(pack.code.plain_prepare, pack.plain_constants)
-        mt = 0
-        for lane in range(WIDTH):
-            mt = max(mt, int(clock_of(pack, lane).tangents))  # TEMP
-        arena[2 + 3 * stiff] += 1
-        arena[3 + 3 * stiff] += busy
-        arena[4 + 3 * stiff] += mt  # TEMP
         _burst(pack, slides, legs.returns, stiff)
     restore_underflow(mode)
 

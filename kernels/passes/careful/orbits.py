@@ -179,7 +179,7 @@ class Orbits:
         clock.last_turn[rows], clock.last_step[rows] = turns, self.settings.max_steps
         clock.turns[rows] = clock.elapsed[rows] = clock.recurrence[rows] = 0.0
         self.top[rows] = self.bottom[rows] = self.point[rows]
-        clock.coasts[rows], clock.exact[rows], clock.watched[rows] = -1.0, 1.0, 0.0
+        clock.coasts[rows], clock.watched[rows] = -1.0, 0.0
         self.leg_steps[rows] = clock.switchings[rows] = 0.0
         self.area[rows], clock.tangents[rows], clock.record[rows] = 0.0, 0.0, -1.0
         if record:

@@ -79,8 +79,6 @@ class Schedule:
         tangents = with_tangent[:, None, None] * generic_direction(len(orbits.signed))
         orbits.start_leg(rows, turns[: len(rows)].astype(float), record=True, tangents=tangents)
         orbits.clock.watched[rows] = 1.0
-        # The deepest troughs come early. Later windows need no more than the ends of their steps.
-        orbits.clock.exact[rows] = (self.level[rows] == 0) | (orbits.settings.extinction > 0.0)
         orbits.clock.last_step[rows[self.level[rows] > CHAOS_LEVEL]] *= criteria.LAST_CALL
         wariness = tuning.WARIER ** self.attempts[rows] * (self.attempts[rows] < tuning.MOST_ATTEMPTS)
         free = ~self._every_turn[rows] & (orbits.model.events is None)

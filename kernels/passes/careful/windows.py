@@ -16,6 +16,7 @@ from ...attractors.chaos import (
     keeps_its_gap,
     keeps_stretching,
     keeps_volume,
+    longest_stall,
     mean_rate,
     nearest_return,
 )
@@ -31,6 +32,8 @@ class Window:
 
     def __init__(self, orbits: Orbits, rows: Indices, turns: int) -> None:
         self.rows, n, record = rows, len(orbits.signed), orbits.returns(rows, turns)
+        # NumPy is several times quicker along the turns if they lie side by side in memory.
+        record = np.ascontiguousarray(record.transpose(0, 2, 1)).transpose(0, 2, 1)
         self.returns, self.durations, self.stretch = record[..., :n], record[..., n], record[..., n + 1]
         self.bottom, self.top = orbits.extremes(rows)
         self.absent = orbits.absent(rows, self.top)
@@ -112,6 +115,19 @@ class Window:
         chosen[chosen] = is_steady(self.returns[chosen], self.scale[chosen], self.present[chosen])
         return chosen
 
+    def lingers_by_a_cycle(self, orbits: Orbits) -> Flags:
+        """Whether its tangent has stalled for long, as beside a cycle that may yet catch the run.
+
+        Bursts stall by their nature. A run that has had much of its budget cannot wait to see.
+        """
+        young = orbits.clock.steps[self.rows] < criteria.ROOM_TO_OUTLAST * orbits.settings.max_steps
+        return (
+            young
+            & ~self.coasted
+            & self.is_stretching()
+            & (longest_stall(self.stretch) > criteria.LONGEST_STALL)
+        )
+
     def hugs_a_threshold(self, orbits: Orbits, chosen: Flags) -> Flags:
         """Whether a population's extreme is all but on a level that it cannot cross, whatever the others do.
 
@@ -183,6 +199,7 @@ def weigh_irregular(
         calm & (kept | (shift < criteria.SAME_RANGE)) & (window.returns.shape[1] >= criteria.REGULAR_TURNS)
     )
     torus &= kept | (gap > criteria.TORUS_GAP)
+    chaos &= kept | ~window.lingers_by_a_cycle(verdicts.orbits)
     chaos &= spread > criteria.LEAST_SPREAD
     bursting = alive & ~window.held & ~verdicts.orbits.signed & (window.swing > criteria.FADED)
     chaos &= ~has_deepening_troughs(window.returns, bursting)

@@ -6,6 +6,7 @@ from helpers import fate, model
 from judge import Judge
 from systems import QUADRATIC, quadratic_flow
 
+import ecobasin
 from ecobasin.kernels.attractors.chaos import (
     has_deepening_troughs,
     has_trend,
@@ -16,6 +17,7 @@ from ecobasin.kernels.attractors.chaos import (
     mean_rate,
     nearest_return,
 )
+from ecobasin.kernels.settings import Regime
 
 # Sprott's cases B to S (1994), with his exponents; then Lorenz's, Rössler's, and Chen and Ueta's flows.
 FLOWS = {
@@ -52,10 +54,13 @@ def judge():
 def test_a_chaotic_flow_and_its_exponent(name, judge):
     *rates, published = FLOWS[name]
     parameters = quadratic_flow(rates)
-    found, opinion = fate(QUADRATIC, **parameters), judge.opinion(list(parameters.values()))
-    assert found.regime == opinion.regime == "chaos"
-    assert found.exponent == pytest.approx(opinion.exponents[0], rel=0.15)
-    assert found.exponent == pytest.approx(published, rel=0.15)
+    # The exponent of one path has a standard error of 4%, so this takes the mean of several.
+    name, state = next(iter(QUADRATIC.states.items()))
+    found = ecobasin.sweep(QUADRATIC, parameters=parameters, grid={name: state.initial + 1e-9 * np.arange(8)})
+    opinion = judge.opinion(list(parameters.values()))
+    assert (found.regime == Regime.chaos).all() and opinion.regime == "chaos"
+    assert float(found.exponent.mean()) == pytest.approx(opinion.exponents[0], rel=0.15)
+    assert float(found.exponent.mean()) == pytest.approx(published, rel=0.15)
 
 
 def test_the_exponent_of_a_direction_whose_growth_is_known():
