@@ -40,7 +40,7 @@ def is_compiling() -> bool:
 
 @contextlib.contextmanager
 def compiling(*, anew: bool = False) -> Iterator[None]:
-    """Hold the lock and stop the clock, for work that is done `anew` or is read from the cache. It may nest."""
+    """Hold the lock and stop the clock, for work that is done `anew` or read from the cache. It nests."""
     global _spells
     with _compiling:
         outer, began = _spells, time.monotonic()
@@ -119,5 +119,5 @@ def _cached(function: Any, decorator: Callable[..., Any], variant: str = "") -> 
             with contextlib.nullcontext() if is_sound else entry.being_written(), entry.in_use():
                 return decorator(cache=True, **_OPTIONS)(function)
         except Exception:
-            # A cache that is full, or is deleted meanwhile, fails in many ways. A real error comes again below.
+            # A full or deleted cache fails in many ways. A real error comes again below.
             return decorator(**_OPTIONS)(function)

@@ -251,7 +251,7 @@ FORCED_CHAOS = 1024
 BESIDE_A_LONG_CYCLE = 1e-7
 """The tolerance of a run that has nearly closed over many turns. Such a cycle's basin can be 1e-5 wide."""
 LONGEST_STALL = 128
-"""The turns without growth of its tangent after which chaos may be such a run. Plain chaos stalls for under 50."""
+"""Chaos whose tangent has not grown over so many turns may be such a run. Most chaos stalls for under 50."""
 AS_NEAR, SAME_RETURN = 3.0, 1e-6
 """The shortest lag is taken whose gap is within the first factor of the best, or under the second."""
 BLOCKS = 16

@@ -52,7 +52,7 @@ FIRST_STEP = 0.01
 GO_IMPLICIT, STAY_IMPLICIT = 1.5, 4.0
 """Steps, in fastest timescales, at which stability limits the explicit pair, and at which RODAS pays."""
 LOOKS_TO_GO_IMPLICIT = 2.0
-"""The further looks for which stability must go on limiting the steps. Many cycles have a short stiff phase."""
+"""The further looks for which stability must limit the steps. Many cycles have a short stiff phase."""
 MOST_BACKOFF, STUCK_STEPS, STUCK_STIFFNESS = 15.0, 1e3, 0.3
 """The most looks between tries of RODAS. After so many steps with no return, it is kept at shorter steps."""
 DEEPEST_SECTION, SHORT_PATIENCE = 1000.0, 16.0

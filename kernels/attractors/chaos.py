@@ -75,11 +75,11 @@ def keeps_stretching(stretch: Floats) -> Flags:
 
 
 def longest_stall(stretch: Floats) -> Indices:
-    """The most turns for which a tangent has set no new record."""
-    turns = np.arange(stretch.shape[1])
-    records = np.where(stretch == np.maximum.accumulate(stretch, axis=1), turns, 0)
-    stalls: Indices = (turns - np.maximum.accumulate(records, axis=1)).max(axis=1)
-    return stalls
+    """The most turns over which a tangent has not grown."""
+    turns, records = np.arange(stretch.shape[1]), np.maximum.accumulate(stretch, axis=1)
+    return np.array(
+        [(turns - np.searchsorted(*run)).max() for run in zip(records, stretch, strict=True)], int
+    )
 
 
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:

@@ -21,7 +21,7 @@ def _list_routines(table: Any) -> None:
 
 
 def built(name: str, words: Sequence[str], trace: Callable[[], Mapping[str, int]]) -> dict[str, int]:
-    """The `words` that `trace` gives: addresses of its routines, and sizes. Those that it leaves out are zero.
+    """The `words` that `trace` gives: addresses of its routines, and sizes. Any that it omits are zero.
 
     It is called only if the cache has no code under this `name`.
     """

@@ -1,4 +1,4 @@
-"""A model's generated code, and what is found out about it. Each part is made when first needed, and cached."""
+"""A model's generated code, and what is found out about it. Each is made when first needed."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
@@ -129,7 +129,7 @@ class CompiledModel:
         return self._functions(self._log_words())
 
     def code(self, *, fixed: bool) -> Indices:
-        """The careful pass's `Code`, for RK4 if steps are `fixed`. It has only the rarer parts that are `added`."""
+        """The careful pass's `Code`, for RK4 if steps are `fixed`. `add` gives it its rarer parts."""
         if fixed not in self._code:
             events = self.events or Events((), (), (), {})
             words = self._log_words(fixed=fixed) | {

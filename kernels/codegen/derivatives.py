@@ -71,7 +71,7 @@ def _slope(part: Formula, slopes: list[Formula]) -> Formula:
     if part.kind == "sum":
         return added(zip(slopes, part.weights, strict=True))
     if part.kind in _SLOPES:
-        return _times(_SLOPES[part.kind](*part.operands, part), *slopes)
+        return _times(_SLOPES[part.kind](part.operands[0], part), slopes[0])
     (x, y), (dx, dy) = part.operands, slopes
     match part.kind:
         case "times":

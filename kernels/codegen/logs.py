@@ -72,7 +72,7 @@ class LogForm:
                 out[i] = self._unless_absent(point, i, rate)
             self._each_direction(rates, tracer, point, (directions, apart), (slopes, stride), count)
 
-        derivatives, before = Routine(with_tangents), -Track.length(n)
+        derivatives, before = Routine(with_tangents), -Track.size(n)
 
         def flow(pack: Pack, point: Rows, out: Rows, tangents: int) -> None:
             derivatives(pack.constants, point, out, point + before, out + before, tangents, before, before)
@@ -124,7 +124,7 @@ class LogForm:
 
         def second_derivative(rows: Rows, first: Rows, tangents: int) -> None:
             """Of the rates, along `first` and along each tangent, into that tangent's `error`."""
-            pack, before = Pack(rows, self.n), -Track.length(self.n)
+            pack, before = Pack(rows, self.n), -Track.size(self.n)
             tracer = self._tracer(pack.constants, pack.point, first=first)
             directions, out = (pack.point + before, before), (pack.error + before, before)
             self._each_direction(self._along_first("rates"), tracer, pack.point, directions, out, tangents)
@@ -144,8 +144,8 @@ class LogForm:
         inputs = [*self._coordinates, *([self._time] if self._time else [])]
         return along(self.formulas[name], {x: entry("first", row, POINT) for row, x in enumerate(inputs)})
 
-    def _tracer(self, constants: Rows, point: Rows, **tables: Rows) -> Tracer:
-        return Tracer(self.constants, constants, point=point, logs=point, **tables)
+    def _tracer(self, constants: Rows, point: Rows, first: Rows | None = None) -> Tracer:
+        return Tracer(self.constants, constants, point=point, logs=point, first=first)
 
     def _unless_absent(self, point: Rows, i: int, value: Lanes) -> Lanes:
         return value if self.shape.signed[i] else where(point[i] == ABSENT, 0.0, value)
@@ -179,7 +179,7 @@ class LogForm:
 
     def _jump(self, rows: Rows, tangents: int) -> None:
         """The point and its tangents after the pulses that are due, into their `new`."""
-        pack, before, jump = Pack(rows, self.n), -Track.length(self.n), self.formulas["jump"]
+        pack, before, jump = Pack(rows, self.n), -Track.size(self.n), self.formulas["jump"]
         tracer = self._tracer(pack.constants, pack.point)
         tracer.write(jump, pack.new)
         self._each_direction(

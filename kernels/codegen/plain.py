@@ -15,7 +15,7 @@ from .derivatives import along
 from .tracer import Constants, Tracer
 
 _MOST_OPERATIONS_INLINED, _MOST_STATES_INLINED = 150, 12
-"""A larger model's steppers call its rates, and loop over its states. Inlined, they would compile for long."""
+"""A larger model's steppers call its rates, and loop over its states. Inlined, they compile slowly."""
 _MOST_GROWTHS_WRITTEN_OUT = 1200
 """The rates are most of the vector pass's time, so they are worth a second of compiling."""
 _MOST_ENTRIES_WRITTEN_OUT = 600
@@ -127,7 +127,7 @@ class PlainForm:
     @cached_property
     def _entries(self) -> dict[int, Formula] | None:
         """By place. None if they are so many that a loop over the columns is less code."""
-        entries = {}
+        entries: dict[int, Formula] = {}
         for j, x in enumerate(self.equations.states):
             column = enumerate(along(self.rates, {x: ONE}))
             entries |= {i * self.n + j: entry for i, entry in column if self.is_small or entry is not ZERO}

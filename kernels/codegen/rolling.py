@@ -1,6 +1,6 @@
 """A large graph as loops over its like operations, whose operands are rows that a table lists.
 
-LLVM takes about a millisecond for each operation that is written out, and a large model has tens of thousands.
+LLVM takes about a millisecond for each operation that is written out, and a large model has thousands.
 These loops compile at once. Nodes go level by level, so that none is needed before its loop has run.
 """
 

@@ -81,7 +81,7 @@ def _error_of_feeding(shape: Shape, pack: Pack) -> Lanes:
 
 
 def _tangent_error(shape: Shape, pack: Pack, number: int) -> Lanes:
-    """A fast state that is exactly at rest does not limit the run's own steps, but its tangent would explode."""
+    """A fast state that is at rest does not limit the run's own steps, but its tangent would explode."""
     tangent, error, length = track(pack, number), Variable(0.0), Variable(1e-200)
     for i in shape.states():
         miss, size = tangent.error[i] * pack.weight[i], tangent.point[i] * pack.weight[i]

@@ -234,7 +234,7 @@ class Shape:
 @traced
 def track(pack: Pack, number: int) -> Track:
     """The run's own is number 0, and its tangents follow."""
-    return Track(pack.rows + (0 - number) * Track.length(pack.n), pack.n)
+    return Track(pack.rows + (0 - number) * Track.size(pack.n), pack.n)
 
 
 def is_population(pack: Pack, i: int) -> Mask:
@@ -258,12 +258,12 @@ def notes_of(tangent: Track, lane: int) -> LaneNotes:
 
 @traced
 def _rows_needed(n: int, tangents: int) -> int:
-    return Track.length(n) * tangents + Pack.length(n)
+    return Track.size(n) * tangents + Pack.size(n)
 
 
 @traced
 def _after_tangents(rows: Rows, n: int, tangents: int) -> Pack:
-    return Pack(rows + Track.length(n) * tangents, n)
+    return Pack(rows + Track.size(n) * tangents, n)
 
 
 @inlined

@@ -91,7 +91,7 @@ def land(shape: Shape, flow: Flow, pack: Pack, before: Rows, after: Rows, tangen
 
 
 def _find_minimum(shape: Shape, flow: Flow, pack: Pack, before: Rows, after: Rows) -> Lanes:
-    """As a share of the step. Newton's method goes from the dense output's minimum to the true rate's zero."""
+    """As a share of the step. Newton's method goes from the dense output's minimum to the rate's zero."""
     h, n = pack.attempt.length, pack.n
     old, new, first, last, bulge = _of_the_section(
         shape, pack, pack.point, pack.new, before, after, pack.bulge

@@ -1,8 +1,8 @@
 """Tangent vectors, which solve the variational equations. Steps carry them along; this keeps them in range.
 
 After each round of steps a tangent is brought back to unit length. Its part along the flow is taken out too,
-and kept as a lead in time. Left in, its errors would swamp the rest wherever a slow stretch of the orbit gives
-way to a fast one.
+and kept as a lead in time. Left in, its errors would swamp the rest wherever a slow stretch of the orbit
+gives way to a fast one.
 """
 
 from ..criteria import LEAST_SIGNED_SIZE

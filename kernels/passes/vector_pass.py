@@ -47,7 +47,7 @@ class _Lane(OneLane, PlainPack[float]):
 
 @traced
 def _pack_rows(n: int) -> int:
-    return PlainPack.length(n)
+    return PlainPack.size(n)
 
 
 @traced

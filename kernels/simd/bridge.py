@@ -9,8 +9,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, ParamSpec, TypeVar
 
+import numba
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typeconv import Conversion
@@ -29,6 +29,7 @@ from .views import View
 P = ParamSpec("P")
 R = TypeVar("R")
 
+types: Any = numba.types
 _NUMBERS = (types.Integer, types.Float)
 _VIEW = ir.LiteralStructType([POINTER, WORD])
 
@@ -81,7 +82,7 @@ def _wrapped(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, _Ours):
         return kind.kind(value)
     if isinstance(kind, types.BaseTuple):
-        parts = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
+        parts = zip(kind.types, cgutils.unpack_tuple(builder, value), strict=True)
         wrapped = tuple(_wrapped(context, builder, *part) for part in parts)
         return kind.instance_class(*wrapped) if isinstance(kind, types.BaseNamedTuple) else wrapped
     if isinstance(kind, types.Array):  # It may come along in a named tuple, but traced code cannot read it.
@@ -97,7 +98,7 @@ def _unwrapped(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, _ViewType):
         return builder.insert_value(builder.insert_value(_VIEW(None), value.rows.value, 0), word(value.n), 1)
     if isinstance(kind, types.BaseTuple):
-        parts = [_unwrapped(context, builder, *part) for part in zip(kind, value, strict=True)]
+        parts = [_unwrapped(context, builder, *part) for part in zip(kind.types, value, strict=True)]
         return context.make_tuple(builder, kind, parts)
     if kind == types.none:
         return context.get_dummy_value()
@@ -114,7 +115,7 @@ _hints = cache(typing.get_type_hints)
 
 
 def traced(function: Callable[P, R]) -> Callable[P, R]:
-    """Let Numba code call it. It is traced anew at each call, which compiles far sooner than inlining does."""
+    """Let Numba code call it. It is traced anew at each call, which compiles sooner than inlining."""
 
     class Template(AbstractTemplate):
         key = function
@@ -178,7 +179,7 @@ def _field_type(view: type[View[Any]], name: str) -> Any:
 class _Fields(AttributeTemplate):
     key = _ViewType
 
-    def generic_resolve(self, view: _ViewType, name: str) -> Any:
+    def generic_resolve(self, view: _ViewType, name: str) -> Any:  # type: ignore[override]
         return _field_type(view.kind, name)
 
 

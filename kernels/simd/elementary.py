@@ -44,7 +44,7 @@ def exp(x: Lanes) -> Lanes:
 
 
 def exps(xs: Sequence[Lanes]) -> list[Lanes]:
-    """Several at once, in turns, so that the processor has other work while each waits for its last result."""
+    """Several at once, in turns, so that the processor has work while each waits for its last result."""
     xs = [minimum(maximum(x, -709.0), 710.0) for x in xs]
     rounded = [x * _LOG2_E + (_ROUNDER + 1023.0) for x in xs]
     rests = [x - (k - (_ROUNDER + 1023.0)) * _LN2 for x, k in zip(xs, rounded, strict=True)]

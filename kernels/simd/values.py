@@ -67,7 +67,7 @@ class Traced:
 
 
 class Index(Traced):
-    """A whole number, such as a loop's counter. It is annotated as an `int`, which is what Numba makes of it."""
+    """A whole number, such as a loop's counter. It is annotated as an `int`, as Numba sees it."""
 
     __slots__ = ()
 

@@ -35,7 +35,7 @@ class View(Generic[T]):
         return sum(f.size[0] for f in cls.fields.values()), sum(f.size[1] for f in cls.fields.values())
 
     @classmethod
-    def length(cls, n: int = 0) -> int:
+    def size(cls, n: int = 0) -> int:
         fixed, a_state = cls.extent()
         return fixed + a_state * n if a_state else fixed
 

@@ -58,7 +58,7 @@ def choose(share: Expression, first: Expression, second: Expression) -> Expressi
 
 
 def parts(*expressions: Expression) -> Iterator[Expression]:
-    """Each before its operands. One that is used in several places, as an `[expressions]` entry is, comes once."""
+    """Each before its operands. One that several share, such as an `[expressions]` entry, comes once."""
     seen, stack = set[int](), list(reversed(expressions))
     while stack:
         if id(part := stack.pop()) not in seen:

@@ -210,5 +210,5 @@ def follow(
 def warm_up() -> None:
     """Compile `follow`, by calling it with no runs."""
     flags, table, none = np.zeros(1, bool), np.empty((2, 2)), np.zeros(0, np.int64)
-    brief = Brief(np.zeros(Code.length(), np.int64), flags, flags, 0.0, False, 0.0, 0, 0)
+    brief = Brief(np.zeros(Code.size(), np.int64), flags, flags, 0.0, False, 0.0, 0, 0)
     follow(brief, None, table, table, none, Legs(table, table), new_arena(1, 0), np.ones(1, np.int64))

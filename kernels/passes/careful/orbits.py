@@ -60,7 +60,7 @@ class Orbits:
         self.model, self.settings, self.stop, self.signed = model, settings, stop, model.signed
         self.parameters, (count, n) = runs.parameters, runs.state.shape
         self.table = np.empty((count, pack.column("attempt", n)))
-        self._clock_columns = self.table[:, pack.column("clock", n) :][:, : Clock.length()].T
+        self._clock_columns = self.table[:, pack.column("clock", n) :][:, : Clock.size()].T
         self.clock: Clock[Floats] = Clock(self._clock_columns)
         self.status = self.clock.status
         for name in pack.LASTING:
@@ -70,9 +70,9 @@ class Orbits:
         rtol = settings.rtol if settings.until < math.inf else min(settings.rtol, criteria.LOOSEST_IN_LOGS)
         self._steps_a_turn = np.full(count, tuning.USUAL_TURN)
         self.leg_steps, self.skipped_steps = np.zeros((2, count))
-        self._tangents = np.zeros((count, n, Notes.length() + n))
+        self._tangents = np.zeros((count, n, Notes.size() + n))
         self.directions, self.notes = (
-            self._tangents[..., Notes.length() :],
+            self._tangents[..., Notes.size() :],
             Notes[Floats](self._tangents.transpose(2, 0, 1)),
         )
         """By run and tangent."""
@@ -96,7 +96,7 @@ class Orbits:
 
     def take_up(self, rows: Indices, runs: Runs, rtol: float) -> None:
         """Put each of `rows` where the same row of `runs` is, with no history but its extremes."""
-        clock: Clock[Floats] = Clock(np.zeros((Clock.length(), len(rows))))
+        clock: Clock[Floats] = Clock(np.zeros((Clock.size(), len(rows))))
         clock.time, clock.step, clock.steps = runs.time, runs.step, runs.steps
         clock.trigger, clock.next_depth = runs.trigger, criteria.FIRST_RECORD
         clock.until, clock.ceiling = self.settings.until, criteria.LONGEST_STEP
