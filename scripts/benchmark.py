@@ -2,7 +2,7 @@
 
 python scripts/benchmark.py                          every section
 python scripts/benchmark.py web-a first              just these, and just their tables
-python scripts/benchmark.py webs --against FOLDER    also print ratios to the ecobasin installed there
+python scripts/benchmark.py versus --against FOLDER  ratios of CPU time to the ecobasin installed there
 
 Needs Linux and the `bench` extra, whose numbalsoda builds with gfortran.
 """
@@ -16,7 +16,19 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from bench import compiling, cycles, ensembles, models, scale, seasons, steppers, webs
+from bench import (
+    compiling,
+    cycles,
+    ensembles,
+    models,
+    scale,
+    seasons,
+    sizes,
+    steppers,
+    tangents,
+    versus,
+    webs,
+)
 from bench.context import Bench
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
@@ -26,10 +38,12 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "cycles": cycles.measure,
     "seasons": seasons.measure,
     "steppers": steppers.measure,
-    **{name: partial(compiling.measure, name=name) for name in compiling.MODELS},
+    "tangents": tangents.measure,
+    **{name: partial(compiling.measure, name=name) for name in sizes.MODELS},
     "cores": scale.cores,
     "memory": scale.memory,
     "blocks": scale.blocks,
+    "versus": versus.measure,
 }
 GROUPS = {"webs": [f"web-{name}" for name in webs.SIZES]}
 _ON_TWO_CORES = ("cores", "memory", "blocks")

@@ -1,6 +1,6 @@
 """One step of an explicit Runge-Kutta method in log coordinates, traced for one model.
 
-The tangents take the same stages as the run, so each is the exact derivative of the step.
+The tangents take the same stages as the run, so each is the exact derivative of the step (Bock).
 """
 
 import math

@@ -92,5 +92,7 @@ def lift(pack: Pack, lanes: Mask) -> None:
             clock.unsettled = where(steep & (absent | (clock.returned > 0.0)), 1.0, clock.unsettled)
             steep &= clock.returned == 0.0
             pack.point[k] = where(steep, level, pack.point[k])
+            # RODAS could pass a long step off as sound, since its stages would not see so short a climb.
+            clock.step = where(steep & ~absent, minimum(clock.step, moment), clock.step)
             pack.peak[k] = where(steep, maximum(pack.peak[k], level), pack.peak[k])
             find_slopes(pack)

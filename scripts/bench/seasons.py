@@ -33,19 +33,14 @@ _COLOURS = {
 }
 
 
+def grid(size: int) -> dict[str, Any]:
+    spans = {name: ecobasin.load_model(_MODEL).parameters[name].range or () for name in ("a", "R0")}
+    axes = {name: {"from": span[0], "to": span[1], "points": size} for name, span in spans.items()}
+    return {"model": str(_MODEL), "grid": axes}
+
+
 def measure(bench: Bench) -> None:
     model, points, ours = ecobasin.load_model(_MODEL), 16 if bench.trial else _POINTS, Ecobasin(bench.folder)
-    ranges = {
-        name: dict(zip(("from", "to"), model.parameters[name].range or (), strict=True))
-        for name in ("a", "R0")
-    }
-
-    def grid(size: int) -> dict[str, Any]:
-        return {
-            "model": str(_MODEL),
-            "grid": {name: span | {"points": size} for name, span in ranges.items()},
-        }
-
     ours.run(grid(4))
     rate, found = points**2 / ours.run(grid(points)).seconds, ecobasin.open_results(ours.store).load()
     _picture(found).savefig((bench.folder if bench.trial else DOCS) / "seasons.png", dpi=160)

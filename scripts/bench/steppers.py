@@ -10,11 +10,14 @@ import numpy as np
 from accuracy import EXAMPLES
 
 import ecobasin
-from ecobasin.kernels import layout, tuning
+from ecobasin.kernels import tuning
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
-from ecobasin.kernels.compiler import REGISTER_DOUBLES, compiled
+from ecobasin.kernels.codegen.plain import PlainForm
+from ecobasin.kernels.codegen.plain_steps import stepper_routine
+from ecobasin.kernels.compiler import REGISTER_DOUBLES
+from ecobasin.kernels.layout import PlainPack
 from ecobasin.kernels.simd.arena import new_arena, take
-from ecobasin.kernels.simd.lanes import WIDTH, call, rows_type
+from ecobasin.kernels.simd.lanes import WIDTH, Lanes, Rows, call, traced
 
 from .context import PERFORMANCE, Bench, Row
 from .timing import seconds
@@ -22,18 +25,22 @@ from .timing import seconds
 _REPEATS = 40
 
 
+@traced
+def _pack_at(rows: Rows, n: int) -> PlainPack[Lanes]:
+    return PlainPack(rows, n)
+
+
 @numba.njit(_nrt=False)
-def _bursts(functions: Any, stepper: int, values: Any, start: Any, arena: Any, count: int) -> None:
-    n, constants, clock = len(start), take(arena, functions.constant_count), take(arena, layout.CLOCK_ROWS)
-    point, low, peak, weight = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
+def _bursts(functions: Any, stepper: Any, values: Any, start: Any, rows: int, arena: Any, count: int) -> None:
+    constants, pack = take(arena, functions.constant_count), _pack_at(take(arena, rows), len(start))
     for k in range(len(values)):
         constants[k] = values[k]
     call(functions.prepare, constants)
     for _ in range(count):
-        for i in range(n):
-            point[i], low[i], weight[i] = start[i], start[i], 1e5
-        clock[layout.TIME], clock[layout.STEP], clock[layout.UNTIL] = 0.0, 0.05, math.inf
-        call(stepper, constants, point, low, peak, weight, clock)
+        for i in range(pack.n):
+            pack.point[i], pack.low[i], pack.weight[i] = start[i], start[i], 1e5
+        pack.time, pack.step, pack.until = 0.0, 0.05, math.inf
+        call(stepper.burst, constants, pack, stepper.growths)
 
 
 @numba.njit(_nrt=False)
@@ -84,11 +91,12 @@ def _step_seconds(model: ecobasin.Model, method: str, scalar: Any = None) -> tup
     code, values = CompiledModel(model), np.array(list(model.defaults.values()))
     parameters, start = np.split(values, [len(model.parameters)])
     steps, padded = 200 * WIDTH * (tuning.RK4_BURST if method == "rk4" else tuning.BURST), (*start, 0.0)[:4]
+    stepper, rows = code.stepper(fixed=method == "rk4", culling=False), PlainPack.size(len(start))
     ours, other = math.inf, math.inf
     for _ in range(_REPEATS):
         ours = min(
             ours,
-            seconds(lambda: _bursts(code.linear, code.address(method), parameters, start, code.arena(), 200)),
+            seconds(lambda: _bursts(code.linear, stepper, parameters, start, rows, code.arena(), 200)),
         )
         if scalar:
             other = min(
@@ -102,9 +110,14 @@ def _step_seconds(model: ecobasin.Model, method: str, scalar: Any = None) -> tup
 
 def _loop_instructions(model: ecobasin.Model, method: str) -> tuple[int, int]:
     """The packed and the scalar arithmetic instructions in the stepper's loop."""
-    stepper: Any = compiled(getattr(CompiledModel(model).module, method))
-    stepper.compile((rows_type,) * 6)
-    assembly = stepper.inspect_asm(stepper.signatures[0])
+    form = PlainForm(model, has_totals=False)
+
+    @traced
+    def address() -> int:
+        return stepper_routine(form, fixed=method == "rk4", culling=False)["burst"]
+
+    holder = numba.njit("intp()", _nrt=False)(lambda: address())
+    assembly = holder.inspect_asm(holder.signatures[0])
     loops = re.findall(r"(?ms)^(\.LBB\w+):(.*?)\sj\w+\s+\1$", assembly)
     loop = max((body for _, body in loops), key=len, default=assembly)
     arithmetic = r"\tv?(?:fn?m(?:add|sub)\d*|add|sub|mul|div|min|max|and|cmp\w*?)"

@@ -57,18 +57,20 @@ def watch(name: str, place: str) -> None:
     setattr(owner, name, timed)
 
 
-def figures() -> dict[str, Any]:
+def figures(since: float = 0.0) -> dict[str, Any]:
     # getrusage would count the memory of the process that started this one.
     peak = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
-    return {"parts": dict(parts), "peak_bytes": 1024 * int(peak)}
+    return {"parts": dict(parts), "peak_bytes": 1024 * int(peak), "cpu_seconds": time.process_time() - since}
 
 
 def sweep(store: str, file: str) -> dict[str, Any]:
+    """With an empty name for its `store`, it is made in memory."""
     shutil.rmtree(store, ignore_errors=True)
     parts.subtract(dict(parts))
     arguments, began = tomllib.loads(Path(file).read_text()), time.perf_counter()
-    ecobasin.sweep(**arguments, store=store, workers=1)
-    return {"seconds": time.perf_counter() - began} | figures()
+    cpu_began = time.process_time()
+    ecobasin.sweep(**arguments, store=store or None, workers=1)
+    return {"seconds": time.perf_counter() - began} | figures(cpu_began)
 
 
 if __name__ == "__main__":

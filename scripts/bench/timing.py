@@ -25,6 +25,7 @@ class Timing:
     parts: dict[str, float]
     """Seconds by function, over all threads, and steps. `solve` includes `advance`, `prove` and `follow`."""
     peak_bytes: int
+    cpu_seconds: float
 
     def part(self, name: str) -> float:
         if name not in self.parts:
@@ -68,6 +69,11 @@ class Ecobasin:
         files = [self._file(sweep, k) for k, sweep in enumerate([small, *sweeps])]
         found = self._compiling_nothing(lambda: self._child("sweeps", self.store, *files))
         return [Timing(**figures) for figures in found[1:]]
+
+    def in_memory(self, sweep: Sweep, repeats: int, first: Sweep | None = None) -> float:
+        """The least CPU time of so many calls of `sweep()` with no store, after a `first` to warm up."""
+        found = self._child("sweeps", "", self._file(first or sweep, 1), *[self._file(sweep)] * repeats)
+        return float(min(figures["cpu_seconds"] for figures in found[1:]))
 
     def _compiling_nothing(self, work: Callable[[], T]) -> T:
         """A rare kind of run may need code that the warm-up did not. Then the work is done again."""

@@ -56,17 +56,11 @@ def test_runs_that_were_once_wrong(case):
     assert (claim.regime, verdict.outcome) == ("cycle", "right")
 
 
-def test_returns_to_a_flat_minimum():
-    # Rounding decides where in the flat stretch each return falls.
-    claim = frozen.typical_claim("returns-to-a-flat-minimum", "cycle", "period")
-    assert frozen.verdict_on(claim, "returns-to-a-flat-minimum").outcome == "right"
-
-
-@pytest.mark.long
-@pytest.mark.xfail(reason="a few starts in a hundred get a multiple of the period", strict=False)
 def test_returns_to_a_flat_minimum_give_the_least_period_from_every_start():
-    periods = [claim.period for claim in frozen.nearby_claims("returns-to-a-flat-minimum", runs=128)]
-    assert np.nanmax(periods) == pytest.approx(52.7606, rel=1e-3)
+    # Rounding decides where in the flat stretch each return falls.
+    claims = frozen.nearby_claims("returns-to-a-flat-minimum", runs=128)
+    assert [claim.period for claim in claims] == pytest.approx([52.7606] * 128, rel=1e-3)
+    assert frozen.verdict_on(claims[0], "returns-to-a-flat-minimum").outcome == "right"
 
 
 def test_a_deep_trough_is_not_taken_for_an_extinction():

@@ -66,9 +66,8 @@ def test_a_run_that_the_audit_found(case):
     "case",
     [
         "phase-after-leaps",
-        pytest.param("locking-torus", marks=pytest.mark.long),
-        "noise-off-a-long-cycle",
         "locked-with-halves-alike",
+        pytest.param("locking-torus", marks=pytest.mark.long),
     ],
 )
 def test_a_run_that_is_too_hard_is_not_guessed(case):
@@ -78,10 +77,15 @@ def test_a_run_that_is_too_hard_is_not_guessed(case):
 
 @pytest.mark.parametrize(
     ("case", "period", "most_called_chaos"),
-    [("weak-chaos-that-ends", 20.74041, 0.2), ("chaos-in-a-second-run-only", 0.773786, 0)],
+    [
+        ("weak-chaos-that-ends", 20.74041, 0.2),
+        ("noise-off-a-long-cycle", 9.380659, 0.3),
+        ("chaos-in-a-second-run-only", 0.773786, 0),
+    ],
 )
 def test_chaos_that_ends_on_a_cycle_is_not_guessed(case, period, most_called_chaos):
-    # The periods are the judge's. About 6% of the weak case's transients last long enough to be called chaos.
+    # The periods are the judge's. Of the first two cases' transients, 5% and 10% last so long that they are
+    # called chaos, which is a documented limit.
     claims = frozen.nearby_claims(case, runs=64)
     regimes = [claim.regime for claim in claims]
     assert set(regimes) <= {"cycle", "unresolved", "chaos"}

@@ -21,7 +21,9 @@ from ecobasin.pipeline.progress import Meter, Work
 def call(tmp_path):
     """The start of a call that sweeps a model which no cache has seen."""
     unseen = {"r": 1, f"p{uuid.uuid4().hex[:12]}": 1}
-    (tmp_path / "new.toml").write_text(model_text({"x": "r*x*(1 - x)"}, (0.1,), unseen))
+    # A smaller one would be compiled between two looks at the meter.
+    rates = {f"x{k}": f"r*x{k}*(1 - x{k} - tanh(x{(k + 1) % 12})/10)" for k in range(12)}
+    (tmp_path / "new.toml").write_text(model_text(rates, (0.1,) * len(rates), unseen))
     return f"import ecobasin; results = ecobasin.sweep({str(tmp_path / 'new.toml')!r}, grid={{'r': [1, 2]}}"
 
 
@@ -98,14 +100,9 @@ def test_a_log_says_compiling_on_the_first_run_only(call, tmp_path):
 
 
 def test_the_workers_clock_stands_still_during_a_compile():
-    seen = []
-
-    def generate():
-        seen.extend((compiler.working_time(), compiler.is_compiling()) for _ in range(2))
-        return ""
-
     before = compiler.working_time()
-    compiler.generated_module(uuid.uuid4().hex, generate)
+    with compiler.compiling(anew=True):
+        seen = [(compiler.working_time(), compiler.is_compiling()) for _ in range(2)]
     assert seen[0] == seen[1] and seen[0][1] and not compiler.is_compiling()
     assert before <= seen[0][0] <= compiler.working_time()
 

@@ -131,8 +131,7 @@ class Window:
     def hugs_a_threshold(self, orbits: Orbits, chosen: Flags) -> Flags:
         """Whether a population's extreme is all but on a level that it cannot cross, whatever the others do.
 
-        An Allee threshold is one. Rounding then decides how long the run stays there, and a twin that is
-        farther off than the level shows a stretch that is not the run's.
+        An Allee threshold is one. The solver's errors then decide how long the run stays there.
         """
         hugging, places = np.zeros(len(chosen), bool), np.flatnonzero(chosen & orbits.model.is_smooth)
         populations = self.present & ~orbits.signed

@@ -5,7 +5,7 @@ import pytest
 from helpers import model
 
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
-from ecobasin.kernels.codegen.source import module_source
+from ecobasin.kernels.codegen.plain import PlainForm
 from ecobasin.kernels.compiler import kernel
 from ecobasin.kernels.simd.arena import load, new_arena, save, take
 from ecobasin.kernels.simd.lanes import WIDTH, call
@@ -17,6 +17,12 @@ EQUATIONS = {
     "z": "z^3 - a/(1 + z^2) + p^z",
 }
 MIXED = model(EQUATIONS, (1, 1, 1, 0), {"p": 1.5}, signed="z")
+# The same rates to within 1e-20, but too many operations to write out.
+PADDING = " + ".join(f"a*b/({k} + c*c + z*z)^2" for k in range(1, 120))
+PADDED = model(
+    {x: f"{rate} + 1e-25*({PADDING})" for x, rate in EQUATIONS.items()}, (1, 1, 1, 0), {"p": 1.5}, signed="z"
+)
+BOTH = pytest.mark.parametrize("system", [MIXED, PADDED], ids=["written out", "in loops"])
 POINTS = np.random.default_rng(0).uniform([0.1, 0.1, 0.1, -2], [3, 3, 3, 2], (WIDTH * 8, 4))
 
 
@@ -33,7 +39,7 @@ def numpy_jacobian(function, points):
 
 @kernel
 def apply(functions, address, inputs, first, second, arena):
-    constants, rows = take(arena, functions.constant_count), take(arena, inputs.shape[1])
+    constants, rows = take(arena, functions.constant_count + 10_000), take(arena, inputs.shape[1])
     one, other = take(arena, 16), take(arena, 16)
     constants[0] = 1.5
     call(functions.prepare, constants)
@@ -55,32 +61,37 @@ def applied(functions, address, inputs, width, *, two=False):
         np.ascontiguousarray(inputs),
         first,
         second,
-        new_arena(4, functions.constant_count),
+        new_arena(4, functions.constant_count + 10_000),
     )
     return (first, second) if two else first
 
 
-def test_rates_and_jacobian():
-    rates, jacobian = CompiledModel(MIXED).evaluate(np.array([1.5]), POINTS)
+@BOTH
+def test_rates_and_jacobian(system):
+    rates, jacobian = CompiledModel(system).evaluate(np.array([1.5]), POINTS)
     assert rates == pytest.approx(numpy_rates(POINTS), rel=1e-12, abs=1e-13)
     assert jacobian == pytest.approx(numpy_jacobian(numpy_rates, POINTS), rel=1e-6, abs=1e-7)
 
 
 def test_rates_of_a_model_too_long_to_inline():
-    crowding = " - ".join(f"{k / 1000}*a^{k % 3}*b^{k % 2}*exp(-{k}*b)" for k in range(1, 41))
+    crowding = " - ".join(f"{k / 1000}*a^{k % 3}*b^{k % 2}*exp(-{k}*b)" for k in range(1, 81))
     system, (a, b) = model({"a": f"a*(1 - {crowding})", "b": "a - b"}, (1, 1)), POINTS[:, :2].T
-    assert "jacobian__tape" in module_source(system)
-    growth = 1 - sum(k / 1000 * a ** (k % 3) * b ** (k % 2) * np.exp(-k * b) for k in range(1, 41))
+    assert not PlainForm(system, has_totals=False).is_small
+    growth = 1 - sum(k / 1000 * a ** (k % 3) * b ** (k % 2) * np.exp(-k * b) for k in range(1, 81))
     rates = CompiledModel(system).evaluate(np.zeros(0), POINTS[:, :2])[0]
     assert rates == pytest.approx(np.column_stack([a * growth, a - b]), rel=1e-12)
 
 
-def test_log_form():
+@BOTH
+def test_log_form(system):
     def growth(logs):
         points = np.column_stack([np.exp(logs[:, :3]), logs[:, 3]])
         return numpy_rates(points) / np.column_stack([points[:, :3], np.ones(len(logs))])
 
-    functions, logs = CompiledModel(MIXED).logarithmic, np.column_stack([np.log(POINTS[:, :3]), POINTS[:, 3]])
+    functions, logs = (
+        CompiledModel(system).logarithmic,
+        np.column_stack([np.log(POINTS[:, :3]), POINTS[:, 3]]),
+    )
     assert applied(functions, functions.rates, logs, 4) == pytest.approx(growth(logs), rel=1e-11, abs=1e-12)
     jacobian = applied(functions, functions.jacobian, logs, 16).reshape(-1, 4, 4)
     assert jacobian == pytest.approx(numpy_jacobian(growth, logs), rel=1e-6, abs=1e-7)
@@ -91,8 +102,9 @@ def test_log_form():
 
 
 @pytest.mark.parametrize("width", [1e-6, 0.01, 0.09])
-def test_bounds_hold_every_jacobian_in_the_box(width):
-    compiled, random = CompiledModel(MIXED), np.random.default_rng(1)
+@BOTH
+def test_bounds_hold_every_jacobian_in_the_box(system, width):
+    compiled, random = CompiledModel(system), np.random.default_rng(1)
     boxes = np.column_stack([POINTS - width, POINTS + width])
     lowest, highest = applied(compiled.linear, compiled.bounds.address, boxes, 16, two=True)
     for _ in range(50):

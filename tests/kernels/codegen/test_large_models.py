@@ -1,11 +1,12 @@
-"""A large model gets loops and tapes. Idle states make a small one large, and must change nothing."""
+"""A large model gets loops and calls. Idle states make a small one large, and must change nothing."""
 
 import numpy as np
 import pytest
 from helpers import fate, model
 
+from ecobasin.kernels.codegen.arranging import operations
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
-from ecobasin.kernels.codegen.source import module_source
+from ecobasin.kernels.codegen.plain import PlainForm
 from ecobasin.models.forms.locking import locked
 
 EQUATIONS = {
@@ -20,10 +21,10 @@ LARGE = model(EQUATIONS | IDLE, (1, 1, 1, 0) + (1,) * len(IDLE), {"p": 1.5}, sig
 
 
 @pytest.mark.parametrize("in_logs", [False, True])
-def test_tapes_give_the_rates_and_jacobian_of_compiled_code(in_logs):
+def test_a_large_model_has_the_rates_and_jacobian_of_a_small_one(in_logs):
     points, p = np.random.default_rng(0).uniform(0.1, 2, (40, len(LARGE.states))), np.array([1.5])
     small, large = CompiledModel(SMALL), CompiledModel(LARGE)
-    assert hasattr(large.module, "jacobian__tape") and not hasattr(small.module, "jacobian__tape")
+    assert [PlainForm(system, has_totals=False).is_small for system in (SMALL, LARGE)] == [True, False]
     rates, jacobian = large.evaluate(p, points, in_logs=in_logs)
     wanted = small.evaluate(p, points[:, :4], in_logs=in_logs)
     assert rates[:, :4] == pytest.approx(wanted[0], rel=1e-12, abs=1e-13)
@@ -45,4 +46,4 @@ def test_nested_switches_in_time_make_short_code():
     contact = "b*S*I*max(low, min(1, 1 - (t - begin)/length))*if(I > level, cut, 1)"
     rates = {"S": f"1 - S - {contact}", "I": f"{contact} - 2*I"}
     values = {"b": 6, "low": 0.5, "begin": 3, "length": 20, "level": 0.1, "cut": 0.4}
-    assert len(module_source(locked(model(rates, (1, 0.01), values)))) < 50_000
+    assert operations(PlainForm(locked(model(rates, (1, 0.01), values)), has_totals=False).rates) < 500

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import flag_name, same_bits
 from oracles import BOX
+from seasonal import CULLED, SEASONAL_SIR, THRESHOLD_HARVEST
 from systems import LOGISTIC
 
 import ecobasin
@@ -45,3 +46,17 @@ def test_a_run_does_not_depend_on_its_neighbours(name):
     slowest = int(np.argmax(whole.steps.values))
     alone = ecobasin.sweep(system, table={k: v[[slowest]] for k, v in table.items()}, output=output)
     assert same_bits(whole.isel(row=[slowest]), alone)
+
+
+@pytest.mark.parametrize(
+    "system", [SEASONAL_SIR, CULLED, THRESHOLD_HARVEST], ids=["seasons", "pulses", "a switch"]
+)
+def test_nor_does_one_that_waits_for_its_events(system):
+    random, order = np.random.default_rng(4), np.random.default_rng(5).permutation(100)
+    table = {name: entry.value * random.uniform(0.7, 1.4, 100) for name, entry in system.parameters.items()}
+    output = {"variables": [name for name in VARIABLES if name != "reproduction_number"]}
+    whole = ecobasin.sweep(system, table=table, output=output)
+    shuffled = ecobasin.sweep(
+        system, table={k: v[order] for k, v in table.items()}, output=output | {"block_size": 7}
+    )
+    assert same_bits(whole.isel(row=order), shuffled)
