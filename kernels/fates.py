@@ -12,12 +12,12 @@ from ..models.forms.coefficients import has_zero_coefficient
 from ..models.forms.timing import Timing, timing
 from . import criteria, layout, tuning
 from .attractors.invasion import invasion_rates
-from .attractors.rest import bounded_jacobian, leading_eigenvalue
+from .attractors.roots import bounded_jacobian, leading_eigenvalue
+from .classify.driver import classify
 from .codegen.compiled_model import CompiledModel
 from .layout import Runs
 from .outcomes import Outcomes
 from .passes.batch import new_runs, subset
-from .passes.careful.batch import CarefulBatch
 from .passes.vector_batch import VectorBatch
 from .settings import Reason, Regime, Settings
 
@@ -272,7 +272,7 @@ def _both_passes(
         return outcomes
     for variant, rows in in_logs(model, parameters, left):
         fresh = new_runs(model, parameters[rows], starts[rows], settings)
-        outcomes.put(rows, CarefulBatch(variant, subset(batch.runs, rows), fresh, settings, stop).solve())
+        outcomes.put(rows, classify(variant, subset(batch.runs, rows), fresh, settings, stop))
     return outcomes
 
 

@@ -48,9 +48,8 @@ class PlainPack(View[T]):
     SPENT,
     DIVERGED,
     INVALID,
-    SHOOTING,
     DONE,
-) = range(15)
+) = range(14)
 
 
 class Runs(NamedTuple):

@@ -47,7 +47,7 @@ class Outcomes:
     @property
     def answered(self) -> Flags:
         """Where a run has a basin."""
-        return _HAS_BASIN[self.regime]
+        return has_basin(self.regime)
 
     def alive(self, rows: Indices) -> Flags:
         bits = np.arange(self.state.shape[1], dtype=np.uint64)
@@ -70,3 +70,7 @@ class Outcomes:
 
 
 _HAS_BASIN = np.array([regime.has_basin for regime in Regime])
+
+
+def has_basin(regimes: NDArray[np.int8]) -> Flags:
+    return _HAS_BASIN[regimes]

@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from .trace import Trace
+
 
 class Regime(enum.IntEnum):
     """How a run ends. The values are the store's codes."""
@@ -121,3 +123,5 @@ class Settings:
     peaks: bool = False
     reproduction: bool = False
     handover: Handover | None = None
+    trace: Trace | None = None
+    """For a single run, where to tell its story."""

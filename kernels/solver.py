@@ -12,8 +12,8 @@ from .figures.counters import with_counters
 from .figures.following import followed
 from .figures.peaks import add_peaks
 from .figures.reproduction import reproduction_numbers
+from .flow.kernel import warm_up
 from .outcomes import Outcomes
-from .passes.careful.kernel import warm_up
 from .settings import Settings
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ..codegen.compiled_model import CompiledModel
-from .rest import bounded_jacobian, leading_eigenvalue
+from .roots import bounded_jacobian, leading_eigenvalue
 
 
 def invasion_rates(model: CompiledModel, parameters: Floats, points: Floats) -> Floats:

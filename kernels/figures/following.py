@@ -11,8 +11,8 @@ from ...models.forms.timing import timing
 from .. import layout
 from ..codegen.compiled_model import CompiledModel
 from ..fates import in_logs, with_gaps, with_time
+from ..flow.orbits import Orbits
 from ..passes.batch import new_runs
-from ..passes.careful.orbits import Orbits
 from ..settings import Settings
 
 

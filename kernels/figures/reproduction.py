@@ -14,9 +14,9 @@ from ...models.arrays import Flags, Floats, Indices
 from ...models.forms.infections import infected_mask, next_generation, without_infection
 from ...models.forms.timing import timing
 from .. import criteria
+from ..classify.invasion import DOUBLINGS, trace_rates
 from ..codegen.compiled_model import CompiledModel
 from ..fates import fates
-from ..passes.careful.invaders import trace_rates
 from ..settings import Regime, Settings
 from .following import followed
 
@@ -100,8 +100,6 @@ def _growth(
         missing = np.zeros(orbits.point.shape, bool)
         missing[:, : len(infected)] = infected
         orbits.last_return[:] = orbits.point
-        found = trace_rates(
-            orbits, places, missing, turns, criteria.INVASION_DOUBLINGS, criteria.FIGURES_RTOL
-        )
+        found = trace_rates(orbits, places, missing, turns, DOUBLINGS, criteria.FIGURES_RTOL)
         rates[runs.rows] = np.fmax.reduce(found, axis=1)
     return rates

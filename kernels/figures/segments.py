@@ -7,8 +7,8 @@ import numpy as np
 from ...models.arrays import Flags, Floats
 from .. import layout
 from ..codegen.compiled_model import CompiledModel
+from ..flow.orbits import Orbits, unit_directions
 from ..passes.batch import new_runs
-from ..passes.careful.orbits import Orbits
 from ..settings import Settings
 
 
@@ -43,8 +43,7 @@ def segments(
     orbits = Orbits(model, runs, settings, np.zeros(1, np.int64))
     orbits.peak[:], orbits.low[:], orbits.unit[:] = peaks, np.inf, np.where(model.signed, peaks, 1.0)
     orbits.move(rows, starts)
-    place = np.where(wanted, np.cumsum(wanted, axis=1) - 1, -1)
-    directions = (place[:, None, :] == np.arange(place.max() + 1)[:, None]).astype(float)
+    directions = unit_directions(wanted)
     orbits.start_leg(rows, np.inf, tangents=directions)
     directions /= orbits.unit[:, None]
     orbits.clock.until = durations

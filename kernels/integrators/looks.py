@@ -125,13 +125,13 @@ def choose_section(pack: Pack) -> None:
     clock, least_swing = pack.clock, criteria.REAL_FALL * pack.clock.tolerance
     best, widest, patience = Variable(-1.0), Variable(least_swing), Variable(clock.patience)
     for i in loop(pack.n):
-        # Near a heteroclinic cycle each state takes its turn, and coasting needs one that oscillates.
+        # Near a heteroclinic cycle each state takes its turn, and projection needs one that oscillates.
         gone = (
             (clock.section == i)
             & is_population(pack, i)
             & (pack.point[i] < pack.peak[i] - tuning.DEEPEST_SECTION)
         )
-        patience.lower_to(where(gone & (clock.coasts >= 0.0), tuning.SHORT_PATIENCE, math.inf))
+        patience.lower_to(where(gone & (clock.projections >= 0.0), tuning.SHORT_PATIENCE, math.inf))
     for i in loop(pack.n):
         swing = pack.turn_top[i] - pack.turn_bottom[i]
         swing = where(is_population(pack, i), swing, swing / pack.unit[i])

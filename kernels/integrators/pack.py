@@ -59,7 +59,7 @@ class Clock(View[T]):
     tangents = Row()  # how many are carried along
     watched = Row()  # 1 if the section may change, and an equilibrium, a rest or a deep trough end the leg
     record = Row()  # where its returns begin in the table of them, or -1 if they are not recorded
-    coasts = Row()  # how often it has coasted, or -1 if it may not
+    projections = Row()  # how often it has projected, or -1 if it may not
     trigger = Row()  # the distance at which to try the proof
     recurrence = Row()  # the gap between returns at which to try shooting
     next_look = Row()  # the time at which to ask whether the run has come to rest
@@ -176,7 +176,7 @@ class Pack(Track):
     turn_bottom = Block()
     minima = Block()
     last_return = Block()
-    last_area = Block()  # the area at that return, in a leg that may coast
+    last_area = Block()  # the area at that return, in a leg that may project
     drift = Block()  # the last return less the one before
     since = Block()  # the highest value since the last record trough
     top_time = Block()  # when the leg's highest value came, if `peaks` are wanted

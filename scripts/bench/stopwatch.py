@@ -26,7 +26,7 @@ WATCHED = {
     "write_sample": "pipeline.storage.store:Store",
     "advance": "kernels.passes.vector_batch",
     "prove": "kernels.passes.batch",
-    "follow": "kernels.passes.careful.orbits",
+    "follow": "kernels.flow.orbits",
 }
 parts: Counter[str] = Counter()
 

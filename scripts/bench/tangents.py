@@ -6,8 +6,8 @@ import numpy as np
 
 import ecobasin
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
+from ecobasin.kernels.flow.orbits import Orbits
 from ecobasin.kernels.passes.batch import new_runs
-from ecobasin.kernels.passes.careful.orbits import Orbits
 from ecobasin.kernels.settings import Regime, Settings
 from ecobasin.kernels.solver import solve
 

@@ -5,8 +5,8 @@ import pytest
 from helpers import model
 
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
+from ecobasin.kernels.flow.orbits import Orbits
 from ecobasin.kernels.passes.batch import new_runs
-from ecobasin.kernels.passes.careful.orbits import Orbits
 from ecobasin.kernels.settings import Settings
 
 # On the unit circle, x² has the mean 1/2. So u grows at 1/2 - a and v at 1/2 - b, unless u feeds it.

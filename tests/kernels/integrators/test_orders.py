@@ -7,10 +7,10 @@ from scipy.linalg import expm
 
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
 from ecobasin.kernels.fates import with_time
+from ecobasin.kernels.flow.orbits import Orbits
 from ecobasin.kernels.integrators.tableaus import TSIT5
 from ecobasin.kernels.layout import ARRIVED, TURNED
 from ecobasin.kernels.passes.batch import new_runs
-from ecobasin.kernels.passes.careful.orbits import Orbits
 from ecobasin.kernels.settings import Settings
 from ecobasin.models.forms.timing import timing
 

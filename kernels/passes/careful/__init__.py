@@ -1,1 +1,0 @@
-"""The careful pass: runs in log coordinates, sent on legs by a kernel and judged between them."""
