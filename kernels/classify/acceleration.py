@@ -4,12 +4,12 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from ..attractors.algebra import largest
+from ..attractors.envelope import Plan, plan_skip, skip_error
 from ..criteria import FADED, RARE
 from ..integrators.pack import ABSENT
 from . import refinement
 from .decisions import Decision, first_of
 from .detectors.cycle import ACCURACY
-from .envelope import Plan, plan_skip, skip_error
 from .return_map import LAP_ERROR, LARGEST_LAP_ERROR, ReturnMap
 from .state import Batch
 

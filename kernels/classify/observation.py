@@ -12,6 +12,7 @@ from .decisions import Decision, Finding, first_of
 from .detectors import chaos, cycle, divergence, neutral
 from .machine import Phase
 from .state import Batch
+from .statistics import LONG_WINDOW
 from .window import Window
 
 CHATTER = 0.25
@@ -123,7 +124,9 @@ def _weigh_window(batch: Batch, rows: Indices, turns: int) -> None:
         (conservative & ~is_tight, Decision.KEEPS_VOLUME),
         (maybe_torus & apart & ~is_tight, Decision.MAYBE_TORUS),
     )
-    near_return, lag = _near_return(batch, rows, window, conservative)
+    # Laps round a torus are dear and lead nowhere, so one that is on trial is first given its long window.
+    on_trial = maybe_torus & is_tight & (turns < LONG_WINDOW)
+    near_return, lag = _near_return(batch, rows, window, conservative | on_trial)
     decided = batch.machine.apply(rows, growth, *irregular, restart, near_return)
 
     shot = np.flatnonzero(decided.says(Decision.NEAR_RETURN))
@@ -210,15 +213,13 @@ def _hugs_a_threshold(batch: Batch, rows: Indices, window: Window, places: Indic
     return hugging
 
 
-def _near_return(batch: Batch, rows: Indices, window: Window, conservative: Flags) -> tuple[Finding, Indices]:
-    """Also gives the turns of the lap to try."""
+def _near_return(batch: Batch, rows: Indices, window: Window, unhopeful: Flags) -> tuple[Finding, Indices]:
+    """Also gives the turns of the lap to try. An `unhopeful` run must all but close."""
     most, wait = schedule.mismatch_to_shoot(batch, rows), schedule.turns_to_wait(batch, rows)
-    near = cycle.detect_near_return(window, np.where(conservative, neutral.LEAST_MISMATCH, most), wait)
+    near = cycle.detect_near_return(window, np.where(unhopeful, neutral.LEAST_MISMATCH, most), wait)
     lag = window.nearest[0]
     if batch.section.is_stroboscopic and window.turns > schedule.FIRST_WINDOW:
-        spiral = (
-            window.is_moving & ~conservative & (batch.path.laps[rows] == 0) & cycle.is_narrow_spiral(window)
-        )
+        spiral = window.is_moving & ~unhopeful & (batch.path.laps[rows] == 0) & cycle.is_narrow_spiral(window)
         spiral &= ~cycle.is_about_to_lose_one(window, wait)
         near.decisions[spiral], lag = Decision.NEAR_RETURN, np.where(spiral, 1, lag)
     return near, lag

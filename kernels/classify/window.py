@@ -1,21 +1,18 @@
 """The evidence of a window: a stretch of a run over which every return is recorded."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from ..attractors.algebra import largest
+from ..attractors.recurrence import nearest_return
 from ..criteria import FADED
 from ..integrators.pack import ABSENT
 from .sections import LEAST_AMPLITUDE, Section, scales, swings
 from .statistics import STANDARD_ERRORS, has_trend, mean_rate
 
-AS_NEAR = 3.0
-"""The shortest lag is taken whose mismatch is within this factor of the best. Its multiples match too."""
-SAME_RETURN = 1e-6
-"""In swings. Returns that differ by less are the same, as far as the usual tolerance can tell."""
 LEAST_SPREAD = 1e-3
 """In scales. Returns that spread over less are neither chaos nor a torus, and are left to shooting."""
 
@@ -91,26 +88,3 @@ class Window:
     def change_of_range(self) -> Floats:
         """The share of that spread by which the extremes of the two halves differ."""
         return largest(self._halves[1] - self._halves[0], self.present).max(axis=0) / self.spread
-
-
-def nearest_return(
-    returns: Floats, scale: Floats, present: Flags, drifting: Flags | bool = True
-) -> tuple[Indices, Floats]:
-    """The number of turns after which the last returns repeat best, and the mismatch that is left.
-
-    They must repeat at several places over a whole lap, which chaos seldom does. In runs that may be
-    `drifting`, a state that moves by the same amount at each of those places counts as repeating.
-    """
-    last, lags = returns.shape[1] - 1, np.arange(1, returns.shape[1] // 2 + 1)
-    places = [np.maximum(last - back + 0 * lags, lags) for back in (0, 1, np.maximum(lags // 2, 2), lags - 1)]
-    worst = np.zeros((len(returns), len(lags)))
-    for state in np.flatnonzero(present.any(axis=0)):
-        own = returns[..., state]
-        changes = [own.take(place, axis=1) - own.take(place - lags, axis=1) for place in places]
-        least, most = reduce(np.minimum, changes), reduce(np.maximum, changes)
-        size = np.maximum(most, -least)
-        mismatch = size / scale[:, state, None]
-        np.fmin(mismatch, (most - least) / size, out=mismatch, where=np.reshape(drifting, (-1, 1)))
-        np.maximum(worst, mismatch, out=worst, where=present[:, state, None])
-    best = (worst <= AS_NEAR * worst.min(axis=1, keepdims=True) + SAME_RETURN).argmax(axis=1)
-    return lags[best], worst[np.arange(len(worst)), best]

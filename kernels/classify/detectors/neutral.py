@@ -4,10 +4,11 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
 from ...attractors.algebra import largest
+from ...attractors.recurrence import SAME_RETURN
 from ...criteria import MARGINAL
 from ..decisions import Decision, Finding, all_of, first_of
 from ..statistics import BLOCKS, LONG_WINDOW, block_means
-from ..window import LEAST_SPREAD, SAME_RETURN, Window
+from ..window import LEAST_SPREAD, Window
 
 MOST_SHEAR = 20.0
 """On a torus a tangent grows as the turns times the shear, which is seldom more than this."""

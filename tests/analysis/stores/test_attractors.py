@@ -71,14 +71,9 @@ def test_nested_cycles_of_one_period_need_their_ranges():
     growth = "(1 - x^2 - y^2)*(4 - x^2 - y^2)*(9 - x^2 - y^2)/100"
     rings = model({"x": f"x*{growth} - y", "y": f"y*{growth} + x"}, (1, 0), signed="x y")
     grid = {"x": [0.2, 1.5, -1.9, 2.1, -3.5, 4]}
-    assert ecobasin.sweep(rings, grid=grid, output=RANGES).basins.attractor().values.tolist() == [
-        1,
-        1,
-        1,
-        0,
-        0,
-        0,
-    ]
+    numbers = ecobasin.sweep(rings, grid=grid, output=RANGES).basins.attractor().values.tolist()
+    # The two periods are equal, so the solver's errors decide which comes first.
+    assert numbers in ([1, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1])
     with pytest.raises(ecobasin.InputError, match='"low", "high", "mean"'):
         ecobasin.sweep(rings, grid=grid).basins.attractor()
     assert not ecobasin.sweep(rings, grid={"x": grid["x"][:3]}).basins.attractor().any()

@@ -7,16 +7,10 @@ from judge import Judge
 from systems import QUADRATIC, quadratic_flow
 
 import ecobasin
-from ecobasin.kernels.attractors.chaos import (
-    has_deepening_troughs,
-    has_trend,
-    is_calm,
-    is_steady,
-    keeps_its_gap,
-    keeps_stretching,
-    mean_rate,
-    nearest_return,
-)
+from ecobasin.kernels.attractors.recurrence import nearest_return
+from ecobasin.kernels.classify.detectors.chaos import has_deepening_troughs, keeps_stretching
+from ecobasin.kernels.classify.detectors.neutral import is_sheared, keeps_its_mismatch
+from ecobasin.kernels.classify.statistics import has_trend, is_steady, mean_rate
 from ecobasin.kernels.settings import Regime
 
 # Sprott's cases B to S (1994), with his exponents; then Lorenz's, Rössler's, and Chen and Ueta's flows.
@@ -131,22 +125,22 @@ def test_a_tangent_keeps_stretching_in_fits_but_not_by_shear_or_one_spell():
     assert keeps_stretching(stretches).tolist() == [True, False, False]
 
 
-def test_a_tangent_is_calm_at_any_shear_but_not_after_a_spell_of_chaos():
+def test_a_tangent_is_only_sheared_at_any_shear_but_not_after_a_spell_of_chaos():
     turns = np.arange(1, 2049)
     stretches = np.log(turns) + np.array(
         [0 * turns, 0 * turns + 12, np.minimum(turns, 600) / 50, turns / 200]
     )
-    assert is_calm(stretches).tolist() == [True, True, False, False]
+    assert is_sheared(stretches).tolist() == [True, True, False, False]
 
 
-def test_a_circle_map_keeps_its_gap_only_if_it_does_not_lock():
+def test_a_circle_map_keeps_its_mismatch_only_if_it_does_not_lock():
     # With the pull, the phase slides from a cycle of five turns that repels to one that attracts.
     slips, pulls, phases = np.array([1e-5, 0, 0]), np.array([0, 8e-5, 3e-5]), [np.full(3, 0.005)]
     for _ in range(2047):
         phases.append(phases[-1] + 0.2 + slips + pulls * np.sin(10 * np.pi * phases[-1]))
     angles = 2 * np.pi * np.transpose(phases)
     returns, ones = np.stack([np.cos(angles), np.sin(angles)], axis=2), np.ones((3, 2))
-    assert keeps_its_gap(returns, np.full(3, 5), ones, ones > 0).tolist() == [True, False, False]
+    assert keeps_its_mismatch(returns, np.full(3, 5), ones, ones > 0).tolist() == [True, False, False]
 
 
 def test_transient_chaos_ends_at_the_equilibrium():

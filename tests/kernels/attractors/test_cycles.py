@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from systems import EXCLUSION, HASTINGS_POWELL, INVASION
 
 import ecobasin
-from ecobasin.kernels.attractors.envelope import plan_leap
+from ecobasin.kernels.attractors.envelope import plan_skip
 
 # r' = e r (R² - r²) and θ' = w (1 + shear r²). The population z grows at x² - m, on average R²/2 - m.
 _PULL, _TURN = "e*(R^2 - x^2 - y^2)", "w*(1 + shear*(x^2 + y^2))"
@@ -60,17 +60,17 @@ def test_the_multiplier_on_the_way_to_period_doubling():
 
 
 @given(st.integers(0, 2**32))
-def test_a_leap_is_so_many_laps_of_a_linear_map(seed):
+def test_a_skip_is_so_many_laps_of_a_linear_map(seed):
     random = np.random.default_rng(seed)
     matrix, residual = random.normal(size=(3, 3)), random.normal(size=3)
     matrix *= random.uniform(0.3, 1.05) / np.abs(np.linalg.eigvals(matrix)).max()
-    leap = plan_leap(
+    skip = plan_skip(
         matrix[None], residual[None], np.full((1, 3), 50.0), np.ones((1, 3), bool), np.array([1e3])
     )
     point = np.zeros(3)
-    for _ in range(int(leap.laps[0])):
+    for _ in range(int(skip.laps[0])):
         point = matrix @ point + residual
-    assert leap.step[0] == pytest.approx(point, abs=1e-9)
+    assert skip.step[0] == pytest.approx(point, abs=1e-9)
     assert np.abs(point).max() <= 50
 
 

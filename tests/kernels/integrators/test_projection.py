@@ -1,4 +1,4 @@
-"""Coasting against closed forms, and the bursts that it is for."""
+"""Projective integration against closed forms, and the bursts that it is for."""
 
 import numpy as np
 import pytest
@@ -38,12 +38,12 @@ def after_a_window(compiled, parameters, logs, rtol=1e-7, turns=TURNS):
     orbits.move(rows, np.array([[1.0, 0, *logs]]))
     orbits.clock.section = 0
     orbits.start_leg(rows, turns, tangents=np.array([[[0, 0, 1.0, 0]]]))
-    orbits.let_coast(rows)
+    orbits.allow_projection(rows)
     orbits.follow(rows)
     return orbits, orbits.clock.time[0]
 
 
-def test_a_coast_keeps_the_phase_the_drifts_and_the_means(compiled):
+def test_a_projection_keeps_the_phase_the_drifts_and_the_means(compiled):
     orbits, time = after_a_window(compiled, [0.49, 0.6, 0], [-5000, -1e4], turns=60)
     assert time > 30 * TURNS * 2 * np.pi
     assert orbits.point[0, :2] == pytest.approx([np.cos(time), np.sin(time)], abs=0.01)
@@ -52,36 +52,36 @@ def test_a_coast_keeps_the_phase_the_drifts_and_the_means(compiled):
     assert orbits.area[0, :2] / time == pytest.approx([0, 0], abs=1e-4)
 
 
-def test_a_coast_ends_before_the_rare_population_is_felt(compiled):
+def test_a_projection_ends_before_the_rare_population_is_felt(compiled):
     orbits, time = after_a_window(compiled, [0.45, 0.6, 0], [-200, -1e4])
     # The logistic u then averages 1/2 - a, and its log has gained that rate's integral less its own.
-    assert orbits.clock.coasts[0] > 0 and orbits.top[0, 2] < np.log(0.1)
+    assert orbits.clock.projections[0] > 0 and orbits.top[0, 2] < np.log(0.1)
     assert orbits.area[0, 2] == pytest.approx(0.05 * time - (orbits.point[0, 2] + 200), rel=1e-3)
 
 
-def test_a_falling_population_does_not_coast_past_one_that_feeds_it(compiled):
+def test_a_falling_population_is_not_projected_past_one_that_feeds_it(compiled):
     orbits, time = after_a_window(compiled, [0.499, 0.6, 1], [-900, -600])
-    assert orbits.clock.coasts[0] > 0 and 0.1 * time > 400
+    assert orbits.clock.projections[0] > 0 and 0.1 * time > 400
     # It comes to rest at c u / (b - a), but for its swing within a turn.
     assert orbits.bottom[0, 3] > -900 and orbits.point[0, 3] - orbits.point[0, 2] == pytest.approx(
         2.3, abs=0.1
     )
 
 
-def test_a_coast_does_not_stretch_the_tangent(compiled):
+def test_a_projection_does_not_stretch_the_tangent(compiled):
     # While u is rare, an offset in its log stays as it is.
     (early, _), (late, _) = (after_a_window(compiled, [0.49, 0.5, 0], [-40, -1e4], 1e-5, n) for n in (2, 22))
-    assert late.clock.coasts[0] > 5 and -16 < late.point[0, 2] < -8
+    assert late.clock.projections[0] > 5 and -16 < late.point[0, 2] < -8
     assert late.notes.banked[0, 0] == pytest.approx(early.notes.banked[0, 0], abs=0.01)
 
 
-def test_nothing_coasts_where_every_rare_population_falls(compiled):
+def test_nothing_is_projected_where_every_rare_population_falls(compiled):
     _, time = after_a_window(compiled, [0.51, 0.6, 0], [-5000, -1e4])
     assert time == pytest.approx(TURNS * 2 * np.pi, abs=2 * np.pi)
 
 
-def test_coasts_lengthen_with_the_depth_where_no_rate_changes(compiled):
-    # At 256 e-folds a coast, these turns would cover 5,000 of u's way up.
+def test_projections_lengthen_with_the_depth_where_no_rate_changes(compiled):
+    # At 256 e-folds a projection, these turns would cover 5,000 of u's way up.
     orbits, time = after_a_window(compiled, [0.3, 0.6, 0], [-1e5, -1e6], turns=20)
     assert orbits.point[0, 2] > -5e4
     assert orbits.point[0, 2:] == pytest.approx([-1e5 + 0.2 * time, -1e6 - 0.1 * time], abs=1)
