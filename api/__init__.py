@@ -11,6 +11,7 @@ import wrapt
 if TYPE_CHECKING:
     from .analysis.diagrams import branches, portrait
     from .analysis.dynamics.equilibria import equilibria
+    from .analysis.dynamics.explanation import explain
     from .analysis.dynamics.simulation import simulate
     from .analysis.dynamics.thresholds import thresholds
     from .models.errors import InputError, RunError
@@ -25,6 +26,7 @@ __all__ = [
     "RunError",
     "branches",
     "equilibria",
+    "explain",
     "load_model",
     "open_results",
     "portrait",
@@ -39,6 +41,7 @@ _HOMES = {
     "RunError": "models.errors",
     "branches": "analysis.diagrams",
     "equilibria": "analysis.dynamics.equilibria",
+    "explain": "analysis.dynamics.explanation",
     "load_model": "models.loading",
     "open_results": "pipeline.storage.results",
     "portrait": "analysis.diagrams",

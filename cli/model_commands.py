@@ -2,12 +2,14 @@
 
 import io
 import sys
+import textwrap
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ..models.errors import InputError
-from .options import PATH, as_json, changed_values
+from .options import PATH, as_json, changed_values, set_values
 from .terminal import say, show, show_json, show_table
 
 
@@ -100,3 +102,30 @@ def simulate(
         sys.stdout.write(text.getvalue())
     if out:
         say(f"wrote {out}")
+
+
+@click.command()
+@click.argument("source", metavar="MODEL")
+@set_values
+@click.option("--method", type=click.Choice(["adaptive", "rk4"]), help="By default, adaptive.")
+@click.option("--step", type=float, help="RK4's fixed step.")
+@click.option("--rtol", type=float, help="The relative tolerance.")
+@click.option("--max-steps", type=int, help="The budget of steps.")
+@click.option("--until", type=float, help="Stop at this time.")
+@click.option("--extinction", type=float, metavar="LEVEL", help="Remove a population that falls below this.")
+@as_json
+def explain(source: str, changes: tuple[str, ...], as_json: bool, **solver: Any) -> None:
+    """Tell how one run gets its label. The solver's options are those of a sweep file."""
+    from ..analysis.dynamics import explanation
+    from ..models.loading import load_model
+
+    model, given = load_model(source), {key: value for key, value in solver.items() if value is not None}
+    phases = explanation.explain(model, **changed_values(model, changes), solver=given).to_dict("records")
+    if as_json:
+        show_json(phases)
+        return
+    for row in phases:
+        show(f"{row['phase']}, to t = {row['time']:.6g} and {row['steps']:,} steps")
+        for piece in filter(None, row["evidence"].split("; ")):
+            show(f"    {piece}")
+        show(textwrap.fill(row["decision"], 100, initial_indent="  -> ", subsequent_indent="     "))

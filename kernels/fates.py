@@ -13,6 +13,7 @@ from ..models.forms.timing import Timing, timing
 from . import criteria, layout, tuning
 from .attractors.invasion import invasion_rates
 from .attractors.roots import bounded_jacobian, leading_eigenvalue
+from .classify.decisions import Decision
 from .classify.driver import classify
 from .codegen.compiled_model import CompiledModel
 from .layout import Runs
@@ -20,6 +21,7 @@ from .outcomes import Outcomes
 from .passes.batch import new_runs, subset
 from .passes.vector_batch import VectorBatch
 from .settings import Reason, Regime, Settings
+from .trace import Trace
 
 _NEVER = 1e300
 
@@ -90,7 +92,10 @@ def _take_out_the_pull(
     enough, lost = criteria.UNSEEN_PULL / outcomes.period, ~outcomes.alive(np.arange(len(pull)))[:, n:]
     chosen = (cycle & ((pull < enough) | lost.any(axis=1))) | (resting & (outcomes.exponent < -pull / 2))
     if len(rows := np.flatnonzero(chosen)):
-        stronger, asked = parameters[rows], replace(settings, ranges=True, invasion=True, handover=None)
+        stronger, asked = (
+            parameters[rows],
+            replace(settings, ranges=True, invasion=True, handover=None, trace=None),
+        )
         stronger[:, -1] = np.where(cycle, np.maximum(pull, enough), criteria.FAR_STRONGER_PULL * pull)[rows]
         again = _as_written(model, stronger, starts[rows], asked, stop)
         closing = np.exp(again.requested["invasion"][:, n:] * again.period[:, None])
@@ -189,6 +194,7 @@ def _free_of_forcing(
     after = hidden[rows, layout.AT_ORIGIN] + hidden[rows, layout.AT_NUDGE]
     hidden[rows, 0] = hidden[rows, layout.AT_BRANCH] = after * (1.0 + criteria.NUDGE_IN_TIME)
     hidden[rows, layout.AT_ORIGIN] = hidden[rows, layout.AT_PERIOD] = 0.0
+    _remark(settings, outcomes, "only lost populations feel the forcing, so the survivors go on without it")
     alone = _held(model.locked, timed[rows], outcomes.state[rows] * alive, settings, stop)
     turning = (alone.regime == Regime.cycle) & (alone.survivors == outcomes.survivors[rows])
     alone.trough, alone.time = np.fmin(alone.trough, outcomes.trough[rows]), alone.time + outcomes.time[rows]
@@ -239,6 +245,8 @@ def _with_totals(
     resting = outcomes.regime == Regime.equilibrium
     outcomes.regime[resting] = Regime.neutral
     outcomes.exponent[resting] = np.maximum(outcomes.exponent[resting], 0)
+    if resting.any():
+        _remark(settings, outcomes, "a total is conserved, so the point is one of a line of equilibria")
     return outcomes
 
 
@@ -266,6 +274,8 @@ def _both_passes(
         status[_is_eventful(model, parameters) & (status == layout.RUNNING)] = layout.HANDED_ON
     left = batch.solve()
     outcomes = batch.finish()
+    if settings.trace and len(starts):
+        _tell_of_the_vector_pass(settings.trace, batch.runs, outcomes)
     if settings.handover and settings.handover.is_open:
         settings.handover.runs.setdefault(model, []).append(subset(batch.runs, left))
         outcomes.regime[left] = Regime.pending
@@ -274,6 +284,30 @@ def _both_passes(
         fresh = new_runs(model, parameters[rows], starts[rows], settings)
         outcomes.put(rows, classify(variant, subset(batch.runs, rows), fresh, settings, stop))
     return outcomes
+
+
+_VECTOR_ENDS = {
+    layout.DONE: Decision.CONVERGENCE_PROVED.words,
+    layout.HANDED_ON: "the run needs the careful pass: it is slow, stiff, deep, still turning, or has events",
+    layout.DOUBTFUL: "the run needs the careful pass, since it may have passed a separatrix or a fold",
+    layout.ROUGH: Reason.step.meaning,
+    layout.ARRIVED: Decision.TIME_IS_UP.words,
+    layout.SPENT: Decision.OUT_OF_STEPS.words,
+    layout.INVALID: Decision.NO_FINITE_RATES.words,
+}
+
+
+def _remark(settings: Settings, outcomes: Outcomes, decision: str) -> None:
+    if settings.trace:
+        settings.trace.decide(outcomes.time[0], outcomes.steps[0], "reviewing", decision)
+
+
+def _tell_of_the_vector_pass(trace: Trace, runs: Runs, outcomes: Outcomes) -> None:
+    refuted, proved = outcomes.reason[0] == Reason.failed_check, bool(outcomes.answered[0])
+    trace.weigh({"an equilibrium is proved and checked": proved})
+    trace.weigh({"leading eigenvalue": float(outcomes.exponent[0])} if proved else {})
+    ending = Decision.CHECK_FAILED.words if refuted else _VECTOR_ENDS[int(runs.status[0])]
+    trace.decide(runs.time[0], runs.steps[0], "vector pass", ending)
 
 
 def _taken_up(model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings) -> Runs:

@@ -61,8 +61,12 @@ class Reason(enum.IntEnum):
         return _REASONS[self][0]
 
     @property
-    def remedy(self) -> str:
+    def advice(self) -> str:
         return _REASONS[self][1]
+
+    @property
+    def remedy(self) -> str:
+        return self.advice and f"{self.advice}; `ecobasin explain` shows the evidence for one run"
 
 
 _REASONS = {

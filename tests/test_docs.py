@@ -93,7 +93,7 @@ def test_store_page_lists_the_registry():
     for regime in Regime:
         assert f"| {regime.value} | `{regime.name}` | {regime.meaning} |" in text("store.md")
     for reason in Reason:
-        assert f"| {reason.value} | `{reason.name}` | {reason.meaning} | {reason.remedy} |" in text(
+        assert f"| {reason.value} | `{reason.name}` | {reason.meaning} | {reason.advice} |" in text(
             "store.md"
         )
 

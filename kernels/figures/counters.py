@@ -45,7 +45,7 @@ def with_counters(
         if table is not None:
             table[:, counting] = limits
     if settings.until < math.inf:
-        outcomes.state[:] = fates(model, parameters, starts, settings, stop).state
+        outcomes.state[:] = fates(model, parameters, starts, replace(settings, trace=None), stop).state
     alive[:, counting] = outcomes.answered[:, None] & ((limits != 0.0) | model.signed[counting])
     outcomes.set_survivors(alive)
     return outcomes
