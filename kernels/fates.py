@@ -23,6 +23,13 @@ from .passes.vector_batch import VectorBatch
 from .settings import Reason, Regime, Settings
 from .trace import Trace
 
+UNSEEN_PULL = 6.0
+"""At so many e-folds a period, a gap's pull has a multiplier of under 0.003, less than any other's error."""
+FAR_STRONGER_PULL = 100.0
+"""Where a pull may have given an exponent, it is made stronger by this factor."""
+CAREFUL_DOUBLES = 2**22
+"""A bound on the memory of the runs that are in the careful pass together."""
+
 _NEVER = 1e300
 
 
@@ -89,14 +96,14 @@ def _take_out_the_pull(
     """
     cycle, pull = outcomes.regime == Regime.cycle, parameters[:, -1]
     resting = (outcomes.regime == Regime.equilibrium) & model.has_events
-    enough, lost = criteria.UNSEEN_PULL / outcomes.period, ~outcomes.alive(np.arange(len(pull)))[:, n:]
+    enough, lost = UNSEEN_PULL / outcomes.period, ~outcomes.alive(np.arange(len(pull)))[:, n:]
     chosen = (cycle & ((pull < enough) | lost.any(axis=1))) | (resting & (outcomes.exponent < -pull / 2))
     if len(rows := np.flatnonzero(chosen)):
         stronger, asked = (
             parameters[rows],
             replace(settings, ranges=True, invasion=True, handover=None, trace=None),
         )
-        stronger[:, -1] = np.where(cycle, np.maximum(pull, enough), criteria.FAR_STRONGER_PULL * pull)[rows]
+        stronger[:, -1] = np.where(cycle, np.maximum(pull, enough), FAR_STRONGER_PULL * pull)[rows]
         again = _as_written(model, stronger, starts[rows], asked, stop)
         closing = np.exp(again.requested["invasion"][:, n:] * again.period[:, None])
         again.multiplier = np.maximum(again.multiplier, closing.max(axis=1, where=closing < 1.0, initial=0.0))
@@ -326,6 +333,6 @@ def in_logs(
     """The rows in parts that fit in memory, each with the form of the model that it needs."""
     if len(rows):
         zeros = has_zero_coefficient(model.model, parameters[rows])
-        most = max(tuning.CAREFUL_DOUBLES // (len(model.signed) + 8) ** 2, 1)
+        most = max(CAREFUL_DOUBLES // (len(model.signed) + 8) ** 2, 1)
         for variant, chosen in ((model, rows[~zeros]), (model.with_zeros, rows[zeros])):
             yield from ((variant, chosen[first : first + most]) for first in range(0, len(chosen), most))

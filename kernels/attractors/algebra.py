@@ -23,7 +23,7 @@ def largest(vectors: Floats, among: Flags) -> Floats:
 def inverses(matrices: Floats) -> Floats:
     """NaN for one that is singular, where NumPy would refuse them all."""
     try:
-        return np.linalg.inv(matrices)
+        return np.asarray(np.linalg.inv(matrices), float)
     except np.linalg.LinAlgError:
         regular = (np.linalg.slogdet(matrices)[0] != 0.0)[:, None, None]
         identity = np.eye(matrices.shape[1])

@@ -74,10 +74,10 @@ def _double(
 
 def plan_skip(derivative: Floats, residual: Floats, reach: Floats, watched: Flags, most_laps: Floats) -> Plan:
     """It has converged once more laps no longer move the `watched` states. With none, it never does."""
-    (count, n), given = residual.shape, (derivative, reach, watched, most_laps)
+    count, n = residual.shape
     plan = Plan(residual.copy(), np.ones(count), np.zeros(count, bool), residual.copy())
-    derivative, reach, watched, most_laps = (np.require(array, requirements=["C", "W"]) for array in given)
-    _double(derivative, reach, watched, most_laps, plan, np.empty((3, n, n)))
+    derivative, reach, most_laps = (np.array(x, float, order="C") for x in (derivative, reach, most_laps))
+    _double(derivative, reach, np.array(watched, order="C"), most_laps, plan, np.empty((3, n, n)))
     return plan
 
 

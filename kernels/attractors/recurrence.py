@@ -41,8 +41,7 @@ def nearest_return(
     `drifting`, a state that moves by the same amount at each of those places counts as repeating.
     """
     worst = np.zeros((len(returns), returns.shape[1] // 2))
-    given = returns.transpose(0, 2, 1), scale, present, np.broadcast_to(drifting, len(returns))
-    series, scale, present, each_drifting = (np.require(array, requirements=["C", "W"]) for array in given)
-    _mismatches(series, scale, present, each_drifting, worst)
+    series, scale = (np.require(x, float, ["C", "W"]) for x in (returns.transpose(0, 2, 1), scale))
+    _mismatches(series, scale, np.array(present, order="C"), np.full(len(returns), drifting), worst)
     best = (worst <= AS_NEAR * worst.min(axis=1, keepdims=True) + SAME_RETURN).argmax(axis=1)
     return best + 1, worst[np.arange(len(worst)), best]

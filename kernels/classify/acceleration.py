@@ -18,15 +18,15 @@ REACH = 0.17
 RARE_REACH = 4.0
 """A rare population changes nothing else, so it may skip down by this many times its depth."""
 STEADY_DRIFT = 0.05
-"""A state whose drift changed by less than this share over a skip may go beyond its reach in the next."""
+"""A state whose drift changed by less than this share over a skip may go beyond its reach next time."""
 MOST_ERROR = 0.35
 """The share of its length by which a skip may be off. Newton's step towards a double root is off by 1/4."""
 BYSTANDER_ERROR = 0.01
-"""In scales. While a rare population skips far, the others may be off by this much, and soon recover."""
+"""In scales. While a rare population skips far, the others may be off by this much. They recover."""
 MOST_NOISE = 0.02
 """In scales, what the solver's errors may add up to over the laps of a skip."""
 VEERING = 4.0
-"""A drift that has sped up by this factor since a skip is a sudden change, whose outcome may turn on phase."""
+"""A drift that has sped up by this factor since a skip is a sudden change. Its outcome can turn on phase."""
 
 # These change only the speed.
 
@@ -144,7 +144,7 @@ def skip_ahead(batch: Batch, returns: ReturnMap) -> None:
     if (made := pays & ~in_doubt & ~too_fast).any():
         drifting = made & ~plan.converged
         path.slowest_drift[rows[drifting]] = np.minimum(path.slowest_drift[rows], pace)[drifting]
-        _make(batch, returns.of(made), Plan(*(figure[made] for figure in plan)))
+        _make(batch, returns.of(made), Plan._make(figure[made] for figure in plan))
 
 
 def _make(batch: Batch, returns: ReturnMap, plan: Plan) -> None:

@@ -1,4 +1,4 @@
-"""The figures of each run's attractor: noted from the leg that showed it, and at the end made into outcomes."""
+"""The figures of each run's attractor: noted from the leg that showed it, and then made into outcomes."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .sliding import own_exponent, sliding_surfaces
 from .state import Batch
 
 WIDEST_TRACE = 150.0
-"""A lost population that swings by more e-folds is left out of the last check: it could rise until it mattered."""
+"""A lost population that swings by more e-folds could rise until it mattered in the last check."""
 
 
 def set_point(batch: Batch, rows: Indices, point: Floats, exponent: Floats) -> None:

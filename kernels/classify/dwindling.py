@@ -33,7 +33,7 @@ NO_GROWTH = 1e-8
 
 
 def falls_as_one_over_time(batch: Batch, returns: ReturnMap) -> Flags:
-    """By run and state. On a threshold, a log falls in proportion to its population, which a long skip shows."""
+    """By run and state. A long skip shows whether a log falls in proportion to its population."""
     if not batch.section.is_stroboscopic:
         return np.zeros_like(returns.present)
     fall = returns.laps.start - batch.skip.start[returns.rows]
@@ -50,8 +50,8 @@ def test_invasion(batch: Batch, rows: Indices, outcomes: Outcomes, solve: Solver
         own, lost = rows[seen], dwindling[seen]
         asked = replace(settings, rtol=min(settings.rtol, NEUTRAL_RTOL), ranges=True, invasion=True)
         found = solve(_runs(batch, own, outcomes.state[own] * ~lost, asked), asked)
-        growth = found.requested["invasion"] * orbits.periods[own, None]
-        settled[seen] = _adopt(batch, own, lost, found, outcomes, ((growth < NO_GROWTH) | ~lost).all(axis=1))
+        growth = np.where(lost, found.requested["invasion"] * orbits.periods[own, None], -np.inf)
+        settled[seen] = _adopt(batch, own, lost, found, outcomes, growth.max(axis=1) < NO_GROWTH)
     # A population that stands still far down in a trough is raised to where its dwindling can be seen.
     deep = (orbits.depth(rows, orbits.point[rows]) > FADED) & (orbits.point[rows] > ABSENT)
     if (

@@ -115,7 +115,7 @@ class Machine:
         self.apply(rows, Finding(np.full(len(rows), decision, np.int8), evidence or {}))
 
     def apply(self, rows: Indices, *findings: Finding) -> Finding:
-        """Move each run by the first of the findings that decides anything for it. Returns those decisions."""
+        """Move each run by the first finding that decides anything for it. Returns those decisions."""
         decisions = findings[0].decisions
         for finding in findings[1:]:
             decisions = np.where(decisions, decisions, finding.decisions)
@@ -128,7 +128,7 @@ class Machine:
     def _move(self, rows: Indices, decisions: NDArray[np.int8]) -> None:
         cases = self._phase[rows].astype(int) * len(Decision) + decisions
         for case in np.flatnonzero(np.bincount(cases)).tolist():
-            phase, decision = Phase(case // len(Decision)), Decision(case % len(Decision))
+            phase, decision = Phase(case // len(Decision)), list(Decision)[case % len(Decision)]
             if decision not in TRANSITIONS[phase]:
                 raise RuntimeError(f"{decision.name} leads nowhere from {phase.name}")
             chosen = rows[cases == case]

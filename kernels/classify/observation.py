@@ -35,7 +35,7 @@ def weigh(batch: Batch, rows: Indices) -> None:
 def take_fixed_steps(batch: Batch, rows: Indices) -> None:
     """RK4 for a model with events, which the vector pass cannot take.
 
-    It goes to `until`, or else through the first turns, since returns can be compared only under error control.
+    It goes to `until`, or else through the first turns. Returns can be compared only under error control.
     """
     orbits, clock, settings = batch.orbits, batch.clock, batch.settings
     clock.step[rows] = clock.ceiling[rows] = settings.step
@@ -164,7 +164,7 @@ def _window(batch: Batch, rows: Indices, turns: int) -> Window:
 
 
 def _keeps_volume(batch: Batch, rows: Indices, window: Window) -> Flags:
-    """It is asked only of orbits that do not simply close. What a pulse or a switch takes, no Jacobian shows."""
+    """Of orbits that do not simply close. No Jacobian shows the volume that a pulse or a switch takes."""
     (lag, mismatch), orbits = window.nearest, batch.orbits
     kept = window.is_moving & ~schedule.is_early(batch, rows) & orbits.model.is_smooth
     if kept.any():
@@ -198,7 +198,7 @@ def _irregular_motion(
 
 
 def _hugs_a_threshold(batch: Batch, rows: Indices, window: Window, places: Indices) -> Flags:
-    """It must hold at the extremes of the others: a carrying capacity is a threshold only without predators."""
+    """It must be one at all the others' extremes. A carrying capacity is one only without predators."""
     hugging, populations = np.zeros(len(rows), bool), window.present & ~window.signed
     turns = np.hstack([window.returns[places].argmax(axis=1), window.returns[places].argmin(axis=1)])
     extremes = window.returns[places[:, None], turns]

@@ -55,7 +55,7 @@ PAST_VEERING = 1.1
 ROUGH_COMPANION = 2.0
 """The factor on the tolerance of a forced run's companion."""
 SAME_PATH = 2e-3
-"""In swings. If the two end the irregular turns this near, errors have grown no more than in a regular run."""
+"""In swings. If the two end the irregular turns this near, errors have not grown beyond a regular run's."""
 LEAST_SEPARATION = 1e-13
 """A smaller relative distance from a separatrix is rounding."""
 SAME_SEPARATION = 0.01
@@ -144,9 +144,7 @@ def restart(batch: Batch, rows: Indices) -> None:
         milestones.begin(batch, own)
         machine.send(own, Decision.RESTARTED, {"tolerance": rtol})
         path.is_tight[own] = cause != Decision.SENSITIVE
-        if cause in (Decision.KEEPS_VOLUME, Decision.MAYBE_TORUS):
-            schedule.skip_the_short_windows(batch, own)
-        elif cause == Decision.SENSITIVE:
+        if cause == Decision.SENSITIVE:
             own = own[batch.run.veering_time[own] > 0.0]
             schedule.go_straight_to(batch, own, PAST_VEERING * batch.run.veering_time[own])
 
@@ -224,7 +222,7 @@ def _companions(batch: Batch, rows: Indices, rtol: float) -> Orbits:
 
 
 def _have_errors_grown(batch: Batch, rows: Indices) -> Flags:
-    """Under forcing, any wide spiral looks irregular. But a return is then a fixed time, so two runs compare."""
+    """Under forcing, any wide spiral looks irregular. But returns are fixed times, so two runs compare."""
     run, orbits, places = batch.run, batch.orbits, np.arange(len(rows))
     turns = np.round(
         (run.irregular_time[rows] - orbits.hidden[rows, layout.AT_ORIGIN]) / orbits.periods[rows]

@@ -124,10 +124,6 @@ def go_straight_to(batch: Batch, rows: Indices, times: Floats) -> None:
     batch.clock.watched[rows], batch.clock.until[rows], batch.machine.on_a_leg[rows] = 1.0, times, True
 
 
-def skip_the_short_windows(batch: Batch, rows: Indices) -> None:
-    batch.path.windows[rows] = _BEFORE_CHAOS
-
-
 def use_the_reserve(batch: Batch, rows: Indices) -> Flags:
     """A long window that has had its last call ends soon. Returns the runs that had steps in reserve."""
     clock, most = batch.clock, batch.settings.max_steps

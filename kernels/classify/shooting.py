@@ -221,7 +221,7 @@ def _has_a_shorter_period(batch: Batch, returns: ReturnMap, asked: Flags, error:
 
 
 def _end_long_attempts(batch: Batch, rows: Indices) -> None:
-    """A skip into a record trough is not made either, since heteroclinic cycles are found by those records."""
+    """A skip into a record trough is undone too, since heteroclinic cycles are found by those records."""
     attempt, skip = batch.attempt, batch.skip
     depth = np.where(attempt.faded[rows], 0.0, batch.orbits.trough_depths(rows)).max(axis=1)
     deep = (depth > batch.clock.next_depth[rows]) & ~skip.is_converging[rows] & (skip.laps[rows] > 0)

@@ -65,11 +65,11 @@ def _is_at_rest(batch: Batch, rows: Indices) -> Flags:
 def _feeds_the_lost(batch: Batch, rows: Indices) -> Flags:
     orbits = batch.orbits
     rates = orbits.model.evaluate(orbits.parameters[rows], batch.answer.high[rows])[0]
-    return ((rates > 0.0) & ~batch.answer.alive[rows] & (orbits.low[rows] > ABSENT)).any(axis=1)
+    return np.asarray(((rates > 0.0) & ~batch.answer.alive[rows] & (orbits.low[rows] > ABSENT)).any(axis=1))
 
 
 def _has_left_a_fold(batch: Batch, rows: Indices) -> Flags:
-    orbits, left = batch.orbits, ~np.isnan(batch.run.fold[rows]).all(axis=1)
+    orbits, left = batch.orbits, np.asarray(~np.isnan(batch.run.fold[rows]).all(axis=1))
     rows = rows[left]
     moved = np.abs(orbits.plain(orbits.point[rows]) - batch.run.fold[rows])
     left[left] = ~batch.answer.is_point[rows] | (moved > LEFT_A_FOLD * orbits.plain(orbits.peak[rows])).any(
@@ -112,7 +112,7 @@ def _reduce_to_points(batch: Batch, rows: Indices) -> Flags:
     orbits, answer = batch.orbits, batch.answer
     low, high = answer.low[rows], answer.high[rows]
     size = np.where(orbits.signed, orbits.sizes(rows, low, high), high)
-    still = (high - low <= UNMOVED * size).all(axis=1)
+    still = np.asarray((high - low <= UNMOVED * size).all(axis=1))
     if not still.any():
         return still
     rows, size, point = rows[still], size[still], 0.5 * (low + high)[still]

@@ -11,7 +11,6 @@ from ...models.forms.equations import Equations
 from ...models.forms.graph import DIRECTION, ONE, POINT, Formula, entry
 from ...models.forms.logarithmic import LogModel
 from ...models.model import Model
-from .. import tuning
 from ..integrators import explicit, implicit, judging, noting, section, switching, tangent
 from ..integrators.pack import ABSENT, Pack, Shape, Track
 from ..integrators.tableaus import Tableau
@@ -21,6 +20,10 @@ from .arranging import arranged
 from .derivatives import along
 from .plain import is_small, unit_vectors
 from .tracer import Constants, Tracer
+
+ROUND = 4
+"""The explicit steps for which a lane that has met a section or an event may wait, so that several share the
+work of attending to them."""
 
 
 class LogForm:
@@ -220,7 +223,7 @@ def _stepping(
         """A round of explicit steps. The last is judged, and left for the kernel to land and commit."""
         attempt, slopes = pack.attempt, (pack.slope, pack.new_slope)
         attempt.order = tableau.order
-        for tried in loop(tuning.ROUND):
+        for tried in loop(ROUND):
             with when(tried > 0):
                 commit(pack, *slopes, tangents)
                 attempt.accepted = attempt.moving = 0.0

@@ -12,11 +12,20 @@ from ...models.forms.algebra import derivative, with_steps
 from ...models.forms.timing import timing
 from ...models.model import Model
 from .. import criteria
+from ..classify.detectors.divergence import LEAST_STAGE, SUSTAINED
+from ..classify.verification import PHASES
 from ..codegen.compiled_model import CompiledModel
 from ..fates import fates
 from ..outcomes import Outcomes
 from ..settings import Regime, Settings
-from .following import Followed, followed
+from .following import FIGURES_RTOL, MOST_DOUBLINGS, Followed, followed
+
+STOPPED = 1e-9
+"""A counter has its limit once it gains under this share of itself while its age doubles."""
+NOISE = 1e-4
+"""A smaller relative gain may be the solver's errors adding up, and is no sign of growth."""
+MOVING_DOUBLINGS = 4
+"""On an attractor that moves, one that still gains after so many doublings has no limit."""
 
 
 def with_counters(
@@ -67,7 +76,7 @@ def _limits(
     trends = counter_trends(model, parameters, point, resting)
     limits = trends * np.inf
     rows = np.flatnonzero(np.isnan(limits).any(axis=1))
-    exact = replace(settings, step=0.0, until=math.inf, rtol=min(settings.rtol, criteria.FIGURES_RTOL))
+    exact = replace(settings, step=0.0, until=math.inf, rtol=min(settings.rtol, FIGURES_RTOL))
     for runs in followed(model, parameters[rows], starts[rows], exact, stop):
         own = rows[runs.rows]
         # Steps at rest double by themselves. There a steady gain may be a slow decay, and is followed on.
@@ -84,14 +93,14 @@ def _counted(runs: Followed, time: Floats, limits: Floats, cheap: Flags) -> Floa
     """
     counting = np.isin(list(runs.model.model.states), runs.model.counters)
     going, (count, gain, found) = np.arange(len(time)), np.full((3, *limits.shape), np.nan)
-    last = np.where(cheap, criteria.COUNTER_DOUBLINGS, criteria.COUNTER_GAINS)
-    for doubling in range(-criteria.COUNTER_GAINS, criteria.COUNTER_DOUBLINGS + 1):
+    last = np.where(cheap, MOST_DOUBLINGS, MOVING_DOUBLINGS)
+    for doubling in range(-MOVING_DOUBLINGS, MOST_DOUBLINGS + 1):
         going = runs.go_to(going, time[going] * 2.0**doubling)
         new, ending = runs.states(going)[:, counting], doubling >= last[going]
         change = new - count[going]
-        stopped = np.abs(change) <= criteria.COUNTER_STOPPED * np.abs(new)
-        least = np.where(cheap[going], criteria.SUSTAINED, criteria.LEAST_STAGE)[:, None]
-        growing = (change / gain[going] > least) & (np.abs(change) > criteria.COUNTER_NOISE * np.abs(new))
+        stopped = np.abs(change) <= STOPPED * np.abs(new)
+        least = np.where(cheap[going], SUSTAINED, LEAST_STAGE)[:, None]
+        growing = (change / gain[going] > least) & (np.abs(change) > NOISE * np.abs(new))
         found[going] = np.where(stopped, new, np.where(growing & ending[:, None], change * np.inf, np.nan))
         count[going], gain[going] = new, change
         if doubling > 0:
@@ -104,7 +113,7 @@ def _counted(runs: Followed, time: Floats, limits: Floats, cheap: Flags) -> Floa
     going = np.flatnonzero(runs.orbits.forced & np.isfinite(limits).any(axis=1))
     going = runs.go_to(going, runs.orbits.clock.time[going] + runs.orbits.periods[going] / math.sqrt(2))
     change = runs.states(going)[:, counting] - count[going]
-    swinging = np.isfinite(limits[going]) & (np.abs(change) > criteria.COUNTER_NOISE * np.abs(count[going]))
+    swinging = np.isfinite(limits[going]) & (np.abs(change) > NOISE * np.abs(count[going]))
     limits[going] = np.where(swinging, np.nan, limits[going])
     return limits
 
@@ -118,7 +127,7 @@ def counter_trends(model: CompiledModel, parameters: Floats, point: Floats, rest
     values = dict(zip(source.defaults, [*parameters.T, *point.T], strict=True))
     for name in model.counters:
         rate, found = source.equations[name], timing(source, parameters)
-        phases = np.arange(1, 1 + (criteria.PHASES**2 if TIME in rate.names else 1)) * math.sqrt(2.0) % 1.0
+        phases = np.arange(1, 1 + (PHASES**2 if TIME in rate.names else 1)) * math.sqrt(2.0) % 1.0
         moments = 2.0 * found.end + np.where(found.period == 0, 1.0, found.period) * phases[:, None]
         slopes = (derivative(with_steps(rate), x).evaluate(values | {TIME: moments}) for x in source.states)
         gross = np.nan_to_num(sum(np.abs(slope * x) for slope, x in zip(slopes, point.T, strict=True)))

@@ -15,6 +15,11 @@ from ..flow.orbits import Orbits
 from ..passes.batch import new_runs
 from ..settings import Settings
 
+FIGURES_RTOL = 1e-9
+"""The tolerance for peaks, counters and R0. A peak is read from a cubic, and is good to 1e-7."""
+MOST_DOUBLINGS = 60
+"""A run at rest is followed until its age has doubled so many times, which is all the digits of a time."""
+
 
 @dataclass(frozen=True)
 class Followed:

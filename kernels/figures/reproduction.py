@@ -14,11 +14,19 @@ from ...models.arrays import Flags, Floats, Indices
 from ...models.forms.infections import infected_mask, next_generation, without_infection
 from ...models.forms.timing import timing
 from .. import criteria
+from ..classify.detectors.divergence import PLAIN_GROWTH
 from ..classify.invasion import DOUBLINGS, trace_rates
 from ..codegen.compiled_model import CompiledModel
 from ..fates import fates
 from ..settings import Regime, Settings
-from .following import followed
+from .following import FIGURES_RTOL, followed
+
+REPRODUCTION_ACCURACY = 1e-6
+"""The relative step that ends the search for a periodic R0."""
+MOST_SECANTS = 40
+"""The most steps of that search. Under ten are usual."""
+LONGEST_SECANT = 16.0
+"""The factor that bounds each step, lest a flat stretch throw it far off."""
 
 
 def reproduction_numbers(
@@ -61,17 +69,17 @@ def _periodic(
     """The secant method in the share of new infections that is kept. For one stage, one step is exact."""
     shares, rates = np.ones((2, len(points))), np.full((2, len(points)), np.nan)
     numbers, left = np.full(len(points), np.nan), np.arange(len(points))
-    for _ in range(criteria.MOST_SECANTS):
+    for _ in range(MOST_SECANTS):
         values = np.column_stack([parameters[left], shares[1, left]])
         rates[1, left] = _growth(model.thinned, values, points[left], periods[left], infected, settings, stop)
         (before, share), (earlier, rate) = shares[:, left], rates[:, left]
         secant = share - rate * (share - before) / (rate - earlier)
         onward = (secant - share) * rate <= 0.0
-        new = np.where(onward, secant, share * criteria.LONGEST_SECANT ** (-0.25 * np.sign(rate)))
-        new = np.clip(new, share / criteria.LONGEST_SECANT, share * criteria.LONGEST_SECANT)
-        done = np.abs(new / share - 1.0) < criteria.REPRODUCTION_ACCURACY
+        new = np.where(onward, secant, share * LONGEST_SECANT ** (-0.25 * np.sign(rate)))
+        new = np.clip(new, share / LONGEST_SECANT, share * LONGEST_SECANT)
+        done = np.abs(new / share - 1.0) < REPRODUCTION_ACCURACY
         numbers[left[done]] = 1.0 / new[done]
-        numbers[left[(new > criteria.PLAIN_GROWTH) | (~onward & (rate == earlier) & (rate < 0.0))]] = 0.0
+        numbers[left[(new > PLAIN_GROWTH) | (~onward & (rate == earlier) & (rate < 0.0))]] = 0.0
         shares[:, left], rates[0, left] = (share, new), rate
         left = left[np.isnan(numbers[left]) & np.isfinite(rate)]
         if not len(left):
@@ -89,7 +97,7 @@ def _growth(
     stop: Indices,
 ) -> Floats:
     """The long-run growth rate of a trace of the infection, from points of the attractor."""
-    rates, exact = np.empty(len(points)), replace(settings, rtol=criteria.FIGURES_RTOL, until=math.inf)
+    rates, exact = np.empty(len(points)), replace(settings, rtol=FIGURES_RTOL, until=math.inf)
     for runs in followed(model, parameters, points, exact, stop, from_origin=True):
         orbits, places = runs.orbits, np.arange(len(runs.rows))
         period = np.nan_to_num(periods[runs.rows])
@@ -100,6 +108,6 @@ def _growth(
         missing = np.zeros(orbits.point.shape, bool)
         missing[:, : len(infected)] = infected
         orbits.last_return[:] = orbits.point
-        found = trace_rates(orbits, places, missing, turns, DOUBLINGS, criteria.FIGURES_RTOL)
+        found = trace_rates(orbits, places, missing, turns, DOUBLINGS, FIGURES_RTOL)
         rates[runs.rows] = np.fmax.reduce(found, axis=1)
     return rates

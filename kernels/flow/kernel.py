@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
-from .. import tuning
 from ..compiler import compiled, kernel, merged
 from ..integrators.events import prepare
 from ..integrators.feeding import find_slopes
@@ -27,6 +26,9 @@ from ..layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED
 from ..simd.arena import load, new_arena, save, take
 from ..simd.lanes import WIDTH, anywhere, call, everywhere, flag, put_word, where
 from ..simd.underflow import flush_underflow, restore_underflow
+
+ROUNDS = 8
+"""The rounds of steps in a burst, after which a pack is looked at and refilled."""
 
 _STIFF, _TANGENTS = (Clock.fields[name].place() for name in ("stiff", "tangents"))
 
@@ -95,7 +97,7 @@ def _burst(pack: Pack, slides: Flags | None, returns: Floats, stiff: bool) -> No
         settle_the_moved(pack)
     for lane in range(WIDTH):
         tangents = max(tangents, int(clock_of(pack, lane).tangents))
-    for _ in range(tuning.IMPLICIT_ROUNDS if stiff else tuning.EXPLICIT_ROUNDS):
+    for _ in range(ROUNDS):
         if not take_round(pack, slides, stiff, tangents):
             break
         if anywhere(clock.returned > 0.0):

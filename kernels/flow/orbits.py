@@ -16,6 +16,12 @@ from ..passes.batch import check_stop
 from ..settings import Settings
 from .kernel import Brief, Legs, follow
 
+RIPPLE = 2e-3
+"""A minimum is no return after less than this share of recent falls. A ripple's minima would come and go with
+the tolerance, and with them the number of a cycle's turns."""
+FIRST_RECORD = 100.0
+"""The e-folds of the first trough that is noted as a record."""
+
 _CONSTANT_COUNT = Code.fields["constant_count"].place()
 
 LONGEST_LEG = 8.0
@@ -103,12 +109,12 @@ class Orbits:
         """Put each of `rows` where the same row of `runs` is, with no history but its extremes."""
         clock: Clock[Floats] = Clock(np.zeros((Clock.size(), len(rows))))
         clock.time, clock.step, clock.steps = runs.time, runs.step, runs.steps
-        clock.trigger, clock.next_depth = runs.trigger, criteria.FIRST_RECORD
+        clock.trigger, clock.next_depth = runs.trigger, FIRST_RECORD
         clock.until, clock.ceiling = self.settings.until, criteria.LONGEST_STEP
         clock.rtol = clock.tolerance = rtol
         clock.radius = clock.section = clock.record = -1.0
         clock.patience = clock.amplitude = 1.0
-        clock.ripple, clock.wave, clock.piece_end = criteria.RIPPLE, np.inf, np.inf
+        clock.ripple, clock.wave, clock.piece_end = RIPPLE, np.inf, np.inf
         clock.phase, clock.unsettled = self._first_time[rows], 1.0
         clock.branch = (
             self._first_time[rows] * (1.0 + criteria.NUDGE_IN_TIME) + self.hidden[rows, layout.AT_NUDGE]

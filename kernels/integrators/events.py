@@ -22,10 +22,12 @@ from ..simd.lanes import (
     traced,
     where,
 )
-from ..tuning import STEPS_A_WAVE
 from .explicit import set_time
 from .feeding import find_slopes, lift
 from .pack import ABSENT, TOUCHED_ZERO, Pack, track
+
+STEPS_A_WAVE = 6.0
+"""The fewest steps in the period of a sine of time. Longer ones could meet it at one phase each time."""
 
 _NO_LOG = -1e190
 """A new value's log is below this only if the value is zero."""

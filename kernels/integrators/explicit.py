@@ -6,12 +6,15 @@ The tangents take the same stages as the run, so each is the exact derivative of
 import math
 from collections.abc import Callable, Sequence
 
-from ..criteria import WILD_STAGES
 from ..layout import RUNNING
 from ..simd.control import loop
 from ..simd.lanes import Lanes, Mask, Rows, Value, flag, maximum, minimum, traced, where
 from .pack import Pack, Shape, Track, track
 from .tableaus import RK4, Tableau
+
+WILD_STAGES = 1e-3
+"""Differences between RK4's inner stages count so much as error. They show a step that its estimate
+misses."""
 
 Flow = Callable[[Pack, Rows, Rows, int], None]
 """Puts the rates at some rows of the pack in some others, and the same for so many of its tangents."""

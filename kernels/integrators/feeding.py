@@ -1,6 +1,5 @@
 """A population at zero has no log. When the equations begin to feed it, it is given a first trace."""
 
-from .. import criteria
 from ..compiler import compiled
 from ..simd.control import Condition, loop, when
 from ..simd.elementary import exp, log
@@ -17,6 +16,11 @@ from ..simd.lanes import (
     where,
 )
 from .pack import ABSENT, Pack, is_population
+
+FIRST_TRACE = 1e-6
+"""A population at zero that is fed starts at this share of one step's feeding."""
+LIFT = 0.1
+"""Feeding that begins at once starts a population at this share of the tolerance, times a step's feeding."""
 
 
 @traced
@@ -53,7 +57,7 @@ def seed(pack: Pack, lanes: Mask) -> bool:
     """Give a first trace to each absent population that is fed. Returns whether there was any."""
     found = anywhere(lanes & is_fed(pack, pack.point))
     with when(found):
-        log_time = log(criteria.FIRST_TRACE * pack.clock.step)
+        log_time = log(FIRST_TRACE * pack.clock.step)
         for i in loop(pack.n):
             fed = lanes & (pack.feeding[i] > 0.0)
             pack.point[i] = where(fed, log(pack.feeding[i]) + log_time, pack.point[i])
@@ -78,7 +82,7 @@ def cull(pack: Pack, lanes: Mask) -> None:
 def lift(pack: Pack, lanes: Mask) -> None:
     """After an event, raise those whose feeding has begun at zero, or too deep for any step to climb out."""
     clock = pack.clock
-    moment = criteria.LIFT * clock.tolerance * minimum(clock.step, 1.0 / abs(clock.radius))
+    moment = LIFT * clock.tolerance * minimum(clock.step, 1.0 / abs(clock.radius))
     for k in range(pack.n):
         absent = (pack.point[k] == ABSENT) & (pack.low[k] > ABSENT)
         steep = lanes & (absent | (pack.slope[k] * moment > 1.0))

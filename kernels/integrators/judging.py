@@ -12,6 +12,16 @@ from .pack import ABSENT, Pack, Shape, track
 from .section import passes_the_section
 from .switching import AFTER, BEFORE, OTHER, table
 
+STEP_INTO_FEEDING = 1 / 300
+"""In fastest timescales, the longest step across the moment at which feeding begins."""
+TANGENT_TOLERANCE = 0.03
+"""A tangent's own error in a step. It only binds where the run's error hides that a step is unstable."""
+INSIDE_A_STEP = 0.48
+"""A margin's dip counts if it is within this share of a step from the step's middle."""
+NEAR_MISS = 0.25
+"""The step is cut there if the dip reaches this share of the margin at the ends. A parabola that is off by as
+much would have had its step refused."""
+
 Margins = Callable[[Rows, Rows, Rows], None]
 
 
@@ -74,7 +84,7 @@ def _error_of_feeding(shape: Shape, pack: Pack) -> Lanes:
             is_fed(pack, pack.new),
             maximum(clock.radius, where(clock.time > 0.0, 1.0 / clock.time, 0.0)),
         )
-        length = attempt.length / criteria.STEP_INTO_FEEDING * speed
+        length = attempt.length / STEP_INTO_FEEDING * speed
         attempt.fed = flag(fed)
         error.set(where(fed, length * length, 0.0))
     return error
@@ -87,7 +97,7 @@ def _tangent_error(shape: Shape, pack: Pack, number: int) -> Lanes:
         miss, size = tangent.error[i] * pack.weight[i], tangent.point[i] * pack.weight[i]
         error += miss * miss
         length += size * size
-    return error * rough_reciprocal(length * criteria.TANGENT_TOLERANCE**2)
+    return error * rough_reciprocal(length * TANGENT_TOLERANCE**2)
 
 
 def _weigh_margins(
@@ -106,8 +116,8 @@ def _weigh_margins(
         bend = 2.0 * (start[j] - 2.0 * middle[j] + end[j])
         slope = end[j] - start[j] - bend
         lowest, least = -0.5 * slope / bend, minimum(start[j], end[j])
-        dips = (bend > 0.0) & (least > 0.0) & (abs(lowest - 0.5) < criteria.INSIDE_A_STEP)
-        dips &= start[j] + 0.5 * slope * lowest < criteria.NEAR_MISS * least
+        dips = (bend > 0.0) & (least > 0.0) & (abs(lowest - 0.5) < INSIDE_A_STEP)
+        dips &= start[j] + 0.5 * slope * lowest < NEAR_MISS * least
         dip.set(where(dips, minimum(dip, lowest), dip))
         crossed |= end[j] < minimum(start[j], 0.0)
     return crossed, dip

@@ -20,6 +20,37 @@ from ..simd.newton import System, distance_to_equilibrium, rescale, spectral_rad
 from .feeding import seed
 from .pack import ABSENT, TOUCHED_ZERO, Pack, has_faded, is_population
 
+JITTER = 1e-3
+"""Near an equilibrium, the tolerance is this share of the distance, or the run would hover around it."""
+LEAST_JITTER = 1e-11
+"""That never makes it tighter than this, where rounding takes over."""
+PLUNGE = 1e15
+"""A population whose log falls by this much in the run's age has reached zero: time cannot resolve it."""
+BLOW_UP_RATE = 1e150
+"""A state whose step vanishes while its rate is beyond this has diverged."""
+QUIET_SHARE = 0.5
+"""A run has stopped turning if it has made no return in this share of its age."""
+LONG_STEP = 1e-3
+"""It is asked whether it stands still only once its steps are this share of that time."""
+FIRST_LOOK = 1e5
+"""That time must also be so many of its fastest timescales. Before then, the proof is likelier."""
+GO_IMPLICIT = 1.5
+"""The step, in fastest timescales, at which stability limits the explicit pair."""
+STAY_IMPLICIT = 4.0
+"""The step at which RODAS pays. Anything from 4 to 24 is as fast."""
+LOOKS_TO_GO_IMPLICIT = 2.0
+"""The further looks for which stability must limit the steps. Many cycles have a short stiff phase."""
+MOST_BACKOFF = 15.0
+"""The most looks between tries of RODAS."""
+STUCK_STEPS = 1e3
+"""After so many steps with no return, explicit steps may be keeping up an oscillation of their own."""
+STUCK_STIFFNESS = 0.3
+"""RODAS is then kept down to steps of this many fastest timescales."""
+DEEPEST_SECTION = 1000.0
+"""In a run that may project, a population that is so many e-folds down gives up the section soon."""
+SHORT_PATIENCE = 16.0
+"""Another state then needs only so many minima to take it over."""
+
 _LOG_LARGEST = math.log(criteria.LARGEST)
 
 
@@ -68,14 +99,14 @@ def choose_method(pack: Pack) -> None:
     clock = pack.clock
     stiff, stiffness, backoff = clock.stiff > 0.0, clock.step * clock.radius, clock.backoff
     # Long explicit steps can keep up a tiny oscillation of their own, which only implicit ones damp.
-    stuck = (backoff == tuning.MOST_BACKOFF) & (clock.quiet > tuning.STUCK_STEPS * clock.step)
-    leaving = stiff & (stiffness < where(stuck, tuning.STUCK_STIFFNESS, tuning.STAY_IMPLICIT))
-    limited = stiffness > tuning.GO_IMPLICIT
+    stuck = (backoff == MOST_BACKOFF) & (clock.quiet > STUCK_STEPS * clock.step)
+    leaving = stiff & (stiffness < where(stuck, STUCK_STIFFNESS, STAY_IMPLICIT))
+    limited = stiffness > GO_IMPLICIT
     entering = ~stiff & limited & (clock.wait < 1.0)
-    wait = maximum(clock.wait - 1.0, where(limited | stuck, 0.0, tuning.LOOKS_TO_GO_IMPLICIT))
+    wait = maximum(clock.wait - 1.0, where(limited | stuck, 0.0, LOOKS_TO_GO_IMPLICIT))
     clock.wait = where(leaving, backoff, where(stiff, clock.wait, wait))
-    kept = where(stiff & (stiffness >= tuning.STAY_IMPLICIT), 0.0, backoff)
-    clock.backoff = where(leaving, minimum(2.0 * backoff + 1.0, tuning.MOST_BACKOFF), kept)
+    kept = where(stiff & (stiffness >= STAY_IMPLICIT), 0.0, backoff)
+    clock.backoff = where(leaving, minimum(2.0 * backoff + 1.0, MOST_BACKOFF), kept)
     clock.stiff = where(entering | (stiff & ~leaving), 1.0, 0.0)
 
 
@@ -83,8 +114,8 @@ def choose_method(pack: Pack) -> None:
 def choose_tolerance(pack: Pack) -> None:
     """The solver's own jitter must stay well inside a small oscillation, or the way left to go."""
     clock = pack.clock
-    allowed = maximum(criteria.JITTER * clock.distance, criteria.LEAST_JITTER)
-    turning = clock.quiet < criteria.QUIET_SHARE * clock.time
+    allowed = maximum(JITTER * clock.distance, LEAST_JITTER)
+    turning = clock.quiet < QUIET_SHARE * clock.time
     tolerance = clock.rtol * where(turning, maximum(clock.amplitude, criteria.LEAST_SCALING), 1.0)
     allowed = where(turning | (clock.trigger > 0.0), allowed, 1.0)
     tolerance = maximum(minimum(tolerance, allowed), criteria.LEAST_TOLERANCE)
@@ -104,10 +135,8 @@ def check_extremes(pack: Pack) -> None:
         point, slope, population = pack.point[i], pack.slope[i], is_population(pack, i)
         outward = where(population, slope, slope * point) > 0.0
         huge = where(population, point - _LOG_LARGEST, abs(point) - criteria.LARGEST) > 0.0
-        diverged |= outward & (huge | (stalled & (abs(slope) > criteria.BLOW_UP_RATE)))
-        plunging = (
-            running & (pack.spare[i] > 0.0) & (slope * time < -criteria.PLUNGE) & has_faded(pack, i, point)
-        )
+        diverged |= outward & (huge | (stalled & (abs(slope) > BLOW_UP_RATE)))
+        plunging = running & (pack.spare[i] > 0.0) & (slope * time < -PLUNGE) & has_faded(pack, i, point)
         pack.point[i], pack.unit[i] = where(plunging, ABSENT, point), where(plunging, 1.0, pack.unit[i])
         pack.low[i] = where(plunging, TOUCHED_ZERO, pack.low[i])
         held |= plunging
@@ -127,11 +156,9 @@ def choose_section(pack: Pack) -> None:
     for i in loop(pack.n):
         # Near a heteroclinic cycle each state takes its turn, and projection needs one that oscillates.
         gone = (
-            (clock.section == i)
-            & is_population(pack, i)
-            & (pack.point[i] < pack.peak[i] - tuning.DEEPEST_SECTION)
+            (clock.section == i) & is_population(pack, i) & (pack.point[i] < pack.peak[i] - DEEPEST_SECTION)
         )
-        patience.lower_to(where(gone & (clock.projections >= 0.0), tuning.SHORT_PATIENCE, math.inf))
+        patience.lower_to(where(gone & (clock.projections >= 0.0), SHORT_PATIENCE, math.inf))
     for i in loop(pack.n):
         swing = pack.turn_top[i] - pack.turn_bottom[i]
         swing = where(is_population(pack, i), swing, swing / pack.unit[i])
@@ -161,8 +188,8 @@ def watch(pack: Pack) -> None:
         record = (pack.peak[i] - pack.low[i] > clock.next_depth) & (pack.low[i] > TOUCHED_ZERO)
         deep |= record & is_population(pack, i) & (pack.point[i] > pack.peak[i] - criteria.FADED)
     timescales = clock.quiet * clock.radius
-    slow = (clock.time > clock.next_look) & (clock.quiet > criteria.QUIET_SHARE * clock.time)
-    slow &= (clock.step > criteria.LONG_STEP * clock.quiet) & (clock.timed == 0.0)
-    slow &= (timescales > tuning.FIRST_LOOK) | (timescales < criteria.TIMELESS)
+    slow = (clock.time > clock.next_look) & (clock.quiet > QUIET_SHARE * clock.time)
+    slow &= (clock.step > LONG_STEP * clock.quiet) & (clock.timed == 0.0)
+    slow &= (timescales > FIRST_LOOK) | (timescales < criteria.TIMELESS)
     status = where(clock.distance < clock.trigger, NEAR, where(deep, DEEP, where(slow, SLOW, RUNNING)))
     clock.status = where((clock.status == RUNNING) & (clock.watched > 0.0), status, clock.status)

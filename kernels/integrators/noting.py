@@ -12,6 +12,11 @@ from .pack import ABSENT, Pack, Shape, track
 from .section import hermite, turning_point
 from .switching import AFTER, BEFORE, table
 
+SIZE_MEMORY = 0.98
+"""A signed state's recent size shrinks by this factor a step, which is about e a turn."""
+LEAST_RECENT_SIZE = 1e-9
+"""It shrinks no further than this share of its peak, where its errors would be rounding."""
+
 
 def commit(shape: Shape, pack: Pack, before: Rows, after: Rows, tangents: int) -> None:
     """A step that is held leaves no mark, so the lane tries the very same one again."""
@@ -63,8 +68,8 @@ def _note_ends(shape: Shape, pack: Pack, before: Rows, after: Rows, accepted: Ma
             crest.set(where((clock.section == i) & (new > old), maximum(crest, high), crest))
             if signed:
                 pack.peak[i] = peak = maximum(pack.peak[i], where(accepted, abs(new), 0.0))
-                recent = maximum(abs(new), criteria.SIZE_MEMORY * pack.unit[i])
-                unit = maximum(recent, criteria.LEAST_RECENT_SIZE * peak + 1e-300)
+                recent = maximum(abs(new), SIZE_MEMORY * pack.unit[i])
+                unit = maximum(recent, LEAST_RECENT_SIZE * peak + 1e-300)
             else:
                 pack.peak[i] = peak = maximum(pack.peak[i], high)
                 pack.since[i] = maximum(pack.since[i], high)

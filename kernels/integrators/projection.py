@@ -11,6 +11,20 @@ from ..compiler import compiled
 from ..simd.lanes import call, is_set
 from .pack import ABSENT, Pack, clock_of
 
+RARE_TO_PROJECT = 9.0
+"""The e-folds below its peak from which a population may drift: it adds 1e-4 of that peak to its mean."""
+MOST_ERROR = 100.0
+"""In tolerances, the change that is ignored times the turns squared. A few real turns are off by as much."""
+LEAST_TREND = 0.01
+"""A small change that flips its sign each turn is the solver's jitter, and only its mean is a trend. That is
+taken as this share of it at least, since two turns can cancel by chance."""
+NEAR_MOVE = 4.0
+"""The e-folds that a population may move against one that is near. An unfelt term grows only 55-fold."""
+FAR_MOVE = 256.0
+"""The same against any other, if a rate is not the same at the end. No term can overflow by so little."""
+MOST_TURNS = 1e4
+"""Past so many, rounding in the one turn that was taken would count."""
+
 
 @compiled
 def _depth(pack: Pack, i: int, lane: int) -> float:
@@ -21,7 +35,7 @@ def _depth(pack: Pack, i: int, lane: int) -> float:
 @compiled
 def _is_rare(pack: Pack, i: int, lane: int) -> bool:
     there = not is_set(pack.signed, i) and pack.point[i, lane] > ABSENT
-    return there and _depth(pack, i, lane) > criteria.RARE_TO_COAST
+    return there and _depth(pack, i, lane) > RARE_TO_PROJECT
 
 
 @compiled
@@ -34,14 +48,14 @@ def _drifts(pack: Pack, i: int, lane: int) -> bool:
 @compiled
 def _turns_to_meet(gap: float, drift: float, most: float) -> float:
     """Two populations may feel each other once they are near, however rare they both are."""
-    room = min(max(abs(gap) - criteria.FADED, criteria.SHORTEST_COAST), most)
+    room = min(max(abs(gap) - criteria.FADED, NEAR_MOVE), most)
     return room / (abs(drift) + 1e-300)
 
 
 @compiled
 def _turns_apart(pack: Pack, lane: int, most: float) -> float:
     """Before a rare population comes near another, or moves by `most` e-folds against it."""
-    turns = criteria.MOST_TURNS_COASTED
+    turns = MOST_TURNS
     for i in range(pack.n):
         if _is_rare(pack, i, lane):
             drift, depth = pack.drift[i, lane], _depth(pack, i, lane)
@@ -57,14 +71,14 @@ def _turns_apart(pack: Pack, lane: int, most: float) -> float:
 def _turns_alike(pack: Pack, lane: int) -> float:
     """Before the changes that a projection ignores add up to more than is allowed."""
     n, turns = pack.n, math.inf
-    allowed = criteria.COASTING_ERROR * clock_of(pack, lane).rtol
+    allowed = MOST_ERROR * clock_of(pack, lane).rtol
     for i in range(n):
         ignored = drift = pack.drift[i, lane]
         before = pack.spare[2 * n + i, lane]
         if _drifts(pack, i, lane):
             ignored = drift - before
         elif drift * before < 0.0 and abs(drift) < allowed * pack.unit[i, lane]:
-            ignored = max(abs(drift + before) / 2.0, criteria.LEAST_TREND * abs(drift))
+            ignored = max(abs(drift + before) / 2.0, LEAST_TREND * abs(drift))
         if ignored != ignored:
             return 0.0
         turns = min(turns, math.sqrt(allowed * pack.unit[i, lane] / (abs(ignored) + 1e-300)))
@@ -80,7 +94,7 @@ def _changes_a_rate(pack: Pack, lane: int, turns: float) -> bool:
         if _drifts(pack, i, lane):
             pack.new[i, lane] += turns * pack.drift[i, lane]
     call(pack.code.rates, pack.constants, pack.new, pack.new_slope)
-    allowed = criteria.COASTING_ERROR * clock.rtol / clock.quiet
+    allowed = MOST_ERROR * clock.rtol / clock.quiet
     for i in range(n):
         if not abs(pack.new_slope[i, lane] - pack.slope[i, lane]) * turns < allowed * pack.unit[i, lane]:
             return True
@@ -97,7 +111,7 @@ def _turns_to_project(pack: Pack, lane: int) -> float:
     if alike < 1.0:
         return 0.0
     apart = _turns_apart(pack, lane, math.inf)
-    turns, near = min(alike, apart), _turns_apart(pack, lane, criteria.LONGEST_COAST)
+    turns, near = min(alike, apart), _turns_apart(pack, lane, FAR_MOVE)
     if near < turns and _changes_a_rate(pack, lane, turns):
         turns = near
     return math.floor(turns)

@@ -10,6 +10,9 @@ from ..simd.lanes import Lanes, Mask, Rows, maximum, minimum, nowhere, splat, sq
 from .explicit import Flow, set_time
 from .pack import ABSENT, Clock, Pack, Shape, Track, has_faded, is_population, track
 
+RANGE_MEMORY = 0.9
+"""The recent falls of the section's state fade by this factor a turn."""
+
 
 def hermite(change: Lanes, first: Lanes, last: Lanes, at: Lanes) -> Lanes:
     """The cubic from 0 to `change` over a unit interval, with the slopes `first` and `last`."""
@@ -47,7 +50,7 @@ def has_fallen(clock: Clock[Lanes], value: Lanes, unit: Lanes) -> Mask:
 @traced
 def note_return(clock: Clock[Lanes], lanes: Mask, value: Lanes, unit: Lanes) -> None:
     fall = minimum(clock.crest - value, criteria.DEPTH_OF_FULL_ACCURACY * unit)
-    clock.fall = where(lanes, maximum(fall, criteria.RANGE_MEMORY * clock.fall), clock.fall)
+    clock.fall = where(lanes, maximum(fall, RANGE_MEMORY * clock.fall), clock.fall)
     clock.returned = where(lanes, 1.0, clock.returned)
 
 

@@ -7,7 +7,6 @@ Tangents cross by the saltation matrix (di Bernardo et al.).
 import math
 
 from ...models.arrays import Flags
-from .. import criteria, tuning
 from ..compiler import compiled, inlined
 from ..layout import AT_HOLD, AT_SIDES
 from ..simd.lanes import (
@@ -29,6 +28,17 @@ from .explicit import set_time
 from .feeding import find_slopes, lift
 from .pack import ABSENT, Pack, track
 from .section import between, has_fallen, note_return
+
+FINEST_SWITCH = 1e-10
+"""A switch is located to the tolerance, as a share of a step, but no more finely than this."""
+ROUGHEST_SWITCH = 1e-5
+"""Nor is it located more roughly than this."""
+MOST_ROOT_STEPS = 40
+"""The tries at a margin's root within a step. Five are usual."""
+INSTANT = 1e-11
+"""A margin that is still for under this share of the time so far is so by rounding, not on a plateau."""
+STOPPED = 1e-3
+"""A state that a switch slows to this share of its speed has stopped falling, as along a surface."""
 
 # `work` holds so many tables of margins, each with the lower and then the upper one of every switch.
 BEFORE, AFTER, TRIED, OTHER = range(4)
@@ -73,11 +83,11 @@ def _first_root(pack: Pack, h: Lanes, lanes: Mask, accuracy: Lanes) -> tuple[Lan
     tried, early, late, share = table(pack, TRIED), splat(0.0), splat(1.0), splat(0.5)
     first = _least(pack, table(pack, BEFORE))[0]
     last, place = _least(pack, table(pack, AFTER))
-    for _ in range(tuning.MOST_ROOT_STEPS):
+    for _ in range(MOST_ROOT_STEPS):
         _margins_at(pack, h, share, tried)
         value, which = _least(pack, tried)
         past = value < 0.0
-        hidden = (early == 0.0) & (value == first) & (late * h < criteria.INSTANT * pack.clock.time)
+        hidden = (early == 0.0) & (value == first) & (late * h < INSTANT * pack.clock.time)
         weight = 1.0 - value / where(past, last, first)
         weight, place = where(weight > 0.0, weight, 0.5), where(lanes & past, which, place)
         early, first = where(past, early, share), where(past, first, value)
@@ -99,9 +109,7 @@ def find_switch(pack: Pack) -> None:
     clock, attempt, h = pack.clock, pack.attempt, pack.attempt.length
     crossed = (attempt.held > 0.0) & (_least(pack, table(pack, AFTER))[1] >= 0.0)
     if anywhere(crossed):
-        accuracy = (
-            minimum(maximum(clock.tolerance, criteria.FINEST_SWITCH), criteria.ROUGHEST_SWITCH) * clock.step
-        )
+        accuracy = minimum(maximum(clock.tolerance, FINEST_SWITCH), ROUGHEST_SWITCH) * clock.step
         share, place = _first_root(pack, h, crossed, accuracy)
         # Time must move on, even where the root is at the step's very start.
         share = minimum(maximum(share, accuracy / h), 1.0)
@@ -177,7 +185,7 @@ def pass_switch(pack: Pack, slides: Flags, place: Lanes, tangents: int) -> None:
                 lanes & (pack.point[i] > ABSENT), tangent[i] + (new - old) * leads[k], tangent[i]
             )
         # A corner is a minimum too, and so a return.
-        corner = lanes & (old < 0.0) & (new > criteria.LEVEL * old)
+        corner = lanes & (old < 0.0) & (new > STOPPED * old)
         pack.minima[i] += where(corner, 1.0, 0.0)
         returned = corner & (clock.section == i) & has_fallen(clock, pack.point[i], pack.unit[i])
         note_return(clock, returned, pack.point[i], pack.unit[i])

@@ -1,1 +1,1 @@
-"""Evidence in, decision out. A detector knows no model and changes nothing, and its thresholds are beside it."""
+"""Evidence in, decision out. A detector integrates nothing, and its thresholds are beside it."""

@@ -16,7 +16,8 @@ from .neutral import LATE_SHEAR_GROWTH, MOST_SHEAR
 CHAOTIC_GROWTH = 20.0
 """The e-folds that a tangent must grow in a window. Shear and slow transients give fewer than 10."""
 LASTING_GROWTH = 100.0
-"""In e-folds. Weaker chaos needs a long window: a transient's life goes by e-folds (Kantz and Grassberger)."""
+"""In e-folds. Weaker chaos needs a long window, since its transients last longer (Kantz and
+Grassberger)."""
 LONGEST_STALL = 128
 """In turns. Most chaos stretches its tangent within 50. A longer stall is a sign of a periodic window."""
 BUDGET_FOR_WAITING = 0.25
@@ -62,7 +63,8 @@ def keeps_stretching(stretch: Floats) -> Flags:
     """Whether a tangent grows by more than shear could make it in each quarter, however unevenly."""
     means = block_means(stretch)
     quarters = np.diff(means[:, np.linspace(0, means.shape[1] - 1, 5).astype(int)], axis=1)
-    return (quarters > LATE_SHEAR_GROWTH).all(axis=1)
+    least: Floats = quarters.min(axis=1)
+    return least > LATE_SHEAR_GROWTH
 
 
 def is_stretching(window: Window) -> Flags:
@@ -107,6 +109,7 @@ def hugs_a_threshold(rates: Floats, slopes: Floats, swing: Floats) -> Flags:
 
     Its per-capita `rates`, and their `slopes` by its own log, come by extreme, run and state of the others.
     """
-    near = (np.abs(rates) < HUGGING * np.abs(slopes)).all(axis=2)
+    near = np.asarray((np.abs(rates) < HUGGING * np.abs(slopes)).all(axis=2))
     # One that stays put is merely at rest, unless that level repels it at times.
-    return (near & ((slopes > 0.0).any(axis=2) | (swing > LEAVING))).any(axis=0)
+    at_bottom, at_top = near & ((slopes > 0.0).any(axis=2) | (swing > LEAVING))
+    return at_bottom | at_top

@@ -1,4 +1,4 @@
-"""Equilibria: by the proof, or where it cannot reach: on a threshold, in a very weak spiral, or not smooth."""
+"""Equilibria, by the proof or beyond its reach: on a threshold, in a very weak spiral, or not smooth."""
 
 from dataclasses import dataclass
 

@@ -15,7 +15,7 @@ MOST_SHEAR = 20.0
 LATE_SHEAR_GROWTH = 2.0
 """In e-folds. Shear makes a tangent grow by only log 2 in a window's second half."""
 SAME_SHEAR = 0.5
-"""In e-folds, how much a tangent's length over the turns may vary. Chaos that clings to a torus varies more."""
+"""In e-folds, how much a tangent's length over the turns may vary. Under sticky chaos it varies more."""
 SAME_RANGE = 1e-3
 """The share by which the range of the returns may change in a long window: a drift of 1e-6 a turn."""
 SIMILAR_RANGE = 0.05
@@ -31,11 +31,11 @@ NEIGHBOURS = (0.01, -0.01, 0.001, -0.001)
 NEIGHBOUR_SLACK = 0.3
 """The share by which a neighbour's offset or period may change, and still be the same."""
 MOST_SKIP_ERROR = 1e-5
-"""As a share of the states. On a neutral set errors never fade, so with more it is not the start's own orbit."""
+"""As a share of the states. Errors never fade on a neutral set, so more would change the start's orbit."""
 
 
 def keeps_volume(jacobians: Floats, present: Flags) -> Flags:
-    """Whether the survivors' flow has no divergence at a point. If it has none anywhere, nothing attracts (Liouville)."""
+    """Whether the survivors' flow has no divergence here. Without any, nothing attracts (Liouville)."""
     among = np.where(present[:, :, None] & present[:, None, :], jacobians, 0.0)
     speed = np.sqrt(np.abs(among * among.swapaxes(1, 2)).sum(axis=(1, 2)))
     return np.abs(np.einsum("kii->k", among)) < MARGINAL * speed

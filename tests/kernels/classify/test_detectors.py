@@ -1,4 +1,4 @@
-"""Each detector on evidence that is made up, or comes from a map with a known answer. Nothing is integrated."""
+"""Each detector on made-up evidence, or on that of a map with a known answer. Nothing is integrated."""
 
 import numpy as np
 import pytest
