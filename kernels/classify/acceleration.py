@@ -17,8 +17,6 @@ REACH = 0.17
 """The share of its swing by which a skip may move a state: a third of the way to the orbit's centre."""
 RARE_REACH = 4.0
 """A rare population changes nothing else, so it may skip down by this many times its depth."""
-STEADY_DRIFT = 0.05
-"""A state whose drift changed by less than this share over a skip may go beyond its reach next time."""
 MOST_ERROR = 0.35
 """The share of its length by which a skip may be off. Newton's step towards a double root is off by 1/4."""
 BYSTANDER_ERROR = 0.01
@@ -60,7 +58,6 @@ def undo(batch: Batch, rows: Indices) -> Flags:
         path.skipped_steps[rows] -= skip.steps[rows]
         path.skip_error[rows] -= skip.error[rows]
         skip.trust[rows] *= SHORTER
-        skip.stride[rows] *= SHORTER**2
         skip.laps[rows] = 0.0
     return laps >= LEAST_LAPS_TO_RETRY
 
@@ -95,11 +92,7 @@ def _stands(batch: Batch, returns: ReturnMap) -> Flags:
 
     good = rows[stands & (miss < GOOD_SKIP)]
     skip.trust[good] = np.minimum(LONGER * skip.trust[good], 1.0)
-    steady = np.abs(returns.residual - before) < STEADY_DRIFT * np.abs(before)
-    skip.stride[rows[stands]], skip.laps[rows[stands]] = (
-        (LONGER * np.abs(skip.step[rows]) * steady)[stands],
-        0.0,
-    )
+    skip.laps[rows[stands]] = 0.0
     # Returns that close in as they were to confirm the multiplier.
     was, now = largest(before, present), largest(returns.residual, present)
     closer = (was > LARGEST_LAP_ERROR * returns.noise) & (now < MOST_ERROR * was)
@@ -112,8 +105,6 @@ def _plan(batch: Batch, returns: ReturnMap, watched: Flags) -> Plan:
     down = np.where(laps.faded, np.inf, (depth > RARE) * RARE_REACH * depth)
     free = np.where(laps.absent, 0.0, np.where(falling, down, depth - FADED + RARE))
     reach = batch.skip.trust[rows, None] * np.maximum(_usual_reach(batch, returns), free / returns.scale)
-    headroom = np.where(falling | (depth < RARE), np.inf, np.where(free > 0.0, free, depth))
-    reach = np.maximum(reach, np.minimum(batch.skip.stride[rows], headroom) / returns.scale)
     return plan_skip(
         returns.derivative, returns.residual, reach, watched, MOST_NOISE / (LAP_ERROR * returns.noise)
     )

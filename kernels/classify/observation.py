@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Indices
+from ...models.arrays import Flags, Indices
 from .. import layout
 from ..criteria import LONGEST_STEP
 from . import answers, milestones, refinement, schedule, shooting, standstill
@@ -126,16 +126,14 @@ def _weigh_window(batch: Batch, rows: Indices, turns: int) -> None:
     )
     # Laps round a torus are dear and lead nowhere, so one that is on trial is first given its long window.
     on_trial = maybe_torus & is_tight & (turns < LONG_WINDOW)
-    near_return, lag = _near_return(batch, rows, window, conservative | on_trial)
+    most = np.where(conservative | on_trial, neutral.LEAST_MISMATCH, schedule.mismatch_to_shoot(batch, rows))
+    near_return = cycle.detect_near_return(window, most)
     decided = batch.machine.apply(rows, growth, *irregular, restart, near_return)
 
-    shot = np.flatnonzero(decided.says(Decision.NEAR_RETURN))
-    _begin_shooting(batch, rows, window, shot, lag[shot])
+    _begin_shooting(batch, rows, window, np.flatnonzero(decided.says(Decision.NEAR_RETURN)))
     schedule.after_window(batch, rows)
     if window.is_long_enough:
-        refinement.tighten(
-            batch, rows[cycle.is_kept_off_a_cycle(window) | (~conservative & chaos.has_stalled(window))]
-        )
+        refinement.tighten(batch, rows[~conservative & chaos.has_stalled(window)])
         # Where nothing attracts, there is no long cycle to keep steps for.
         stretching = chaos.is_stretching(window) | (conservative & ~neutral.is_sheared(window.stretch))
         schedule.after_long_window(batch, rows, window, stretching, maybe_torus & is_tight)
@@ -213,25 +211,12 @@ def _hugs_a_threshold(batch: Batch, rows: Indices, window: Window, places: Indic
     return hugging
 
 
-def _near_return(batch: Batch, rows: Indices, window: Window, unhopeful: Flags) -> tuple[Finding, Indices]:
-    """Also gives the turns of the lap to try. An `unhopeful` run must all but close."""
-    most, wait = schedule.mismatch_to_shoot(batch, rows), schedule.turns_to_wait(batch, rows)
-    near = cycle.detect_near_return(window, np.where(unhopeful, neutral.LEAST_MISMATCH, most), wait)
-    lag = window.nearest[0]
-    if batch.section.is_stroboscopic and window.turns > schedule.FIRST_WINDOW:
-        spiral = window.is_moving & ~unhopeful & (batch.path.laps[rows] == 0) & cycle.is_narrow_spiral(window)
-        spiral &= ~cycle.is_about_to_lose_one(window, wait)
-        near.decisions[spiral], lag = Decision.NEAR_RETURN, np.where(spiral, 1, lag)
-    return near, lag
-
-
-def _begin_shooting(batch: Batch, rows: Indices, window: Window, places: Indices, lag: Indices) -> None:
+def _begin_shooting(batch: Batch, rows: Indices, window: Window, places: Indices) -> None:
     if len(places):
+        lag, mismatch = window.nearest[0][places], window.nearest[1][places]
         drift = window.returns[places, -1] - window.returns[places, -1 - lag]
-        spans: Floats = np.cumsum(window.durations[places, ::-1], axis=1)[np.arange(len(places)), lag - 1]
-        shooting.begin(
-            batch, rows[places], lag, drift, np.where(window.nearest[1][places] < cycle.CLOSED, spans, np.nan)
-        )
+        spans = np.cumsum(window.durations[places, ::-1], axis=1)[np.arange(len(places)), lag - 1]
+        shooting.begin(batch, rows[places], lag, drift, np.where(mismatch < cycle.CLOSED, spans, np.nan))
 
 
 _AT_A_STOP: dict[int, Callable[[Batch, Indices], None]] = {

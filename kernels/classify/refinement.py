@@ -36,10 +36,8 @@ MOST_TIGHTENING = 1e-3
 """The least factor on the tolerance from one lap to the next."""
 ACCURACY_IN_HAND = 3.0
 """A lap's tolerance aims at an error this many times less than is needed."""
-LAPS_TO_AGREE = 4
-"""After each so many laps whose multipliers still differ, the tolerance is blamed."""
-FAR_TIGHTER = 0.1
-"""A lap that is tighter by this factor has so much less error that it measures that of the lap before."""
+RECOUNT_RTOL = 0.1
+"""The factor on the tolerance of a path whose lap had other turns than the window before it."""
 LARGE_RIPPLE = 0.01
 """The share of recent falls that a return needs, in a run whose shallowest minimum comes and goes."""
 ANOTHER_PERIOD = 0.01
@@ -89,10 +87,8 @@ def is_at_limit(batch: Batch, rows: Indices) -> Flags:
 
 def set_lap_tolerance(batch: Batch, rows: Indices) -> None:
     """A small oscillation scales it down, lest the solver damp the oscillation."""
-    lap, rtol = batch.lap, batch.attempt.rtol[rows]
-    lap.is_far_tighter[rows], lap.rtol[rows] = rtol <= FAR_TIGHTER * lap.rtol[rows], rtol
     scaling = np.maximum(batch.clock.amplitude[rows], LEAST_SCALING)
-    batch.orbits.set_tolerance(rows, np.maximum(rtol * scaling, LEAST_TOLERANCE))
+    batch.orbits.set_tolerance(rows, np.maximum(batch.attempt.rtol[rows] * scaling, LEAST_TOLERANCE))
 
 
 def tighten_laps(batch: Batch, rows: Indices, factor: Floats | float) -> None:
@@ -107,8 +103,7 @@ def tighten_to(batch: Batch, rows: Indices, error: Floats, allowed: Floats) -> N
 
 def tighten_after_closing(batch: Batch, rows: Indices, lap: cycle.ClosedLap) -> None:
     """A marginal orbit needs the tightest tolerance, and an unsure multiplier a far tighter one."""
-    jittering = ~lap.is_straight & lap.is_exact & (batch.attempt.laps[rows] % LAPS_TO_AGREE == 0)
-    unsure = np.where(lap.attracts, jittering | lap.is_folded, lap.seems_to_attract)
+    unsure = np.where(lap.attracts, lap.is_folded, lap.seems_to_attract)
     needed = np.where(lap.attracts, cycle.ACCURACY / (ACCURACY_IN_HAND * lap.shift), 1.0) * ~lap.is_marginal
     tighten_laps(batch, rows, np.where(unsure, cycle.CONFIRMING_RTOL, needed))
 
@@ -121,7 +116,7 @@ def recount(batch: Batch, returns: ReturnMap) -> None:
         wrong := rows[unmoved & (np.abs(duration / attempt.expected_duration[rows] - 1.0) > ANOTHER_PERIOD)]
     ):
         rtol, clock.ripple[wrong] = clock.rtol[wrong], LARGE_RIPPLE
-        clock.rtol[wrong] = np.minimum(rtol, np.maximum(FAR_TIGHTER * rtol, SECOND_RTOL))
+        clock.rtol[wrong] = np.minimum(rtol, np.maximum(RECOUNT_RTOL * rtol, SECOND_RTOL))
     attempt.expected_duration[rows] = np.where(returns.mismatch < cycle.CLOSED, duration, np.nan)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
-from .detectors import chaos, cycle
+from .detectors import cycle
 from .detectors.neutral import LATE_SHEAR_GROWTH
 from .machine import Phase
 from .sections import Section
@@ -24,23 +24,14 @@ EARLY_WINDOWS = 3
 which no tolerance would settle."""
 LAST_WINDOW = 8
 """A run that stretches its tangent, with a budget of under so many windows left, takes all that as one."""
+LAST_CALL = 0.98
+"""The share of `max_steps` at which a long window is brought to an end, so that it can still be judged."""
 RETURNS_AT_ONCE = 2**19
 """The most returns that are recorded for all runs together, which bounds the memory."""
-RETRY_FACTOR = 0.3
-"""After an attempt at shooting has broken off a window and failed, returns must be this much more alike."""
 MOST_EARLY_ATTEMPTS = 3
-"""After so many such failures, only the end of a window leads to shooting."""
+"""After so many attempts that broke off a window and failed, only the end of a window leads to shooting."""
 MOST_LAPS = 400
 """After so many laps, a path has exhausted shooting."""
-WORTHWHILE_SKIPS = 4.0
-"""A run whose skips have saved this many times their steps is somewhere new, and its windows begin anew."""
-FRESH_STARTS_TO_PROJECT = 3
-"""After so many such beginnings its rare populations seem to come back for ever, and it may project."""
-BUDGET_WITHOUT_SKIPS = 0.2
-"""A skip could take a tight run to a neighbouring neutral orbit. For this share of `max_steps` it is shot
-only once it has closed."""
-BUDGET_FOR_FADING = 0.7
-"""For the same reason, it waits up to this share of `max_steps` for a falling population to fade."""
 
 
 def window_turns(windows: Any) -> Any:
@@ -65,15 +56,9 @@ def has_exhausted_shooting(batch: Batch, rows: Indices) -> Flags:
 
 def mismatch_to_shoot(batch: Batch, rows: Indices) -> Floats:
     """At the end of a window."""
-    careful = batch.path.is_tight[rows] & (batch.budget_used(rows) < BUDGET_WITHOUT_SKIPS)
-    most = np.where(careful | is_early(batch, rows), cycle.CLOSED, cycle.NEAR_RETURN)
+    most = np.where(is_early(batch, rows), cycle.CLOSED, cycle.NEAR_RETURN)
     # Under forcing, not even an equilibrium is found in any other way.
     return np.where(has_exhausted_shooting(batch, rows), cycle.CLOSED * batch.section.is_stroboscopic, most)
-
-
-def turns_to_wait(batch: Batch, rows: Indices) -> Floats:
-    steps = BUDGET_FOR_FADING * batch.settings.max_steps - batch.clock.steps[rows]
-    return batch.path.is_tight[rows] * steps / batch.orbits.steps_a_turn(rows)
 
 
 def plan_windows(batch: Batch, rows: Indices) -> Indices:
@@ -110,12 +95,10 @@ def _begin(batch: Batch, rows: Indices) -> None:
     )
     orbits.start_leg(rows, window_turns(windows).astype(float), record=True, tangents=tangents)
     clock.watched[rows], batch.machine.on_a_leg[rows] = 1.0, True
-    clock.last_step[rows[windows > _BEFORE_CHAOS]] *= chaos.LAST_CALL
-    free = path.may_project[rows] & (orbits.model.events is None)
-    bursting = free & (path.fresh_starts[rows] >= FRESH_STARTS_TO_PROJECT)
-    orbits.allow_projection(rows[bursting | (free & with_tangent)])
-    hopeful = (attempts < MOST_EARLY_ATTEMPTS) & ~has_exhausted_shooting(batch, rows) & ~bursting
-    clock.recurrence[rows] = cycle.CLOSED * RETRY_FACTOR**attempts * hopeful
+    clock.last_step[rows[windows > _BEFORE_CHAOS]] *= LAST_CALL
+    orbits.allow_projection(rows[path.may_project[rows] & with_tangent & (orbits.model.events is None)])
+    hopeful = (attempts < MOST_EARLY_ATTEMPTS) & ~has_exhausted_shooting(batch, rows)
+    clock.recurrence[rows] = cycle.CLOSED * hopeful
 
 
 def go_straight_to(batch: Batch, rows: Indices, times: Floats) -> None:
@@ -167,20 +150,3 @@ def _bursts_regularly(window: Window) -> Flags:
 
 def has_had_a_long_window(batch: Batch, rows: Indices) -> Flags:
     return batch.path.windows[rows] > _BEFORE_CHAOS
-
-
-def after_shooting(batch: Batch, rows: Indices) -> None:
-    """For runs that go back to observation because shooting has found no cycle."""
-    path, attempt = batch.path, batch.attempt
-    spent, saved = (
-        batch.clock.steps[rows] - attempt.first_step[rows],
-        path.skipped_steps[rows] - attempt.first_skipped[rows],
-    )
-    # The skips of a run that bursts only lead to its next burst.
-    moved_on = (saved > WORTHWHILE_SKIPS * spent) & ~path.has_projected[rows]
-    if batch.section.is_stroboscopic:
-        # Long laps of a forced torus skip round and round it, and get no nearer to a verdict.
-        moved_on &= (attempt.turns[rows] <= cycle.SHORT_LAP) & ~has_exhausted_shooting(batch, rows)
-    rows = rows[moved_on]
-    path.fresh_starts[rows] += 1
-    path.windows[rows], path.early_attempts[rows], batch.clock.patience[rows] = EARLY_WINDOWS - 1, 0, 1.0

@@ -22,23 +22,17 @@ MOST_LAPS = 64
 """The most laps of one attempt."""
 MOST_LONG_LAPS = 12
 """The same for laps of many turns, which are dear."""
-FORGETFUL = 0.1
-"""With a smaller multiplier, each lap ends on the cycle of its own tolerance, wherever it began."""
 
 
 def begin(batch: Batch, rows: Indices, turns: Indices | int, drift: Floats, duration: Floats | float) -> None:
     """The runs have just returned, `drift` away from where they were so many `turns` and so long before."""
     orbits, attempt = batch.orbits, batch.attempt
-    for records in (attempt, batch.skip, batch.lap):
-        records.reset(rows)
+    attempt.reset(rows)
+    batch.skip.reset(rows)
     attempt.turns[rows], attempt.expected_duration[rows] = turns, duration
     attempt.is_early[rows], attempt.rtol[rows] = (
         schedule.is_early(batch, rows),
         refinement.first_lap_rtol(batch, rows),
-    )
-    attempt.first_step[rows], attempt.first_skipped[rows] = (
-        batch.clock.steps[rows],
-        batch.path.skipped_steps[rows],
     )
     falling = drift < -LARGEST_LAP_ERROR * attempt.rtol[rows, None] * orbits.unit[rows]
     attempt.faded[rows] = falling & (orbits.depth(rows, orbits.point[rows]) > FADED)
@@ -60,7 +54,6 @@ def weigh(batch: Batch, rows: Indices) -> None:
     if len(back := rows[machine.is_in(Phase.OBSERVING, rows)]):
         # The solver's own errors can keep a run off a long cycle, or knock it off, to wander as if chaotic.
         refinement.tighten(batch, back[_is_long(batch, back) & schedule.has_had_a_long_window(batch, back)])
-        schedule.after_shooting(batch, back)
 
 
 def _is_lapping(batch: Batch, rows: Indices) -> Flags:
@@ -152,10 +145,6 @@ def _weigh_closed(batch: Batch, returns: ReturnMap) -> Flags:
 
 def _closed_lap(batch: Batch, returns: ReturnMap) -> cycle.ClosedLap:
     attempt, rows, floquet = batch.attempt, returns.rows, returns.floquet()
-    # The sum of a long lap's errors is far too much. But if it begins where a far looser lap ended, its
-    # distance from the cycle is that lap's true error, and its own is less.
-    measured = _is_long(batch, rows) & batch.lap.is_far_tighter[rows] & (floquet.multiplier < FORGETFUL)
-    attempt.measured_error[rows[measured]] = floquet.distance[measured]
     lap = cycle.ClosedLap(
         floquet=floquet,
         mismatch=returns.mismatch,
@@ -164,7 +153,6 @@ def _closed_lap(batch: Batch, returns: ReturnMap) -> cycle.ClosedLap:
         earlier=cycle.EarlierLap(
             attempt.multiplier[rows], attempt.distance[rows], attempt.multiplier_rtol[rows]
         ),
-        measured_error=attempt.measured_error[rows],
         is_confirmed=attempt.is_confirmed[rows],
         is_simple=(attempt.turns[rows] == 1) & attempt.is_early[rows],
         is_at_limit=refinement.is_at_limit(batch, rows),
@@ -215,7 +203,7 @@ def _has_a_shorter_period(batch: Batch, returns: ReturnMap, asked: Flags, error:
         # Should the part be a cycle, the run will end. So from here on it counts as having failed.
         rows = rows[part > 0]
         attempt.turns[rows] = batch.path.failed_part[rows] = part[part > 0]
-        attempt.measured_error[rows], attempt.expected_duration[rows] = np.inf, np.nan
+        attempt.expected_duration[rows] = np.nan
         batch.skip.reset(rows)
     return shorter
 

@@ -69,7 +69,6 @@ class Path(Records):
     has_projected: Flags = each_run(False)  # Projective integration has passed over some of its turns.
     may_project: Flags = each_run(True)
     early_attempts: Indices = each_run(0)  # The attempts that have broken off a window.
-    fresh_starts: Indices = each_run(0)  # The times that skips took it so far that its windows began anew.
     laps: Indices = each_run(0)
     failed_part: Indices = each_run(0)  # The turns of a part of a closed lap that was no cycle by itself.
     skipped_steps: Floats = each_run(0.0)
@@ -111,8 +110,6 @@ class Attempt(Records):
 
     turns: Indices = each_run(1)  # Of a lap.
     is_early: Flags = each_run(False)
-    first_step: Floats = each_run(0.0)
-    first_skipped: Floats = each_run(0.0)
     laps: Indices = each_run(0)
     rtol: Floats = each_run(np.nan)
     faded: Flags = each_state(False)  # These states get no tangent.
@@ -122,7 +119,6 @@ class Attempt(Records):
     multiplier: Floats = each_run(np.nan)
     distance: Floats = each_run(np.nan)
     multiplier_rtol: Floats = each_run(np.nan)
-    measured_error: Floats = each_run(np.inf)
     is_confirmed: Flags = each_run(False)
     # The neighbours of an orbit whose multiplier is 1.
     neighbours: Indices = each_run(0)
@@ -139,7 +135,6 @@ class Skip(Records):
     laps: Floats = each_run(0.0)  # Of a skip that has yet to be tested.
     is_converging: Flags = each_run(False)
     trust: Floats = each_run(1.0)  # The share of the usual reach that the next may have.
-    stride: Floats = each_state(0.0)  # How far a state with a steady drift may go.
     step: Floats = each_state(0.0)
     expected: Floats = each_state(0.0)
     steps: Floats = each_run(0.0)
@@ -153,8 +148,6 @@ class Lap(Records):
 
     is_approach: Flags = each_run(False)  # It only takes a run that has been moved back to the section.
     most_steps: Floats = each_run(0.0)
-    rtol: Floats = each_run(np.nan)
-    is_far_tighter: Flags = each_run(False)
     start: Floats = each_state(0.0)
     unit: Floats = each_state(1.0)
 

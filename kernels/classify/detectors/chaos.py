@@ -9,9 +9,9 @@ import numpy as np
 from ....models.arrays import Flags, Floats, Indices
 from ...criteria import FADED
 from ..decisions import Decision, Finding, all_of
-from ..statistics import LONG_WINDOW, STANDARD_ERRORS, block_means, is_steady, mean_rate
+from ..statistics import LONG_WINDOW, STANDARD_ERRORS, is_steady, mean_rate
 from ..window import LEAST_SPREAD, Window
-from .neutral import LATE_SHEAR_GROWTH, MOST_SHEAR
+from .neutral import MOST_SHEAR
 
 CHAOTIC_GROWTH = 20.0
 """The e-folds that a tangent must grow in a window. Shear and slow transients give fewer than 10."""
@@ -26,8 +26,6 @@ EXPONENT_PRECISION = 0.04
 """Windows go on until the exponent's standard error is this share of it, for as long as they are cheap."""
 STEPS_FOR_AN_EXPONENT = 50_000
 """Past so many steps, no window is begun only to make the exponent more precise."""
-LAST_CALL = 0.98
-"""The share of `max_steps` at which a long window is brought to an end, so that it can still be judged."""
 HUGGING = 1e-6
 """Within this relative distance of a threshold, the solver's errors decide how long a population stays."""
 LEAVING = 0.1
@@ -38,7 +36,6 @@ def detect(window: Window, keeps_volume: Flags) -> Finding:
     """Where the flow keeps volume, chaos is no transient, and sticks to tori for too long to look steady."""
     exponent, error = mean_rate(window.stretch, window.durations)
     growth, is_long = exponent * window.durations.sum(axis=1), window.turns >= LONG_WINDOW
-    fitful = keeps_volume & (window.budget_used >= LAST_CALL) & keeps_stretching(window.stretch)
     can_wait = ~keeps_volume & (window.budget_used < BUDGET_FOR_WAITING)
     outlasted = (~can_wait | is_long | (growth > LASTING_GROWTH)) & (keeps_volume | ~has_stalled(window))
     counted = window.survivors & ~window.held_at_zero
@@ -49,22 +46,13 @@ def detect(window: Window, keeps_volume: Flags) -> Finding:
         "returns spread out": window.spread > LEAST_SPREAD,
         "returns have no trend": window.is_trendless & steady,
         "troughs do not deepen": ~has_deepening_troughs(window.returns, bursting),
-        "tangent grows exponentially": (growth > CHAOTIC_GROWTH)
-        & ((exponent > STANDARD_ERRORS * error) | fitful),
+        "tangent grows exponentially": (growth > CHAOTIC_GROWTH) & (exponent > STANDARD_ERRORS * error),
         "exponent is precise enough": (error < EXPONENT_PRECISION * exponent)
         | (window.steps > STEPS_FOR_AN_EXPONENT),
         "long enough to outlast a transient": outlasted & (window.turns >= window.section.turns_for_chaos),
     }
     measured = {"exponent": exponent, "its standard error": error, "tangent's growth in e-folds": growth}
     return all_of(Decision.CHAOS, conditions, measured)
-
-
-def keeps_stretching(stretch: Floats) -> Flags:
-    """Whether a tangent grows by more than shear could make it in each quarter, however unevenly."""
-    means = block_means(stretch)
-    quarters = np.diff(means[:, np.linspace(0, means.shape[1] - 1, 5).astype(int)], axis=1)
-    least: Floats = quarters.min(axis=1)
-    return least > LATE_SHEAR_GROWTH
 
 
 def is_stretching(window: Window) -> Flags:

@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.arrays import Flags, Floats, Indices
-from ...attractors.algebra import largest
 from ...criteria import FADED, RARE
 from ..decisions import Decision, Finding, first_of
 from ..return_map import LAP_ERROR, LARGEST_LAP_ERROR, Floquet
-from ..statistics import is_steady
 from ..window import Window
-from .chaos import CHAOTIC_GROWTH, is_stretching
 
 # These say when to try shooting. They change the speed, and never the evidence for a cycle.
 
@@ -25,10 +22,6 @@ SHORT_LAP = 4
 """In turns. A longer lap is dear, and its return map may be sharply folded."""
 TURNS_TO_FADE = 128.0
 """A population that will have faded within so many turns is waited for."""
-NARROW_SPIRAL = 0.15
-"""In swings. Forced returns that spread over less are within one skip of their centre."""
-SHRINKING_SPIRAL = 0.8
-"""Their spread must also have shrunk to this share over the window."""
 
 # These decide.
 
@@ -56,58 +49,23 @@ NEUTRAL_RTOL = 1e-9
 """An orbit that closes at this tolerance, and neither attracts nor repels, is taken to be neutral."""
 
 
-def detect_near_return(window: Window, most_mismatch: Floats, turns_to_wait: Floats) -> Finding:
-    """Of runs that can afford to wait so many turns for a falling population to fade."""
+def detect_near_return(window: Window, most_mismatch: Floats) -> Finding:
+    """Projective integration hides the turns of a cycle, so a window that has had any shows none."""
     lag, mismatch = window.nearest
     most_mismatch = np.where(lag > SHORT_LAP, np.minimum(most_mismatch, NEARLY_CLOSED), most_mismatch)
-    near = (mismatch < most_mismatch) & window.is_moving & _gives_its_turns(window)
-    near &= ~is_about_to_lose_one(window, turns_to_wait)
+    near = (mismatch < most_mismatch) & window.is_moving & ~window.has_projected
+    near &= ~is_about_to_lose_one(window)
     evidence = {"turns in the window": window.turns, "best lag": lag, "its mismatch in swings": mismatch}
     return first_of(evidence, (near, Decision.NEAR_RETURN))
 
 
-def _gives_its_turns(window: Window) -> Flags:
-    """Projective integration hides the turns of a cycle, but it cannot pass over a cycle of a few."""
-    if not window.has_projected.any():
-        return ~window.has_projected
-    lag, mismatch = window.nearest
-    few = (lag > 1) & (lag <= SHORT_LAP) & (mismatch < CLOSED) & ~is_stretching(window)
-    return ~window.has_projected | few
-
-
-def is_about_to_lose_one(window: Window, turns: Floats) -> Flags:
-    """Whether a rare population has fallen at every return, and will have faded within so many turns."""
+def is_about_to_lose_one(window: Window) -> Flags:
+    """Whether a rare population has fallen at every return, and will have faded soon."""
     returns = window.returns
     depth, fall = window.depth(returns[:, -1] + window.swing), returns[:, -2] - returns[:, -1]
-    soon = (
-        window.present
-        & (depth > RARE)
-        & ((FADED - depth) / fall <= np.maximum(turns, TURNS_TO_FADE)[:, None])
-    )
+    soon = window.present & (depth > RARE) & ((FADED - depth) / fall <= TURNS_TO_FADE)
     soon[soon] = (np.diff(returns.transpose(0, 2, 1)[soon], axis=1) < 0.0).all(axis=1)
     return soon.any(axis=1)
-
-
-def is_narrow_spiral(window: Window) -> Flags:
-    """A weak spiral of forced returns repeats best after many periods, long after one would do for a lap."""
-    quarter = window.turns // 4
-    before, now = (
-        largest(np.ptp(part, axis=1) / window.span, window.present)
-        for part in (window.returns[:, :quarter], window.returns[:, -quarter:])
-    )
-    return (now < NARROW_SPIRAL) & (now < SHRINKING_SPIRAL * before) & (window.nearest[1] > CLOSED)
-
-
-def is_kept_off_a_cycle(window: Window) -> Flags:
-    """Neighbours of these close in on them, so only the solver's errors can keep them from closing.
-
-    One whose returns are not steady may just be on a lap that is longer than half the window.
-    """
-    chosen = window.is_trendless & ~window.has_projected & (window.nearest[1] > NEARLY_CLOSED)
-    chosen &= window.stretch[:, -1] < -CHAOTIC_GROWTH
-    if chosen.any():
-        chosen[chosen] = is_steady(window.returns[chosen], window.scale[chosen], window.present[chosen])
-    return chosen
 
 
 class EarlierLap(NamedTuple):
@@ -127,8 +85,6 @@ class ClosedLap:
     noise: Floats
     rtol: Floats
     earlier: EarlierLap
-    measured_error: Floats
-    """How far the solver's errors move the cycle, if two laps have shown that. Otherwise it is infinite."""
     is_confirmed: Flags
     is_simple: Flags
     """Whether it has one turn and was met early. Other return maps can be sharply folded."""
@@ -138,7 +94,7 @@ class ClosedLap:
     def __post_init__(self) -> None:
         floquet, margin = self.floquet, 1.0 - self.floquet.multiplier
         blur = MULTIPLIER_ERRORS * floquet.error
-        self.shift = np.minimum(LAP_ERROR * self.noise * floquet.amplification, self.measured_error)
+        self.shift = LAP_ERROR * self.noise * floquet.amplification
         """How far the solver's errors may have moved the cycle."""
         self.error = floquet.distance + self.shift
         self.change = np.abs(floquet.multiplier - self.earlier.multiplier)

@@ -8,7 +8,7 @@ from systems import QUADRATIC, quadratic_flow
 
 import ecobasin
 from ecobasin.kernels.attractors.recurrence import nearest_return
-from ecobasin.kernels.classify.detectors.chaos import has_deepening_troughs, keeps_stretching
+from ecobasin.kernels.classify.detectors.chaos import has_deepening_troughs
 from ecobasin.kernels.classify.detectors.neutral import is_sheared, keeps_its_mismatch
 from ecobasin.kernels.classify.statistics import has_trend, is_steady, mean_rate
 from ecobasin.kernels.settings import Regime
@@ -116,13 +116,6 @@ def test_a_burst_repeats_after_its_whole_length_unless_its_slope_may_be_a_drift(
     teeth = np.tile(np.arange(2000.0)[:, None] % 300, (2, 1, 1))
     lags, _ = nearest_return(teeth, np.full((2, 1), 300), np.ones((2, 1), bool), np.array([False, True]))
     assert lags.tolist() == [300, 1]
-
-
-def test_a_tangent_keeps_stretching_in_fits_but_not_by_shear_or_one_spell():
-    turns = np.arange(1, 2049)
-    fits = turns / 150 + np.maximum(turns - 1800, 0) / 3
-    stretches = np.array([fits, np.log(turns) + 12, np.minimum(turns, 600) / 5])
-    assert keeps_stretching(stretches).tolist() == [True, False, False]
 
 
 def test_a_tangent_is_only_sheared_at_any_shear_but_not_after_a_spell_of_chaos():

@@ -142,7 +142,7 @@ def test_a_neighbour(left, own, before, expected):
 
 @pytest.mark.parametrize(("rate", "lag"), [(2.8, 1), (3.2, 2), (3.5, 4), (3.83, 3), (4.0, None)])
 def test_a_near_return_has_the_logistic_maps_period(rate, lag):
-    finding = cycle.detect_near_return(window(logistic(rate, 32)[0]), one(cycle.NEAR_RETURN), one(0.0))
+    finding = cycle.detect_near_return(window(logistic(rate, 32)[0]), one(cycle.NEAR_RETURN))
     assert (finding.evidence["best lag"][0] if decision(finding) else None) == lag
 
 
@@ -158,7 +158,6 @@ def closed_lap(multiplier, *, distance=1e-6, noise=1e-6, earlier=np.nan, simple=
         one(noise),
         one(noise),
         before,
-        one(np.inf),
         confirmed,
         simple,
         one(noise <= 1e-12),
@@ -188,7 +187,7 @@ def test_a_closed_lap(lap, early, tight, expected):
 
 def test_a_cycle_that_errors_move_too_far_at_the_tightest_tolerance_is_given_up():
     floquet, none = Floquet(one(0.5), one(1e-9), one(1e-6), one(1e9)), cycle.EarlierLap(*[one(np.nan)] * 3)
-    lap = cycle.ClosedLap(floquet, one(1e-12), one(1e-12), one(1e-12), none, one(np.inf), NO, YES, YES)
+    lap = cycle.ClosedLap(floquet, one(1e-12), one(1e-12), one(1e-12), none, NO, YES, YES)
     assert decision(cycle.detect(lap, YES, NO)) == Decision.BLURRED_CYCLE
 
 
