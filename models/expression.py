@@ -120,22 +120,23 @@ class Expression:
 def evaluated(expressions: Iterable[Expression], values: Mapping[str, Any]) -> list[Any]:
     """A part that several of them share is worked out once, unless its values would fill the memory."""
     known: dict[int, tuple[Expression, Any]] = {}
-
-    def value_of(part: Expression) -> Any:
-        if part.kind == "number":
-            return np.float64(part.number)
-        if part.kind == "name":
-            return np.asarray(values[part.name], dtype=float)
-        if id(part) in known:
-            return known[id(part)][1]
-        operands = [value_of(operand) for operand in part.operands]
-        if part.kind in _FOLDED:
-            value = reduce(_FOLDED[part.kind], operands)
-        else:
-            value = (_OTHERS if part.kind in _OTHERS else FUNCTIONS)[part.kind](*operands)
-        if np.size(value) <= _MOST_VALUES_KEPT:
-            known[id(part)] = part, value
-        return value
-
     with np.errstate(all="ignore"):
-        return [value_of(expression) for expression in expressions]
+        return [_value_of(expression, values, known) for expression in expressions]
+
+
+def _value_of(part: Expression, values: Mapping[str, Any], known: dict[int, tuple[Expression, Any]]) -> Any:
+    """As a closure this would refer to itself, and keep the arrays in `values` until a garbage collection."""
+    if part.kind == "number":
+        return np.float64(part.number)
+    if part.kind == "name":
+        return np.asarray(values[part.name], dtype=float)
+    if id(part) in known:
+        return known[id(part)][1]
+    operands = [_value_of(operand, values, known) for operand in part.operands]
+    if part.kind in _FOLDED:
+        value = reduce(_FOLDED[part.kind], operands)
+    else:
+        value = (_OTHERS if part.kind in _OTHERS else FUNCTIONS)[part.kind](*operands)
+    if np.size(value) <= _MOST_VALUES_KEPT:
+        known[id(part)] = part, value
+    return value
