@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any, Protocol
@@ -23,7 +23,12 @@ from .sweeps import Sweep
 from .tables import Columns
 
 _ROWS_IN_CACHE = 4096
-_MOST_BYTES_WAITING, _MOST_RUNS_PENDING = 160 * 2**20, 65536
+_RUNS_A_SLICE = 32768
+"""While slow runs can wait, the others go through the solver so many at a time, which bounds its tables."""
+_MOST_BYTES_WAITING = 80 * 2**20
+"""Of results that wait for their slow runs. Beyond it a core gains about 1% of speed for each 50 MB."""
+_MOST_RUNS_PENDING = 65536
+"""With so many, the lanes that the last few leave idle no longer matter."""
 # A task's last slow runs cost it some tenths of a second, and a kill costs it all that it has not written.
 _TASK_SECONDS = 15.0
 
@@ -77,13 +82,13 @@ def solve_blocks(
     began, most = working_time(), blocks_a_task(destination)
     missing = [block for block in blocks if not destination.is_finished(block)]
     waiting: list[_Batch] = []
-    handover = Handover(is_open=len(missing) > most)
+    runs, solved = (sum(destination.layout.size(block) for block in chosen) for chosen in (blocks, missing))
+    handover = Handover(is_open=len(missing) > most or solved > 2 * _RUNS_A_SLICE)
     for first in range(0, len(missing), most):
         waiting.append(_begin(destination, model, missing[first : first + most], handover, stop))
         if first + most >= len(missing) or _is_full(waiting):
             _finish(destination, model, waiting, handover, stop)
             waiting, handover = [], Handover()
-    runs, solved = (sum(destination.layout.size(block) for block in chosen) for chosen in (blocks, missing))
     return Work(runs, solved, working_time() - began)
 
 
@@ -92,7 +97,8 @@ def _end_to_end(lengths: Iterable[int]) -> list[slice]:
 
 
 def _is_full(waiting: list[_Batch]) -> bool:
-    held = sum(column.nbytes for batch in waiting for column in batch.results.values())
+    """Whether one more batch would be too much."""
+    held = sum(column.nbytes for batch in (*waiting, waiting[-1]) for column in batch.results.values())
     pending = sum(len(batch.pending) for batch in waiting)
     return held > _MOST_BYTES_WAITING or pending > _MOST_RUNS_PENDING
 
@@ -104,17 +110,23 @@ def _begin(
     handover: Handover,
     stop: Indices | None,
 ) -> _Batch:
-    parameters, starts, samples = _joined_inputs(
-        destination, [destination.layout.region(block) for block in blocks]
-    )
+    sweep, layout = destination.sweep, destination.layout
+    columns, samples = inputs(destination, [layout.region(block) for block in blocks])
     for block, sample in zip(blocks, samples, strict=True):
         destination.write_sample(block, sample)
-    outcomes = solve(model, parameters, starts, replace(destination.sweep.settings, handover=handover), stop)
-    pending = np.flatnonzero(outcomes.regime == Regime.pending)
-    results = _results(destination.sweep, parameters, outcomes)
-    if handover.is_open:  # A view would keep alive the figures beside it that are not to be stored.
-        results = {name: np.require(column, requirements="O") for name, column in results.items()}
-    return _Batch(blocks, results, pending, parameters[pending], starts[pending])
+    settings, runs = replace(sweep.settings, handover=handover), sum(map(layout.size, blocks))
+    results: Columns = {}
+    at_once = _RUNS_A_SLICE if handover.is_open else runs
+    for first in range(0, runs, at_once):
+        rows = slice(first, first + at_once)
+        parameters, starts = _tables(sweep, columns, rows)
+        outcomes = solve(model, parameters, starts, settings, stop)
+        for name, column in _results(sweep, parameters, outcomes).items():
+            if name not in results:
+                results[name] = np.empty((runs, *column.shape[1:]), column.dtype)
+            results[name][rows] = column
+    pending = np.flatnonzero(results["regime"] == Regime.pending)
+    return _Batch(blocks, results, pending, *_tables(sweep, columns, pending))
 
 
 def _finish(
@@ -159,17 +171,15 @@ def _expressions(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> dict[s
     }
 
 
-def _joined_inputs(
-    destination: Destination, regions: list[tuple[slice, ...]]
-) -> tuple[Floats, Floats, list[Columns]]:
-    parameters, starts, samples = zip(*(inputs(destination, region) for region in regions), strict=True)
+def inputs(destination: Destination, regions: list[tuple[slice, ...]]) -> tuple[Columns, list[Columns]]:
+    """Each parameter and start for all the regions' runs, and the sample's coordinates along each region."""
+    parts, samples = zip(*(_region_inputs(destination, region) for region in regions), strict=True)
     if len(regions) == 1:  # The largest blocks come alone, and are spared a copy.
-        return parameters[0], starts[0], list(samples)
-    return np.concatenate(parameters), np.concatenate(starts), list(samples)
+        return parts[0], list(samples)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, list(samples)
 
 
-def inputs(destination: Destination, region: tuple[slice, ...]) -> tuple[Floats, Floats, Columns]:
-    """The parameters and starts of a region's runs, and the sample's coordinates along it."""
+def _region_inputs(destination: Destination, region: tuple[slice, ...]) -> tuple[Columns, Columns]:
     sweep = destination.sweep
     parts = dict(zip(sweep.dimensions, region, strict=True))
     sample = sweep.sample_values(parts["sample"]) if sweep.sample else {}
@@ -179,16 +189,22 @@ def inputs(destination: Destination, region: tuple[slice, ...]) -> tuple[Floats,
     values: dict[str, Any] = dict(sweep.values)
     for name, column in columns.items():
         values[name] = column.reshape([-1 if dimension == sweep.varied[name] else 1 for dimension in parts])
+    return {name: np.broadcast_to(value, shape).reshape(-1) for name, value in values.items()}, sample
 
-    def matrix(names: Any) -> Floats:
-        columns = [np.broadcast_to(values[name], shape).reshape(-1) for name in names]
-        table = np.empty((math.prod(shape), len(columns)))
-        for first in range(0, len(table), _ROWS_IN_CACHE):
-            for k, column in enumerate(columns):
-                table[first : first + _ROWS_IN_CACHE, k] = column[first : first + _ROWS_IN_CACHE]
-        return table
 
-    return matrix(sweep.model.parameters), matrix(sweep.model.states), sample
+def _tables(sweep: Sweep, columns: Columns, rows: slice | Indices) -> tuple[Floats, Floats]:
+    """The parameters and the starts of some runs, with a row for each run."""
+    chosen = {name: column[rows] for name, column in columns.items()}
+    count = len(next(iter(chosen.values())))
+
+    def table(names: Collection[str]) -> Floats:
+        filled = np.empty((count, len(names)))
+        for first in range(0, count, _ROWS_IN_CACHE):
+            for k, name in enumerate(names):
+                filled[first : first + _ROWS_IN_CACHE, k] = chosen[name][first : first + _ROWS_IN_CACHE]
+        return filled
+
+    return table(sweep.model.parameters), table(sweep.model.states)
 
 
 def seconds_a_run(destination: Destination) -> float:
@@ -202,7 +218,7 @@ def seconds_a_run(destination: Destination) -> float:
             slice(k, min(k + 32, size)) for k, size in zip(corner[-1:], layout.shape[-1:], strict=True)
         ]
         regions.append(tuple(region))
-    parameters, starts, _ = _joined_inputs(destination, regions)
+    parameters, starts = _tables(destination.sweep, inputs(destination, regions)[0], slice(None))
     model = compiled_model(destination.sweep.model)
     for _ in range(2):
         began = time.perf_counter()

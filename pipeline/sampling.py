@@ -13,8 +13,8 @@ Words = NDArray[np.uint64]
 _SOBOL_GROUP = 512
 
 
-def unit_points(sample: Sample, start: int, stop: int) -> NDArray[np.float64]:
-    """One row for each dimension."""
+def unit_points(sample: Sample, start: int, stop: int) -> list[NDArray[np.float64]]:
+    """An array for each dimension."""
     dimensions = len(sample.ranges)
     if sample.method == "sobol":
         return _sobol(dimensions, sample.seed, 30 if sample.size <= 2**30 else 52, start, stop)
@@ -23,14 +23,14 @@ def unit_points(sample: Sample, start: int, stop: int) -> NDArray[np.float64]:
     # NumPy promises to keep a bit generator's stream, but not what Generator makes of it.
     uniform = (stream.random_raw((stop - start, dimensions)) >> np.uint64(11)).T * 2.0**-53
     if sample.method == "random":
-        return uniform
+        return list(uniform)
     keys = np.random.SeedSequence(sample.seed, spawn_key=(1,)).generate_state(4 * dimensions, np.uint64)
     index = np.arange(start, stop, dtype=np.uint64)
     strata = np.array([_permuted(index, sample.size, key) for key in keys.reshape(dimensions, 4)])
-    return (strata + uniform) / sample.size
+    return list((strata + uniform) / sample.size)
 
 
-def _sobol(dimensions: int, seed: int, bits: int, start: int, stop: int) -> NDArray[np.float64]:
+def _sobol(dimensions: int, seed: int, bits: int, start: int, stop: int) -> list[NDArray[np.float64]]:
     """Point k is the XOR of the directions picked by the bits of k's Gray code.
 
     That is linear in k's bits, so a point is the XOR of those for the high and the low bits alone.
@@ -43,11 +43,9 @@ def _sobol(dimensions: int, seed: int, bits: int, start: int, stop: int) -> NDAr
 
     first = start - start % _SOBOL_GROUP
     high, low = unshifted(np.arange(first, stop, _SOBOL_GROUP)), unshifted(np.arange(_SOBOL_GROUP))
-    points = np.empty((dimensions, stop - start))
-    for k in range(dimensions):
-        words = (high[k, :, None] ^ shift[k] ^ low[k]).ravel()
-        np.multiply(words[start - first : stop - first], 2.0**-bits, out=points[k])
-    return points
+    # Once one large array has been freed, glibc lets every thread keep twice as much unused memory.
+    words = ((high[k, :, None] ^ shift[k] ^ low[k]).ravel() for k in range(dimensions))
+    return [row[start - first : stop - first] * 2.0**-bits for row in words]
 
 
 def _permuted(index: Words, size: int, keys: NDArray[Any]) -> Words:

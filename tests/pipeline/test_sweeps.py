@@ -28,7 +28,9 @@ def test_any_stretch_of_a_sample_is_scipys_or_numpys(start, length, seed):
     for method, whole in wholes.items():
         assert (
             whole[start:stop]
-            == unit_points(Sample(size=4096, method=method, seed=seed, ranges=RANGES), start, stop).T
+            == np.transpose(
+                unit_points(Sample(size=4096, method=method, seed=seed, ranges=RANGES), start, stop)
+            )
         ).all()
 
 
@@ -36,7 +38,7 @@ def test_any_stretch_of_a_sample_is_scipys_or_numpys(start, length, seed):
 def test_sobol_points_of_many_dimensions_and_bits(dimensions, size):
     sample = Sample(size=size, seed=5, ranges={f"p{k}": [0, 1] for k in range(dimensions)})
     engine = qmc.Sobol(dimensions, bits=30 if size <= 2**30 else 52, seed=5)
-    assert (engine.random(2**14)[-4:] == unit_points(sample, 2**14 - 4, 2**14).T).all()
+    assert (engine.random(2**14)[-4:] == np.transpose(unit_points(sample, 2**14 - 4, 2**14))).all()
 
 
 def test_a_seed_gives_the_same_points_for_good():
@@ -48,7 +50,7 @@ def test_a_seed_gives_the_same_points_for_good():
     }
     for method, point in pinned.items():
         sample = Sample(size=2**30, method=method, seed=1, ranges=RANGES)
-        assert unit_points(sample, 10**9, 10**9 + 1).ravel().tolist() == point
+        assert np.ravel(unit_points(sample, 10**9, 10**9 + 1)).tolist() == point
 
 
 @given(st.integers(1, 2000), st.data())
