@@ -13,9 +13,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
 
-import numpy as np
-
 from ..models.errors import InputError, RunError
+from .crew import Crew, Portable
 from .dealing import Dealer, task_count
 
 Task = Callable[..., Any]
@@ -35,8 +34,12 @@ class Pool(Protocol):
         on_result: OnResult,
         seconds: float = 0.0,
         inputs_of: InputsOf | None = None,
+        portable: Portable | None = None,
     ) -> None:
-        """A call of the task takes `most` items, or more if those would be done within `seconds`."""
+        """A call of the task takes `most` items, or more if those would be done within `seconds`.
+
+        If the task is `portable`, a local pool may run it in other processes.
+        """
 
 
 _TASKS_A_THREAD = 256
@@ -59,8 +62,8 @@ def usable_cores() -> int:
 
 @contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
-    """Dask's threaded scheduler. It opens no port and forks no worker, so a script needs no guard."""
-    stop, reporting, executors = np.zeros(1, np.int64), threading.Lock(), list[ThreadPoolExecutor]()
+    """Dask's threaded scheduler, whose threads may pass their tasks to processes. It opens no port."""
+    reporting = threading.Lock()
 
     def run(
         task: Task,
@@ -69,37 +72,39 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
         on_result: OnResult,
         seconds: float = 0.0,
         inputs_of: InputsOf | None = None,
+        portable: Portable | None = None,
     ) -> None:
         threads = 1 if len(items) == 1 else workers or usable_cores()
         dealer = Dealer(items, task_count(len(items), most, threads), seconds)
-        executors.append(executor := ThreadPoolExecutor(threads, "ecobasin"))
+        crew = Crew(lambda hand, stop: task(hand, stop, **_inputs(inputs_of, hand)), portable)
+        executor, side_by_side = ThreadPoolExecutor(threads, "ecobasin"), min(threads, dealer.count)
 
         def work() -> None:
             if hand := dealer.deal(threads):
                 began = time.monotonic()
-                result = task(hand, stop, **_inputs(inputs_of, hand))
+                result = crew.run(hand)
                 with reporting:
                     dealer.note(len(hand), time.monotonic() - began)
-                    on_result(result, min(threads, dealer.count))
+                    on_result(result, side_by_side)
 
-        if dealer.count == 1:
-            # One task needs no scheduler. It still gets a thread, so that this one can take a signal.
-            only = executor.submit(work)
-            while not futures.wait([only], _SECONDS_BETWEEN_SIGNALS).done:
-                pass
-            return only.result()
-        import dask.threaded
+        try:
+            if dealer.count == 1:
+                # One task needs no scheduler. It still gets a thread, so that this one can take a signal.
+                only = executor.submit(work)
+                while not futures.wait([only], _SECONDS_BETWEEN_SIGNALS).done:
+                    pass
+                return only.result()
+            import dask.threaded
 
-        while dealer.left:
-            graph = {f"task-{k}": (work,) for k in range(min(dealer.left, threads * _TASKS_A_THREAD))}
-            dask.threaded.get(graph, list(graph), pool=executor)
-
-    try:
-        yield run
-    finally:
-        stop[0] = 1
-        for executor in executors:
+            crew.watch(min(side_by_side, usable_cores()), lambda: 1.0 - dealer.left / dealer.count)
+            while dealer.left:
+                graph = {f"task-{k}": (work,) for k in range(min(dealer.left, threads * _TASKS_A_THREAD))}
+                dask.threaded.get(graph, list(graph), pool=executor)
+        finally:
             executor.shutdown(wait=False, cancel_futures=True)
+            crew.close()
+
+    yield run
 
 
 def _inputs(inputs_of: InputsOf | None, hand: list[int]) -> dict[str, Any]:
@@ -149,6 +154,7 @@ def client_pool(
         on_result: OnResult,
         seconds: float = 0.0,
         inputs_of: InputsOf | None = None,
+        portable: Portable | None = None,
     ) -> None:
         planned = workers or expected or _threads(client)
         # With no worker yet, there is no telling how many will want a task.

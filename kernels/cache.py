@@ -52,8 +52,10 @@ def cache_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        folder = Path(tempfile.mkdtemp(prefix="ecobasin-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        # It has the usual form, so that this process's own workers can be sent to it.
+        folder = Path(tempfile.mkdtemp(prefix="ecobasin-"), folder.name)
+        folder.mkdir()
+        atexit.register(shutil.rmtree, folder.parent, ignore_errors=True)
     return folder
 
 

@@ -13,7 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numba
 
-from .cache import CPU, FEATURES, Entry, cache_folder, digest
+from .cache import FEATURES, Entry, cache_folder, digest
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -91,7 +91,7 @@ def compile_beside(warm_up: Callable[[], None]) -> None:
     This one goes on with its own, and finds those in the cache, or waits at their lock.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores == 1 or not sys.executable or not cache_folder().name.startswith(CPU):
+    if cores == 1 or not sys.executable:
         return
     with contextlib.suppress(OSError):
         # Of all the workers that share the cache, only the first gets past this line.
@@ -99,7 +99,8 @@ def compile_beside(warm_up: Callable[[], None]) -> None:
         work = f"from {warm_up.__module__} import {warm_up.__name__} as work; work()"
         program = f"import sys; sys.path[:] = sys.argv[1:]; {work}"
         words, nothing = [sys.executable, "-c", program, *sys.path], subprocess.DEVNULL
-        helper = subprocess.Popen(words, stdin=nothing, stdout=nothing, stderr=nothing)
+        same_cache = os.environ | {"ECOBASIN_CACHE": str(cache_folder().parent)}
+        helper = subprocess.Popen(words, stdin=nothing, stdout=nothing, stderr=nothing, env=same_cache)
         atexit.register(helper.wait)
         atexit.register(helper.kill)
 

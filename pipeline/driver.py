@@ -67,9 +67,10 @@ def sweep(
     overwrite : bool, default False
         Replace the ecobasin store at `store`. Any other folder is never replaced.
     client : distributed.Client, optional
-        Run on this Dask cluster, and not on local threads. With a `store`, its workers must see the folder.
+        Run on this Dask cluster, and not on this machine. With a `store`, its workers must see the folder.
     workers : int, optional
-        The most cores to use. By default, all that are available.
+        The most cores to use. By default, all that are available. A long sweep may start worker processes
+        for them, and a script needs no `__main__` guard for that.
     progress : bool, default True
         Show a bar in a terminal or a notebook, once the sweep compiles or has taken a second. Nothing is
         ever written to a file or a pipe.
@@ -125,11 +126,11 @@ def sweep(
         # Each route imports its own modules, since Zarr and Numba take a while to load.
         if store is None:
             from .memory_results import MemoryResults
-            from .memory_sweeps import run_on_cluster, run_on_threads
+            from .memory_sweeps import run_locally, run_on_cluster
 
             results = MemoryResults(checked)
             with pool as run_on_pool:
-                (run_on_cluster if client else run_on_threads)(results, run_on_pool, meter)
+                (run_on_cluster if client else run_locally)(results, run_on_pool, meter)
             return results.to_dataset()
         from .storage.claiming import claim_store
         from .storage.results import open_results

@@ -27,6 +27,10 @@ class MemoryResults:
             for name, part, values in chunks:
                 self._arrays[name][part] = values
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self._arrays.values())
+
     def is_finished(self, block: int) -> bool:
         return block in self._reasons_by_block
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 from ..cluster.pools import Pool
+from ..cluster.processes import WorkerProcess
 from ..kernels.codegen.compiled_model import CompiledModel, compiled_model
 from ..kernels.compiler import is_compiling
 from ..models.errors import RunError
@@ -17,13 +18,26 @@ from .progress import Meter, Work
 from .storage.identity import draws_same_sample
 from .sweeps import Sweep
 from .tables import Columns
+from .workers import portable
+
+_MOST_BYTES_SENT = 64 * 2**20
+"""Of results, from a worker process at once. Both ends hold a copy of them until they are put in place."""
 
 
-def run_on_threads(results: MemoryResults, pool: Pool, meter: Meter) -> None:
-    """Each task writes straight into the results."""
-    meter.expect(results.layout.runs, is_compiling)
+def run_locally(results: MemoryResults, pool: Pool, meter: Meter) -> None:
+    """A task on a thread writes straight into the results. One in a process sends them back."""
+    layout, attributes, most = results.layout, json.dumps(results.attributes), blocks_a_task(results)
+    at_once = max(_MOST_BYTES_SENT * layout.blocks // results.nbytes, most)
+
+    def in_a_process(process: WorkerProcess, blocks: list[int]) -> Work:
+        parts = [blocks[first : first + at_once] for first in range(0, len(blocks), at_once)]
+        calls = (partial(_compute_remotely, attributes, part, _rows_of(results, part)) for part in parts)
+        return Work.total([_unpack(results, process.call(call)) for call in calls])
+
+    meter.expect(layout.runs, is_compiling)
     task = partial(solve_blocks, results, compiled_model(results.sweep.model))
-    pool(task, range(results.layout.blocks), blocks_a_task(results), meter.add, task_seconds(results.sweep))
+    elsewhere = portable(partial(_rebuilt, attributes), in_a_process)
+    pool(task, range(layout.blocks), most, meter.add, task_seconds(results.sweep), portable=elsewhere)
 
 
 def run_on_cluster(results: MemoryResults, pool: Pool, meter: Meter) -> None:
@@ -31,21 +45,26 @@ def run_on_cluster(results: MemoryResults, pool: Pool, meter: Meter) -> None:
 
     Quick tasks are not joined, which keeps what one worker holds and sends small.
     """
-    layout = results.layout
 
-    def rows_of(blocks: Sequence[int]) -> dict[int, Columns]:
-        parts = [layout.region(block)[-1] for block in blocks] if results.sweep.table else []
-        return {part.start: results.read_rows(part) for part in parts}
+    def report(answer: _Answer, threads: int) -> None:
+        meter.add(_unpack(results, answer), threads)
 
-    def unpack(answer: _Answer, threads: int) -> None:
-        for block, columns in answer.results.items():
-            results.write_sample(block, answer.samples[block])
-            results.write_block(block, columns)
-        meter.add(answer.work, threads)
+    meter.expect(results.layout.runs, is_compiling)
+    task, blocks = partial(_compute_remotely, json.dumps(results.attributes)), range(results.layout.blocks)
+    pool(task, blocks, blocks_a_task(results), report, inputs_of=partial(_rows_of, results))
 
-    meter.expect(layout.runs, is_compiling)
-    task = partial(_compute_remotely, json.dumps(results.attributes))
-    pool(task, range(layout.blocks), blocks_a_task(results), unpack, inputs_of=rows_of)
+
+def _rows_of(results: MemoryResults, blocks: Sequence[int]) -> dict[int, Columns]:
+    """The rows of the table that these blocks need, by the number of each part's first row."""
+    parts = [results.layout.region(block)[-1] for block in blocks] if results.sweep.table else []
+    return {part.start: results.read_rows(part) for part in parts}
+
+
+def _unpack(results: MemoryResults, answer: "_Answer") -> Work:
+    for block, columns in answer.results.items():
+        results.write_sample(block, answer.samples[block])
+        results.write_block(block, columns)
+    return answer.work
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """How far a running sweep has come, and how long the rest will take."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -14,6 +14,10 @@ class Work(NamedTuple):
     """Fewer than `runs` if another command had done some of its blocks."""
     seconds: float
     """Without the time spent compiling."""
+
+    @classmethod
+    def total(cls, parts: Sequence["Work"]) -> "Work":
+        return cls(*map(sum, zip(*parts, strict=True)))
 
 
 class Meter:

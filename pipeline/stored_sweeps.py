@@ -28,12 +28,16 @@ def run_blocks(store: Store, missing: np.ndarray, pool: Pool, meter: Meter | Non
         # A store that is complete needs no Numba.
         from ..kernels.compiler import is_compiling
         from .blocks import blocks_a_task, task_seconds
+        from .workers import portable
 
         meter = meter or Meter()
         meter.expect(store.layout.runs_in(missing), is_compiling)
         task = partial(compute_blocks, store.path, store.fingerprint)
+        opening = partial(_opened, store.path, store.fingerprint)
+        elsewhere = portable(opening, lambda process, blocks: process.call(partial(task, blocks)))
+        blocks, seconds = np.flatnonzero(missing), task_seconds(store.sweep)
         with store.folder.shared():
-            pool(task, np.flatnonzero(missing), blocks_a_task(store), meter.add, task_seconds(store.sweep))
+            pool(task, blocks, blocks_a_task(store), meter.add, seconds, portable=elsewhere)
     if store.finished().all():
         store.folder.remove_leftovers()
 
