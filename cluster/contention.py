@@ -9,7 +9,7 @@ START_SECONDS = 2.0
 """What a worker process costs in imports and in loading the compile cache."""
 LEAST_LOST_SECONDS = 0.5
 """For each thread. A smaller loss may be a passing one, such as a wait for the disk."""
-LEAST_LOST_SHARE = 0.05
+LEAST_LOST_SHARE = 0.08
 """Of the threads' time. A smaller gain is not worth the memory of a process for each core."""
 RESTART_SHARE = 0.5
 """Of the threads' time. Above it, a task that is half done ends sooner if it starts again in a process."""

@@ -20,6 +20,7 @@ from bench import (
     compiling,
     cycles,
     ensembles,
+    lock,
     models,
     scale,
     seasons,
@@ -41,12 +42,14 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "tangents": tangents.measure,
     **{name: partial(compiling.measure, name=name) for name in sizes.MODELS},
     "cores": scale.cores,
+    "web-cores": scale.web_cores,
+    "lock": lock.measure,
     "memory": scale.memory,
     "blocks": scale.blocks,
     "versus": versus.measure,
 }
 GROUPS = {"webs": [f"web-{name}" for name in webs.SIZES]}
-_ON_TWO_CORES = ("cores", "memory", "blocks")
+_ON_TWO_CORES = ("cores", "web-cores", "lock", "memory", "blocks")
 
 
 def _arguments() -> argparse.Namespace:

@@ -1,8 +1,10 @@
 """The benchmark's rivals and scores are fair, and a section changes only its own rows."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from bench import taylor
+from bench import rival, taylor
 from bench.scoring import NO_ANSWER, scores
 from helpers import model
 from pages import write_rows
@@ -26,6 +28,17 @@ def test_the_stopping_peer_takes_an_unsettled_run_to_the_given_time():
     rates = np.linspace(0.01, 0.02, 16)
     ends = taylor.to_a_steady_state(LOGISTIC, 4)(np.column_stack([rates, 0 * rates]), 50.0, 1e-10)
     assert ends[:, 0] == pytest.approx(rates / (1 + (rates / 0.5 - 1) * np.exp(-50 * rates)), rel=1e-7)
+
+
+def test_the_fair_rival_needs_the_time_that_the_slowest_runs_take_to_show_their_fate():
+    # A slow loss and a slow approach to a low level both fall as 1/t, until t nears 1/|r|.
+    rates = np.resize([-1e-2, 1e-2, -1.0, 1.0], 16)
+    rows, truth = np.column_stack([rates, np.zeros(16)]), (rates > 0).astype(int)
+    rows[5], truth[5] = (1, 3), NO_ANSWER
+    follow = partial(taylor.in_windows, LOGISTIC, rows)
+    too_short, enough = (rival.fair_rival(follow, truth, [10.0 * 2**k for k in range(n)]) for n in (2, 10))
+    assert (too_short.horizon, too_short.right < rival.WANTED) == (20, True)
+    assert enough.right == 1 and 40 <= enough.horizon <= 320
 
 
 def test_the_judge_decides_who_is_wrong_even_against_a_majority(tmp_path):

@@ -3,16 +3,19 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import ecobasin
 
+from . import rival
 from .context import PERFORMANCE, README, Bench, ratio
 from .peers import Peer
 from .racing import best_heyoka, sample_rows, timed
-from .scoring import masks_of_ends, masks_of_results, scores
+from .scoring import NO_ANSWER, masks_of_ends, masks_of_results, scores
+from .taylor import in_windows
 from .timing import Ecobasin
 
 FIXED, STOPPING = "heyoka in logs to t = 2,000", "heyoka in logs to a steady state or t = 2,000"
@@ -25,6 +28,15 @@ HEADLINE = (
     "wrong: ecobasin, then those two",
     "runs scored",
     "ecobasin gives no answer",
+)
+RIVAL_HEADER = (
+    "model",
+    "horizon",
+    "a population is lost if it",
+    "right",
+    "runs scored",
+    "the rival's runs/s",
+    "ecobasin's speed over it",
 )
 _OURS, _MOST_ROWS = "ecobasin", 65536
 _PEER_SECONDS, _JUDGE_SECONDS = 1.5, 35
@@ -50,7 +62,7 @@ class Contest:
         }
         self.rates: dict[str, float] = {}
         self.scores: dict[str, Counter[str]] = {}
-        self.unanswered = 0.0
+        self.unanswered, self.survivors = 0.0, np.empty(0, int)
 
     def run(self, ours: Callable[[], float]) -> None:
         """`ours` fills the store and returns its seconds."""
@@ -69,7 +81,7 @@ class Contest:
             name: masks_of_ends(lap.ends) for name, lap in laps.items()
         }
         self.scores = scores(self.model, self.rows, masks, self.bench.seconds(_JUDGE_SECONDS))
-        self.unanswered = float((results.basin < 0).mean())
+        self.unanswered, self.survivors = float((results.basin < 0).mean()), masks[_OURS]
 
     def write(self, table: str, words: str) -> None:
         """`words` say how ecobasin was timed."""
@@ -91,6 +103,21 @@ class Contest:
         scored = min(self.scores[solver]["scored"] for solver in (FIXED, STOPPING))
         row = name, *speeds, wrong, f"{scored:,}", f"{self.unanswered:.3%}"
         self.bench.table(README, "headline", HEADLINE, [row], shared=True)
+
+    def write_rival(self, name: str) -> None:
+        """Find the fair rival. It is credited with the speed of the faster heyoka, stopping or not."""
+        # A model that is slow enough to get a small sweep is slow for the rival too.
+        rows = self.rows[: min(rival.RUNS, self.size // 4)]
+        truth = rival.settled_survivors(self.model, rows, self.survivors[: len(rows)])
+        found = rival.fair_rival(partial(in_windows, self.model, rows), truth, rival.HORIZONS)
+        limit, peers = self.bench.seconds(_PEER_SECONDS), (self.peers[key][0] for key in (FIXED, STOPPING))
+        rate = max(timed(peer, self.rows, found.horizon, limit).rate for peer in peers)
+        horizon, gain = f"t = {found.horizon:,.0f}", ratio(self.rates[_OURS] / rate)
+        if found.right < rival.WANTED:
+            horizon, gain = f"none will do by {horizon}", f"over {gain}"
+        scored = f"{(truth != NO_ANSWER).sum():,}"
+        row = name, horizon, found.rule, f"{found.right:.1%}", scored, f"{rate:,.0f}", gain
+        self.bench.table(PERFORMANCE, "rival", RIVAL_HEADER, [row], shared=True)
 
     def _gain(self, name: str) -> str:
         return ratio(self.rates[_OURS] / self.rates[name])

@@ -3,13 +3,17 @@
 import numpy as np
 from oracles import BOX
 
+import ecobasin
 from ecobasin.cluster.pools import Pool, client_pool, local_pool
 from ecobasin.pipeline.storage.store import Store
 
 from .context import CLUSTERS, Bench, Row
 from .timing import Ecobasin, Sweep, Timing, sampled, seconds
+from .webs import WEBS, ranges_of
 
 HEADER = ("work", "time", "peak memory", "ratio")
+CORES_HEADER = ("work", "one core", "two cores", "two separate commands", "processes", "peak memory")
+_WEB, _WEB_RUNS = "c", 524288
 _LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
@@ -26,15 +30,32 @@ def _row(work: str, timing: Timing, ratio: str = "", time: str = "") -> Row:
     return work, time or f"{timing.seconds:.1f} s", f"{timing.peak_bytes / 1e6:.0f} MB", ratio
 
 
+def _on_two_cores(bench: Bench, name: str, sweep: Sweep) -> tuple[Timing, Timing]:
+    """Two commands that each do half show what the machine can give. Returns one core's and two cores'."""
+    ours = Ecobasin(bench.folder)
+    one, two, apart = ours.run_compiled(sweep), ours.run(sweep, workers=2), ours.run_in_parts(sweep, 2)
+    gains = (f"{one.seconds / taken:.2f} times as fast" for taken in (two.seconds, apart))
+    work, memory = f"{name}, {sweep['sample']['size']:,} runs", f"{two.peak_bytes / 1e6:.0f} MB"
+    row = work, f"{one.seconds:.1f} s", *gains, str(two.processes), memory
+    bench.table(CLUSTERS, "cores", CORES_HEADER, [row], shared=True)
+    return one, two
+
+
+def web_cores(bench: Bench) -> None:
+    file = WEBS / f"{_WEB}.toml"
+    sweep = sampled(file, ranges_of(ecobasin.load_model(file)), bench.runs(_WEB_RUNS))
+    _on_two_cores(bench, f"Web {_WEB}", sweep)
+
+
 def cores(bench: Bench) -> None:
-    ours, sweep = Ecobasin(bench.folder), _sweep(bench, 10**7)
-    one, two = ours.run_compiled(sweep), ours.run(sweep, workers=2)
+    ours = Ecobasin(bench.folder)
+    one, two = _on_two_cores(bench, "`stage-predator`", _sweep(bench, 10**7))
     axes = "".join(f"a{k} = {{ from = 0.1, to = 2, points = 100_000 }}\n" for k in (1, 3))
     (bench.folder / "huge.toml").write_text(f'model = "stage-predator"\n[grid]\n{axes}')
     plan = ours.command("plan", bench.folder / "huge.toml", "--out", bench.folder / "huge")
     rows = [
         _row("10^7 runs, one core", one, time="see [Performance](performance.md#by-model)"),
-        _row("10^7, two cores", two, f"{one.seconds / two.seconds:.2f} times one core"),
+        _row("10^7, two cores", two),
         _row("`plan` of a grid of 10^10", plan),
     ]
     bench.table(CLUSTERS, "growth", HEADER, rows, shared=True)

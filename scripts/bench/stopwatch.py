@@ -1,4 +1,8 @@
-"""The process that `timing` starts: `stopwatch.py command WORDS...` or `stopwatch.py sweeps STORE FILES...`.
+"""The process that `timing` starts, in one of three ways.
+
+stopwatch.py command WORDS...
+stopwatch.py sweeps STORE FILES...
+stopwatch.py lock STORE WARM_UP_FILE FILE
 
 Its last line is its figures, as JSON. The work goes through public names only, so it suits any version.
 """
@@ -6,8 +10,11 @@ Its last line is its figures, as JSON. The work goes through public names only, 
 import atexit
 import importlib
 import json
+import os
 import re
 import shutil
+import signal
+import subprocess
 import sys
 import time
 import tomllib
@@ -28,6 +35,7 @@ WATCHED = {
     "prove": "kernels.passes.batch",
     "follow": "kernels.passes.careful.orbits",
 }
+_SAMPLES_A_SECOND = 200
 parts: Counter[str] = Counter()
 
 
@@ -73,6 +81,22 @@ def sweep(store: str, file: str) -> dict[str, Any]:
     return {"seconds": time.perf_counter() - began} | figures(cpu_began)
 
 
+def lock_share(store: str, warm_up: str, file: str) -> float:
+    """py-spy writes a sample only when it finds the lock held. It needs leave to trace this process."""
+    sweep(store, warm_up)
+    samples, spy = Path(f"{store}.samples"), Path(sys.executable).with_name("py-spy")
+    options = ["--gil", "--nonblocking", "--format", "raw", "--rate", _SAMPLES_A_SECOND, "--output", samples]
+    words = map(str, [spy, "record", "--pid", os.getpid(), *options])
+    with subprocess.Popen(list(words), stdout=subprocess.PIPE, text=True) as spying:
+        assert spying.stdout and "Sampling" in spying.stdout.readline(), "py-spy may not trace this process"
+        seconds = sweep(store, file)["seconds"]
+        spying.send_signal(signal.SIGINT)
+        report = spying.stdout.read()
+    # A stack that changes as it is read counts as an error, and only one that holds the lock is read.
+    held = sum(map(int, re.findall(r"Samples: (\d+) Errors: (\d+)", report)[0]))
+    return float(held / _SAMPLES_A_SECOND / seconds)
+
+
 if __name__ == "__main__":
     mode = sys.argv.pop(1)
     if mode == "sweeps" or sys.argv[1] == "run":
@@ -80,6 +104,8 @@ if __name__ == "__main__":
             watch(*entry)
     if mode == "sweeps":
         print(json.dumps([sweep(sys.argv[1], file) for file in sys.argv[2:]]))
+    elif mode == "lock":
+        print(lock_share(*sys.argv[1:]))
     else:
         from ecobasin.cli import main
 

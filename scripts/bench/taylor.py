@@ -1,8 +1,8 @@
 """heyoka's batch mode as a peer: to a fixed time, or stopping each run at a steady state."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import heyoka
 import numba
@@ -15,6 +15,16 @@ from .peers import ALIVE, MOST_STEPS, Peer, formulas, start_of, symbolic_form
 
 # A run is looked at after each leg of so many steps, and is steady below this relative rate of change.
 _LEG, _STEADY = 16, 1e-6
+_LOOKS_A_WINDOW, _WINDOW_WIDTH = 256, 8
+_WINDOW_TOLERANCE = 1e-9
+"""heyoka's tolerance is relative to the largest state, and the log of a lost population grows very large."""
+
+
+class Window(NamedTuple):
+    """The logs of the populations over a stretch of time, by run and state."""
+
+    peak: np.ndarray
+    end: np.ndarray
 
 
 def _integrators(model: Model, width: int, logs: bool) -> tuple[Callable[[float], Any], np.ndarray]:
@@ -60,6 +70,29 @@ def to_a_time(model: Model, width: int, *, logs: bool = False) -> Peer:
             return np.exp(ends) if logs else ends
 
     return solve
+
+
+def in_windows(model: Model, rows: np.ndarray, times: Iterable[float]) -> Iterator[Window]:
+    """Follow the runs in logs from each of the times to the next. They must fill whole batches."""
+    integrator, start = _integrators(model, _WINDOW_WIDTH, logs=True)
+    taylor, ends, began = integrator(_WINDOW_TOLERANCE), np.tile(start[:, 0], (len(rows), 1)), 0.0
+    for until in times:
+        looks = np.tile(np.linspace(began, until, _LOOKS_A_WINDOW)[:, None], _WINDOW_WIDTH)
+        peaks, ends = np.empty_like(ends), ends.copy()
+        for first in range(0, len(rows), _WINDOW_WIDTH):
+            chosen = np.arange(first, first + _WINDOW_WIDTH)
+            # One lane that fails stops the whole batch, so the others go on without it.
+            while len(chosen := chosen[np.isfinite(ends[chosen]).all(axis=1)]):
+                chosen = np.resize(chosen, _WINDOW_WIDTH)
+                taylor.set_time(began)
+                taylor.state[:], taylor.pars[:] = ends[chosen].T, rows[chosen, : len(taylor.pars)].T
+                peaks[chosen] = taylor.propagate_grid(looks, max_steps=MOST_STEPS)[-1].max(axis=0).T
+                if (sound := np.isfinite(taylor.state).all(axis=0)).all():
+                    ends[chosen] = taylor.state.T
+                    break
+                ends[chosen[~sound]] = np.nan
+        began = until
+        yield Window(peaks, ends)
 
 
 def to_a_steady_state(model: Model, width: int, *, logs: bool = False) -> Peer:

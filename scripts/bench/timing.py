@@ -7,16 +7,21 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import psutil
 import tomli_w
 
 from ecobasin.kernels.compiler import cache_folder
 
 Sweep = dict[str, Any]
 T = TypeVar("T")
+_SECONDS_BETWEEN_LOOKS = 0.2
+"""At the memory of a command and its worker processes."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,9 @@ class Timing:
     parts: dict[str, float]
     """Seconds by function, over all threads, and steps. `solve` includes `advance`, `prove` and `follow`."""
     peak_bytes: int
+    """With worker processes, the sum of all proportional set sizes, in which a shared page counts once."""
     cpu_seconds: float
+    processes: int = 1
 
     def part(self, name: str) -> float:
         if name not in self.parts:
@@ -51,7 +58,11 @@ class Ecobasin:
 
     def command(self, *words: Any) -> Timing:
         began = time.perf_counter()
-        figures = self._child("command", *words)
+        family: list[tuple[int, int]] = []
+        figures = self._child("command", *words, look=lambda pid: family.extend(_family_memory(pid)))
+        if family:
+            processes, sizes = zip(*family, strict=True)
+            figures |= {"processes": max(processes), "peak_bytes": max(figures["peak_bytes"], *sizes)}
         return Timing(time.perf_counter() - began, **figures)
 
     def run(self, sweep: Sweep, *words: Any, workers: int = 1) -> Timing:
@@ -62,6 +73,19 @@ class Ecobasin:
     def run_compiled(self, sweep: Sweep, *words: Any, workers: int = 1) -> Timing:
         self.run(resized(sweep, min(sweep["sample"]["size"] // 16, 65536)))
         return self._compiling_nothing(lambda: self.run(sweep, *words, workers=workers))
+
+    def run_in_parts(self, sweep: Sweep, parts: int) -> float:
+        """The seconds that so many separate commands take side by side, each on one core."""
+        shutil.rmtree(self.store, ignore_errors=True)
+        words = "run", self._file(sweep), "--out", self.store, "--workers", 1, "--part"
+        with ThreadPoolExecutor(parts) as threads:
+            timings = threads.map(lambda k: self.command(*words, f"{k + 1}/{parts}"), range(parts))
+            return max(timing.seconds for timing in timings)
+
+    def lock_share(self, sweep: Sweep) -> float:
+        """Of a call of `sweep()` on one thread, in a process that has loaded the model."""
+        files = self._file(resized(sweep, min(sweep["sample"]["size"], 256)), 1), self._file(sweep)
+        return float(self._compiling_nothing(lambda: self._child("lock", self.store, *files)))
 
     def calls(self, sweeps: Sequence[Sweep]) -> list[Timing]:
         """Of `sweep()`, in a process that has loaded the model. The store is the last one's."""
@@ -86,17 +110,33 @@ class Ecobasin:
         file.write_text(tomli_w.dumps(sweep))
         return file
 
-    def _child(self, *words: Any) -> Any:
+    def _child(self, *words: Any, look: Callable[[int], None] = lambda pid: None) -> Any:
+        """`look` is called now and then while it runs."""
         changes = {"OPENBLAS_NUM_THREADS": 1, "PYTHONPATH": self.installed, "ECOBASIN_CACHE": self.cache}
-        done = subprocess.run(
+        with subprocess.Popen(
             [sys.executable, "-P", Path(__file__).with_name("stopwatch.py"), *map(str, words)],
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             text=True,
             env=os.environ | {name: str(value) for name, value in changes.items() if value},
-        )
-        if done.returncode:
-            raise RuntimeError(done.stderr)
-        return json.loads(done.stdout.splitlines()[-1])
+        ) as child:
+            while True:
+                try:
+                    output, errors = child.communicate(timeout=_SECONDS_BETWEEN_LOOKS)
+                    break
+                except subprocess.TimeoutExpired:
+                    look(child.pid)
+        if child.returncode:
+            raise RuntimeError(errors)
+        return json.loads(output.splitlines()[-1])
+
+
+def _family_memory(pid: int) -> list[tuple[int, int]]:
+    """How many processes there are and their bytes, or nothing if the one is alone."""
+    with suppress(psutil.Error):
+        if workers := (parent := psutil.Process(pid)).children():
+            return [(1 + len(workers), sum(each.memory_full_info().pss for each in (parent, *workers)))]
+    return []
 
 
 def sampled(model: str | Path, ranges: dict[str, Any], size: int) -> Sweep:

@@ -40,6 +40,7 @@ def measure(bench: Bench, name: str) -> None:
     contest.run(ours)
     contest.write(f"web-{name}", f"`sweep()` of {sizes[-1]:,} runs")
     contest.write_headline(f"Web {name}: {model.description.rpartition('; ')[2]}")
+    contest.write_rival(f"Web {name}")
     rows = [
         (
             f"Web {name}, {size:,} runs",
