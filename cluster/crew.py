@@ -93,20 +93,21 @@ class Crew:
             threading.Thread(target=self._watch, args=arguments, daemon=True).start()
 
     def _watch(self, portable: Portable, cores: int, share_dealt: Callable[[], float]) -> None:
-        contention, before = Contention(), None
+        contention, before, has_hired = Contention(), None, False
         while not self._closed.wait(SECONDS_BETWEEN_READINGS):
             after = read_clocks(portable.working_time, min(len(self._attempts), cores))
             contention.add(before or after, after)
             before = after
-            if after.threads > 1 and contention.is_worth_processes(share_dealt()):
-                # One thread goes on working in this process, which has the lock to itself from then on.
+            if not has_hired and after.threads > 1 and contention.is_worth_processes(share_dealt()):
+                has_hired = True
+                # One thread goes on working in this process, and has the lock to itself.
                 for _ in range(min(cores - 1, _processes_that_fit())):
-                    arguments = portable, contention.is_worth_restarting
-                    threading.Thread(target=self._bring_in, args=arguments, daemon=True).start()
-                return
+                    threading.Thread(target=self._bring_in, args=(portable,), daemon=True).start()
+            if contention.is_worth_restarting:
+                self._restart_in_processes()
 
-    def _bring_in(self, portable: Portable, restart: bool) -> None:
-        """Start a process. With `restart`, it takes over the newest task that is on a thread."""
+    def _bring_in(self, portable: Portable) -> None:
+        """A process that cannot start, or cannot prepare, leaves its share of the work to a thread."""
         try:
             with self._lock:
                 if self._closed.is_set():
@@ -119,11 +120,15 @@ class Crew:
         except Exception:
             return process.kill()
         with self._lock:
+            self._ready.append(process)
+
+    def _restart_in_processes(self) -> None:
+        """Give the ready processes the tasks that began last, since those have the least to lose."""
+        with self._lock:
             going = [attempt for attempt in self._attempts if not attempt.stop[0]]
-            if restart and len(going) > 1:
-                going[-1].successor, going[-1].stop[0] = process, 1
-            else:
-                self._ready.append(process)
+            while self._ready and len(going) > 1:
+                attempt = going.pop()
+                attempt.successor, attempt.stop[0] = self._ready.pop(), 1
 
     def close(self) -> None:
         """Tell the tasks on threads to give up, and end the processes."""

@@ -116,7 +116,9 @@ def _begin(
         destination.write_sample(block, sample)
     settings, runs = replace(sweep.settings, handover=handover), sum(map(layout.size, blocks))
     results: Columns = {}
-    at_once = _RUNS_A_SLICE if handover.is_open else runs
+    # Counters, peaks and R0 cannot wait, so each slice would leave lanes idle for its own slow runs.
+    all_can_wait = handover.is_open and not (model.counters or settings.peaks or settings.reproduction)
+    at_once = _RUNS_A_SLICE if all_can_wait else runs
     for first in range(0, runs, at_once):
         rows = slice(first, first + at_once)
         parameters, starts = _tables(sweep, columns, rows)

@@ -60,12 +60,18 @@ def test_in_blocks_of_another_size(whole, table):
     assert differing(whole, ecobasin.sweep(MODEL, table=table, output=OUTPUT | {"block_size": 9001})) == []
 
 
+def test_in_one_block_that_is_solved_in_slices(whole, table):
+    assert differing(whole, ecobasin.sweep(MODEL, table=table, output=OUTPUT | {"block_size": RUNS})) == []
+
+
 def test_after_an_interruption(whole, store):
     def interrupt(work, threads):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt), local_pool(1) as pool:
-        run_blocks(store, missing_blocks(store), lambda task, items, *_: pool(task, items, 3, interrupt))
+        run_blocks(
+            store, missing_blocks(store), lambda task, items, *_, **__: pool(task, items, 3, interrupt)
+        )
     assert 0 < store.finished().sum() <= 3
     with local_pool(1) as pool:
         run_blocks(store, missing_blocks(store), pool)

@@ -1,5 +1,9 @@
 """Tasks that carry several blocks."""
 
+import gc
+import weakref
+
+import numpy as np
 import pytest
 from helpers import contents, same_bits
 from hypothesis import given
@@ -107,3 +111,15 @@ def test_a_chosen_block_size_is_the_unit_of_work_and_changes_no_bit(tmp_path):
     assert blocks_a_task(Store(tmp_path / "s")) == 1
     for workers in (1, 4):
         assert same_bits(chosen, ecobasin.sweep("stage-predator", **SWEEP, workers=workers))
+
+
+def test_labelling_a_block_leaves_none_of_its_tables_to_the_garbage_collector():
+    points = np.ones((3, 4))
+    alive = weakref.ref(points)
+    gc.disable()
+    try:
+        ecobasin.load_model("stage-predator").label(np.full(3, 13), np.ones((3, 12)), points)
+        del points
+        assert alive() is None
+    finally:
+        gc.enable()
