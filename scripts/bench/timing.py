@@ -84,7 +84,7 @@ class Ecobasin:
 
     def lock_share(self, sweep: Sweep) -> float:
         """Of a call of `sweep()` on one thread, in a process that has loaded the model."""
-        files = self._file(resized(sweep, min(sweep["sample"]["size"], 256)), 1), self._file(sweep)
+        files = self._file(resized(sweep, sweep["sample"]["size"] // 8), 1), self._file(sweep)
         return float(self._compiling_nothing(lambda: self._child("lock", self.store, *files)))
 
     def calls(self, sweeps: Sequence[Sweep]) -> list[Timing]:
