@@ -21,7 +21,8 @@ from .timing import Ecobasin, Sweep, resized, sampled
 from .webs import WEBS, ranges_of
 
 Work = Callable[[Ecobasin], float]
-_WEB_RUNS, _SEASONAL_POINTS, _BOX_RUNS = {"c": 32768, "d": 32768, "e": 2048}, 150, 4_000_000
+_WEB_RUNS = {"a": 65536, "b": 32768, "c": 16384, "d": 16384, "e": 2048}
+_SEASONAL_POINTS, _BOX_RUNS = 128, 2_000_000
 
 
 def _web(name: str, size: int) -> Sweep:

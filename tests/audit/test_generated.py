@@ -65,7 +65,7 @@ def test_a_run_that_the_audit_found(case):
 @pytest.mark.parametrize(
     "case",
     [
-        "phase-after-leaps",
+        "phase-after-skips",
         "locked-with-halves-alike",
         pytest.param("locking-torus", marks=pytest.mark.long),
     ],
@@ -121,7 +121,7 @@ def test_chaotic_bursts_whose_prey_reach_their_capacity():
 
 
 def test_a_heteroclinic_cycle_through_cycles_with_deep_troughs():
-    # A prey in its trough at each return was once carried along by its jitter, which kept coasts short.
+    # A prey in its trough at each return was once carried along by its jitter, which kept projections short.
     claim, verdict = frozen.judged("heteroclinic-through-deep-troughs")
     assert claim.regime == "heteroclinic" and verdict.outcome != "wrong"
 
@@ -135,7 +135,7 @@ def test_a_heteroclinic_cycle_through_cycles_with_deep_troughs():
     ],
 )
 def test_bursts_that_take_the_whole_budget(case, regime, figure, value):
-    # Too slow for the judge. Exponents are from 1.2e7 steps at 1e-7 without coasting; the period is SciPy's.
+    # Too slow for the judge. Exponents are from 1.2e7 steps at 1e-7 without projection; the period is SciPy's.
     claim = frozen.typical_claim(case, regime, figure, runs=8)
     assert getattr(claim, figure) == pytest.approx(value, rel=0.15)
 
