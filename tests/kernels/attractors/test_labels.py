@@ -286,7 +286,7 @@ def test_a_start_at_the_edge_of_a_double_can_fall_further_and_recover(start):
     assert found.trough == pytest.approx((-299 + np.log(300)) / np.log(10) + np.log10(start), abs=0.05)
 
 
-def test_a_leap_never_crosses_a_repelling_cycle():
+def test_a_skip_never_crosses_a_repelling_cycle():
     # The circle of radius a repels and that of radius b attracts.
     growth = "e*(x^2 + y^2 - a^2)*(b^2 - x^2 - y^2)/(1 + x^2 + y^2)^2"
     equations = {"x": f"x*{growth} - y*(1 + x^2 + y^2)", "y": f"y*{growth} + x*(1 + x^2 + y^2)"}
@@ -329,7 +329,7 @@ def test_a_cycle_of_one_long_and_one_short_turn():
     assert (found.basin, found.regime, found.period) == ("E5", "cycle", pytest.approx(period, rel=1e-3))
 
 
-def test_leaps_do_not_keep_a_spiral_from_closing_on_its_cycle():
+def test_skips_do_not_keep_a_spiral_from_closing_on_its_cycle():
     rates, strength = np.array([1.5078324587, 1.2010361382, 1.9056922376, 1.0866412169]), 0.9585581757
     rivalry = np.array([[0, 1.09, 1.52, 0], [0, 0, 0.44, 1.36], [2.33, 0, 0, 0.47], [1.21, 0.51, 0.35, 0]])
     matrix, start = np.eye(4) + strength * rivalry, (0.3, 0.4, 0.2, 0.3)
