@@ -49,6 +49,11 @@ class Outcomes:
         """Where a run has a basin."""
         return has_basin(self.regime)
 
+    @property
+    def is_point(self) -> Flags:
+        """Where a run has come to rest. It needs the `ranges`."""
+        return self.answered & (self.requested["low"] == self.requested["high"]).all(axis=1)
+
     def alive(self, rows: Indices) -> Flags:
         bits = np.arange(self.state.shape[1], dtype=np.uint64)
         return (self.survivors[rows, None] >> bits & np.uint64(1)).astype(bool)

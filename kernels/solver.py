@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..models.arrays import Floats, Indices
+from ..models.forms.timing import timing
 from .codegen.compiled_model import CompiledModel
 from .compiler import compile_beside
 from .fates import fates
 from .figures.counters import with_counters
 from .figures.following import followed
 from .figures.peaks import add_peaks
-from .figures.reproduction import reproduction_numbers
+from .figures.reproduction import reproduction
 from .flow.kernel import warm_up
 from .outcomes import Outcomes
 from .settings import Settings
@@ -24,6 +25,24 @@ def solve(
     """Find the fate of each row. Setting `stop[0]` from another thread raises Stopped here."""
     stop = np.zeros(1, np.int64) if stop is None else stop
     compile_beside(warm_up)
+    if model.settled is model or settings.until == np.inf:
+        return _solve(model.settled, parameters, starts, settings, stop)
+    # A state at a given time is that of the equations as they are written, however little is left to fade.
+    found, settings = timing(model.settled.model, parameters), replace(settings, handover=None)
+    faded = np.flatnonzero((found.period == 0) & (found.end < settings.until))
+    outcomes = _solve(
+        model, parameters, starts, replace(settings, trace=None) if len(faded) else settings, stop
+    )
+    if len(faded):
+        labelled = _solve(model.settled, parameters[faded], starts[faded], settings, stop)
+        labelled.state = outcomes.state[faded]
+        outcomes.put(faded, labelled)
+    return outcomes
+
+
+def _solve(
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
+) -> Outcomes:
     # Counters and R0 find fates of their own, which cannot wait.
     if model.counters or settings.reproduction:
         settings = replace(settings, handover=None)
@@ -32,9 +51,9 @@ def solve(
     if settings.peaks:
         add_peaks(model, parameters, starts, outcomes, settings, stop)
     if settings.reproduction:
-        outcomes.requested["reproduction_number"] = reproduction_numbers(
+        outcomes.requested["reproduction_number"] = reproduction(
             model, parameters, starts, settings, stop
-        )
+        ).number
     return outcomes
 
 

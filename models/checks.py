@@ -7,6 +7,8 @@ from .arrays import Floats
 from .errors import InputError, located, quoted
 from .expression import JUMPS, TIME
 from .forms.algebra import parts, with_steps
+from .forms.fading import settled
+from .forms.probes import generic, near_the_start
 from .forms.quotas import quotas_of
 from .forms.timing import timing
 from .model import Model
@@ -31,7 +33,7 @@ def check_model(model: Model) -> None:
 
 def check_time(model: Model, parameters: Floats, *, endless: bool) -> None:
     """At these rows of values, refuse a false period, and `endless` runs that could have no fate."""
-    found = timing(model, parameters)
+    found = timing(settled(model), parameters)
     rows = np.flatnonzero(np.isnan(found.period) & found.valid & np.isfinite(parameters).all(axis=1))
     if len(rows) and model.period is not None:
         declared = model.period.evaluate(dict(zip(model.parameters, parameters[rows[0]], strict=True)))
@@ -40,8 +42,8 @@ def check_time(model: Model, parameters: Floats, *, endless: bool) -> None:
         raise InputError(f"period is {declared:.10g}, but the equations of {model.name} {truth}")
     if len(rows) and endless:
         raise InputError(
-            f"{model.name} depends on the time in a way that neither repeats nor ends, so a run has no "
-            "attractor to find; set until, as under [solver]"
+            f"{model.name} depends on the time in a way that neither repeats, ends nor fades, so a run has "
+            "no attractor to find; set until, as under [solver]"
         )
 
 
@@ -55,8 +57,7 @@ def quota_warnings(model: Model) -> list[str]:
 
 
 def _check_infections(model: Model) -> None:
-    random = np.random.default_rng(0)
-    values = {name: random.uniform(0.5, 2, 8) for name in (*model.defaults, TIME)}
+    values = {name: entry.value or 1.0 for name, entry in model.parameters.items()} | near_the_start(model)
     for name in model.infections:
         if model.states[name].signed:
             raise InputError(f"[infections] {quoted(name)} is signed, but an infected state is a population")
@@ -65,5 +66,7 @@ def _check_infections(model: Model) -> None:
     ):
         raise InputError("[infections] has no rate that uses an infected state; list all of those states")
     for name, rate in model.infections.items():
-        if np.all(rate.evaluate(values | {k: e.value or 1.0 for k, e in model.parameters.items()}) < 0):
+        if np.all(
+            rate.evaluate(values | {x: values[x] / 2 for x in model.infections} | generic([TIME], 8)) < 0
+        ):
             raise InputError(f"[infections] {name} is negative; give the rate at which new infections enter")

@@ -2,6 +2,7 @@
 
 python scripts/audit.py 0-99                     generated models, by seed
 python scripts/audit.py 100000-100099            the same with seasons, switches and pulses
+python scripts/audit.py 200000-200099            compartmental epidemics, each in some spelling
 python scripts/audit.py food-chain my-web.toml   over their ranges, or from half to twice
 python scripts/audit.py 17 --rows 3 40           just these runs, each with the judge's opinion
 python scripts/audit.py 17 --rows 3 --freeze tests/audit/cases/a-slow-spiral.toml
@@ -24,6 +25,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import epidemics
 import eventful
 import numpy as np
 from generator import generate
@@ -77,7 +79,12 @@ class Report:
 def load_case(source: str | int, runs: int = RUNS) -> Case:
     """From a seed, a built-in name or a file."""
     if isinstance(source, int):
-        generated = (generate if source < eventful.FIRST_SEED else eventful.generate)(source, runs)
+        makers = {
+            epidemics.FIRST_SEED: epidemics.generate,
+            eventful.FIRST_SEED: eventful.generate,
+            0: generate,
+        }
+        generated = next(make for first, make in makers.items() if source >= first)(source, runs)
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             path = Path(folder, f"seed-{source}.toml")
             path.write_text(generated.text)

@@ -1,5 +1,6 @@
 """Every feasible equilibrium at one parameter set."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +10,16 @@ from scipy.sparse.csgraph import connected_components
 
 from ...kernels.criteria import MARGINAL
 from ...kernels.figures.counters import counter_trends
+from ...kernels.figures.reproduction import reproduction
 from ...models.arrays import Floats
 from ...models.forms.infections import infected_mask, next_generation
 from ...models.loading import ModelSource
 from .continuation.lines import line_through
-from .question import Question, ask, at_rest
+from .question import RUNS, Question, ask, at_rest
 from .roots import SAME_ROOT, RootFinder, Roots, sorted_eigenvalues
+
+_RUNS = 8
+"""The plain runs that check the search: from the start, and from others over many decades."""
 
 
 def equilibria(
@@ -56,7 +61,8 @@ def equilibria(
 
     Notes
     -----
-    The search is numerical, so it can miss a root far from the scale of the start, but it invents none.
+    The search is numerical, so it can miss a root far from the scale of the start, but it invents none. It is
+    checked against a few plain runs, and warns if one ends at a point that it cannot list.
     Above 12 populations it covers only a sample of the sets of survivors, and warns.
 
     Examples
@@ -78,7 +84,7 @@ def equilibria(
 
 def equilibria_of(question: Question) -> xr.Dataset:
     finder, row = RootFinder(question), question.parameters[None]
-    roots, stretches = _with_lines(finder, finder.search(row, 400))
+    roots, stretches = _with_lines(finder, _with_ends_of_runs(finder, finder.search(row, 400)))
     codes = finder.basin_codes(row, roots)
     order = np.lexsort((*roots.point.T[::-1], codes))
     roots, codes, stretches = roots[order], codes[order], stretches[order]
@@ -104,8 +110,29 @@ def equilibria_of(question: Question) -> xr.Dataset:
         found = found.assign(isolated=("equilibrium", roots.isolated))
         found = found.assign({name: (("equilibrium", "variable"), end) for name, end in ends.items()})
     if question.model.infections:
-        found = found.assign(_reproduction(question, roots.point))
+        found = found.assign(_reproduction(question, roots))
     return found
+
+
+def _with_ends_of_runs(finder: RootFinder, roots: Roots) -> Roots:
+    """The search is checked against a few plain runs. A point that one ends at is taken up or warned of."""
+    question = finder.question
+    rows = np.tile(question.parameters, (_RUNS, 1))
+    ends = question.runs(rows, np.vstack([question.start, finder.scattered(_RUNS - 1)]))
+    points = ends.state[ends.is_point]
+    new = points[[not finder.is_among(point, roots) for point in points]] if len(points) else points
+    if len(new):
+        roots = finder.polish(rows, np.zeros(len(roots) + len(new), int), np.vstack([roots.point, new]))
+    if missed := [point for point in new if not finder.is_among(point, roots)]:
+        place = ", ".join(
+            f"{x} = {value:.4g}" for x, value in zip(question.model.states, missed[0], strict=True)
+        )
+        warnings.warn(
+            f"{question.model.name} has a run that ends at {place}, which is not listed, since "
+            "Newton's method fails there",
+            stacklevel=4,
+        )
+    return roots
 
 
 def _with_lines(finder: RootFinder, roots: Roots) -> tuple[Roots, Floats]:
@@ -121,11 +148,18 @@ def _with_lines(finder: RootFinder, roots: Roots) -> tuple[Roots, Floats]:
     return roots[kept], stretches[kept]
 
 
-def _reproduction(question: Question, points: Floats) -> dict[str, Any]:
+def _reproduction(question: Question, roots: Roots) -> dict[str, Any]:
+    """Along a line it changes, and is given where a sweep gives it: for the start without its infection."""
     from .formula import reproduction_formula
 
-    model, rows = question.model, np.tile(question.parameters, (len(points), 1))
+    model, rows, points = question.model, np.tile(question.parameters, (len(roots), 1)), roots.point.copy()
     free = ~points[:, infected_mask(model)].any(axis=1)
+    if (lines := free & ~roots.isolated).any():
+        with np.errstate(all="ignore"):
+            own = reproduction(
+                question.compiled.unheld, rows[:1], question.start[None], RUNS, np.zeros(1, np.int64)
+            )
+        points[lines & ((points != 0) | (own.point == 0)).all(axis=1) & ~np.isnan(own.number)] = own.point
     numbers = np.where(free, next_generation(model, rows, points), np.nan)
     formulas = [reproduction_formula(model, *given) for given in zip(rows, points, numbers, strict=True)]
     return {

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...kernels.codegen.compiled_model import CompiledModel, compiled_model
+from ...kernels.outcomes import Outcomes
+from ...kernels.settings import Settings
+from ...kernels.solver import solve
 from ...models.arrays import Floats
 from ...models.errors import InputError, located, quoted
 from ...models.expression import TIME
@@ -20,6 +23,8 @@ from ...models.schema import validated
 from ...pipeline.checking import fixed_values
 from ...pipeline.schema import Range, SweepFile
 
+RUNS = Settings(rtol=1e-6, max_steps=300_000, ranges=True)
+"""For the runs that check a search, or find what it cannot."""
 _PROJECTIONS = 12
 
 
@@ -44,6 +49,15 @@ class Question:
         anchoring = self.compiled.anchoring(parameters, np.tile(self.start, (len(parameters), 1)))
         return self.compiled.anchored.evaluate(anchoring, points)
 
+    def holding(self, rows: Floats, *, planes: bool) -> "Question":
+        """With the totals, and perhaps the planes, that the start keeps at all these values."""
+        free = self.compiled.unheld
+        invariants = np.asarray(
+            free.invariants(rows, np.tile(self.start, (len(rows), 1)), quotas=False).all(axis=0)
+        )
+        invariants[: len(free.planes)] &= planes
+        return replace(self, compiled=free.holding(invariants))
+
     def onto_totals(self, points: Floats) -> Floats:
         """With the start's conserved totals, by the least relative change of each state."""
         totals, signed = self.compiled.totals, self.compiled.signed
@@ -53,6 +67,10 @@ class Question:
             moved = points + (weighted @ np.linalg.pinv(totals @ weighted) @ missing[:, :, None])[..., 0]
             points = np.where(signed, moved, np.maximum(moved, points / 10))
         return points
+
+    def runs(self, rows: Floats, starts: Floats) -> Outcomes:
+        """The fates of plain runs, from the nearest starts that have this question's totals."""
+        return solve(self.compiled.unheld, rows, self.onto_totals(starts), RUNS)
 
     def keeps_totals(self, points: Floats) -> Any:
         totals = self.compiled.totals.T
@@ -67,7 +85,7 @@ def at_rest(question: Question, asker: str, *, at_these_values: bool) -> Questio
 
     Time can be left out only `at_these_values`, where it has ended or is not felt. Anything else is refused.
     """
-    model, obstacle = question.model, ""
+    model, obstacle = question.compiled.settled.model, ""
     found = timing(model, question.parameters[None])
     if model.is_timed and not (at_these_values and found.period[0] == 0):
         obstacle = "has [pulses]" if model.pulses else "depends on the time t"
@@ -75,7 +93,7 @@ def at_rest(question: Question, asker: str, *, at_these_values: bool) -> Questio
         obstacle = f"has a switch (if, heav, sign, floor or mod) on the state {quoted(model.switched_by[0])}"
     elif model.wraps:
         obstacle = f"has a wrap on the angle {quoted(next(iter(model.wraps)))}"
-    elif quotas := quotas_of(model):
+    elif quotas := quotas_of(model, question.parameters):
         obstacle = f"has a quota, a loss of {quoted(quotas[0])} that goes on at zero"
     if obstacle:
         raise InputError(
@@ -88,10 +106,10 @@ def at_rest(question: Question, asker: str, *, at_these_values: bool) -> Questio
         )
         model = replace(model, equations=equations, infections=infections, pulses={})
     counters = question.compiled.counters
-    if model is question.model and not counters:
-        return question
-    start, model = question.start[~np.isin(list(model.states), counters)], without(model, counters)
-    return Question(model, compiled_model(model), question.parameters, start)
+    if question.model.is_timed or counters:
+        start, model = question.start[~np.isin(list(model.states), counters)], without(model, counters)
+        question = Question(model, compiled_model(model), question.parameters, start)
+    return question.holding(question.parameters[None], planes=False)
 
 
 def ask(

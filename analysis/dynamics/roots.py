@@ -15,6 +15,8 @@ _MOST_POPULATIONS_ENUMERATED = 12
 _ITERATIONS, _MOST_PLUNGES = 70, 12
 _MOST_PARTNERS = 16
 SAME_ROOT = 1e-5
+_SAME_END = 1e-3
+"""The relative distance within which the end of a run is a root. On a threshold it closes in slowly."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class RootFinder:
         tries = max(2, min(tries, 400_000 // (len(faces) * len(parameters) * len(self.signed))))
         owner = np.repeat(np.arange(len(parameters)), len(faces) * tries)
         alive = np.tile(np.repeat(faces, tries, axis=0), (len(parameters), 1))
-        roots = self.polish(parameters, owner, self._scattered(len(owner)) * alive)
+        roots = self.polish(parameters, owner, self.scattered(len(owner)) * alive)
         # Where two thresholds nearly meet, a root lies in a narrow valley between two others.
         first = np.repeat(np.arange(len(roots)), _MOST_PARTNERS)
         second = np.minimum(first + np.tile(np.arange(_MOST_PARTNERS), len(roots)), len(roots) - 1)
@@ -73,7 +75,11 @@ class RootFinder:
         rates, jacobian = self.question.compiled.unheld.evaluate(parameters, point)
         size = np.where(self.signed, np.maximum(np.abs(point), self.question.scale), point)
         with np.errstate(all="ignore"):
-            return ~(np.abs(rates) > SAME_ROOT * (np.abs(jacobian) * size[:, None]).sum(axis=2)).any(axis=1)
+            # Births and deaths that cancel leave a rounding error, but nothing in the Jacobian.
+            rounding = MARGINAL * np.abs(np.einsum("kii->ki", jacobian)).max(axis=1, keepdims=True) * size
+            return ~(
+                np.abs(rates) > SAME_ROOT * (np.abs(jacobian) * size[:, None]).sum(axis=2) + rounding
+            ).any(axis=1)
 
     def per_capita(self, parameters: Floats, point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Growth rates and their Jacobian in units of each state's size; those units; the plain rates."""
@@ -89,7 +95,7 @@ class RootFinder:
             matrix[:, diagonal, diagonal] -= growth * ~self.signed
         return growth, matrix, unit, rates
 
-    def _scattered(self, count: int) -> Floats:
+    def scattered(self, count: int) -> Floats:
         """Half near the start and half over many decades, together and state by state."""
         random, scale = self._random, self.question.scale
         spread = random.choice([0.5, 2.0], (count, 1))
@@ -111,7 +117,7 @@ class RootFinder:
             sets = self._random.random((4096, populations)) < self._random.uniform(-0.01, 1.01, (4096, 1))
         faces = np.ones((len(sets), len(self.signed)), bool)
         faces[:, ~self.signed] = sets
-        rates = self.question.compiled.unheld.evaluate(parameters, self._scattered(len(faces)) * faces)[0]
+        rates = self.question.compiled.unheld.evaluate(parameters, self.scattered(len(faces)) * faces)[0]
         return faces[(faces | ~(np.abs(rates) > 0)).all(axis=1)]
 
     def _newton(
@@ -172,6 +178,11 @@ class RootFinder:
             np.maximum(np.abs(first), np.abs(second)), self.question.scale * self.signed + 1e-300
         )
         return (np.abs(first - second) / unit).max(axis=-1)
+
+    def is_among(self, point: Floats, roots: Roots) -> bool:
+        """Whether it is one of them, or on a line that one of them stands for."""
+        on_its_face = ((roots.point != 0) | (point == 0)).all(axis=1)
+        return bool(((self.distance(point, roots.point) < _SAME_END) | (on_its_face & ~roots.isolated)).any())
 
     def basin_codes(self, parameters: Floats, roots: Roots) -> NDArray[np.int16]:
         bits = np.uint64(1) << np.arange(len(self.signed), dtype=np.uint64)

@@ -172,7 +172,7 @@ def telling_time(
         moving = (gap > _AT_REST * gap.max(axis=0)).any(axis=1)
         telling[k] = min(_PAST_THE_END * times[moving].max(initial=0) or telling[k], telling[k])
     if model.model.is_timed:
-        telling = np.fmax(telling, _PAST_THE_END * timing(model.model, rows).end)
+        telling = np.fmax(telling, _PAST_THE_END * timing(model.settled.model, rows).end)
     return _rounded(telling.max())
 
 

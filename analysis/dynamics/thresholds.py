@@ -1,5 +1,6 @@
 """Every change in the set of stable outcomes along a parameter, and the curves that they trace in two."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,6 +18,8 @@ from .continuation.family import Family
 from .continuation.irregular import Irregular
 from .continuation.loci import loci
 from .question import Question, ask, at_rest, varied_ranges
+
+_RUNS_ACROSS = 6
 
 
 def thresholds(
@@ -62,7 +65,8 @@ def thresholds(
     Warns
     -----
     UserWarning
-        Where it cannot be sure, and gives no number: for a line of equilibria, or a branch that is lost.
+        Where it cannot be sure, and gives no number: for a line of equilibria, a branch that is lost, or
+        plain runs that end where it has found nothing stable.
 
     Notes
     -----
@@ -117,4 +121,20 @@ def _curves(question: Question, ranges: dict[str, Range]) -> pd.DataFrame:
         for number, locus in enumerate(loci(question, ranges))
         for place in locus.places.tolist()
     ]
+    if not rows:
+        _check_for_changes(Family(question, ranges))
     return pd.DataFrame(rows, columns=["curve", "kind", "sides", *ranges])
+
+
+def _check_for_changes(plane: Family) -> None:
+    """With no curve to part them, plain runs from all over the plane should end alike."""
+    shares = (np.arange(_RUNS_ACROSS) + np.sqrt(2) - 1) / _RUNS_ACROSS
+    rows = plane.rows(np.stack(np.meshgrid(*(span.at(shares) for span in plane.spans)), axis=-1))
+    ends = plane.question.runs(rows, np.tile(plane.question.start, (len(rows), 1)))
+    names = _names(plane.model, plane.model.label(ends.survivors, rows, ends.mean)[ends.answered].tolist())
+    if len(names) > 1:
+        warnings.warn(
+            f"{plane.model.name} has runs that end in {' and in '.join(names)}, but no curve on which an "
+            "equilibrium changes was found between them; a sweep maps them",
+            stacklevel=4,
+        )

@@ -12,6 +12,7 @@ from ...models.basins import joined_name, meaning
 from ...pipeline.storage import notes
 from .attractors.numbering import hidden_attractors
 from .outcomes import computed, histogram, model_of, outcome_codes
+from .reruns import why_no_reproduction_number
 
 
 def summarise(results: xr.Dataset) -> dict[str, Any]:
@@ -48,6 +49,7 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
             if reason and counts[reason] and not scope
         ],
         "notes": _advice(counts, scope, unresolved, int(touched_zero))
+        + why_no_reproduction_number(results)
         + [
             f"The basin {model.basins[code].name} holds {count} attractors at the same parameters, and "
             'the start decides between them. Count or draw them with --by attractor (by="attractor").'

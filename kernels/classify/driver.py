@@ -37,10 +37,14 @@ def classify(
     from_origin: bool = False,
 ) -> Outcomes:
     """`runs` are taken up where they are, and `starts` holds the same runs as they were at first."""
+
+    def from_the_origin(others: Runs, settings: Settings) -> Outcomes:
+        return classify(model, others, others, settings, stop, from_origin=True)
+
     outcomes = Outcomes.to_fill(runs.state, settings)
     for section, rows in _by_section(model, runs):
         orbits = Orbits(model, own := subset(runs, rows), settings, stop, from_origin=from_origin)
-        batch = Batch(orbits, subset(starts, rows), section)
+        batch = Batch(orbits, subset(starts, rows), section, from_the_origin)
         _begin(batch, own)
         while _take_round(batch):
             pass
@@ -89,10 +93,7 @@ def _take_round(batch: Batch) -> bool:
 
 
 def _finish(batch: Batch) -> Outcomes:
-    def from_the_origin(runs: Runs, settings: Settings) -> Outcomes:
-        return classify(batch.orbits.model, runs, runs, settings, batch.orbits.stop, from_origin=True)
-
     verification.verify(batch, batch.machine.rows(Phase.VERIFYING))
     outcomes = answers.outcomes(batch)
-    dwindling.test_invasion(batch, batch.machine.rows(Phase.TESTING_INVASION), outcomes, from_the_origin)
+    dwindling.test_invasion(batch, batch.machine.rows(Phase.TESTING_INVASION), outcomes)
     return outcomes

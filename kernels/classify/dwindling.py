@@ -3,7 +3,6 @@
 People's grids land on R0 = 1. There the second-order term decides, as it does at an equilibrium.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,9 +22,6 @@ from .detectors.equilibrium import SAME_RATE, SMALL_SPIRAL
 from .return_map import ReturnMap
 from .state import Batch
 
-Solver = Callable[[Runs, Settings], Outcomes]
-"""For runs that begin where their equations have begun to repeat."""
-
 DWINDLED = 7.0
 """The e-folds that a population must have fallen as 1/t."""
 NO_GROWTH = 1e-8
@@ -42,14 +38,14 @@ def falls_as_one_over_time(batch: Batch, returns: ReturnMap) -> Flags:
     return rare & (fall < -REACH) & (returns.change < 0.0) & (np.abs(power - 1.0) < SAME_RATE)
 
 
-def test_invasion(batch: Batch, rows: Indices, outcomes: Outcomes, solve: Solver) -> None:
+def test_invasion(batch: Batch, rows: Indices, outcomes: Outcomes) -> None:
     """Where a run is settled, its row of `outcomes` is replaced by the answer of its survivors alone."""
     orbits, settled = batch.orbits, np.zeros(len(rows), bool)
     settings, dwindling = replace(batch.settings, step=0.0, trace=None), batch.run.dwindling[rows]
     if (seen := dwindling.any(axis=1)).any():
         own, lost = rows[seen], dwindling[seen]
         asked = replace(settings, rtol=min(settings.rtol, NEUTRAL_RTOL), ranges=True, invasion=True)
-        found = solve(_runs(batch, own, outcomes.state[own] * ~lost, asked), asked)
+        found = batch.solve(_runs(batch, own, outcomes.state[own] * ~lost, asked), asked)
         growth = np.where(lost, found.requested["invasion"] * orbits.periods[own, None], -np.inf)
         settled[seen] = _adopt(batch, own, lost, found, outcomes, growth.max(axis=1) < NO_GROWTH)
     # A population that stands still far down in a trough is raised to where its dwindling can be seen.
@@ -60,7 +56,7 @@ def test_invasion(batch: Batch, rows: Indices, outcomes: Outcomes, solve: Solver
         own, lost = rows[stranded], deep[stranded]
         top = np.where(lost, orbits.peak[own], np.inf).min(axis=1, keepdims=True) - RARE
         raised = np.where(lost, top + closed_up(np.where(lost, orbits.point[own], ABSENT)), orbits.point[own])
-        found = solve(_runs(batch, own, orbits.plain(raised), settings), settings)
+        found = batch.solve(_runs(batch, own, orbits.plain(raised), settings), settings)
         settled[stranded] = _adopt(batch, own, lost, found, outcomes, found.answered)
     batch.machine.apply(
         rows, first_of({}, (settled, Decision.CANNOT_INVADE), (~settled, Decision.TOO_SLOW_TO_TELL))

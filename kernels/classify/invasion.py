@@ -57,7 +57,8 @@ def trace_rates(
         clock.steps[going] = 0.0
         orbits.move(going, start)
         orbits.start_leg(going, length)
-        orbits.limit_steps(going, LONGEST_LEG * orbits.steps_a_turn(going) * length)
+        # A period of the forcing always ends, however stiff the run. Other returns might never come.
+        orbits.limit_steps(going, np.inf if doublings else LONGEST_LEG * orbits.steps_a_turn(going) * length)
         orbits.follow(going)
         change, start = orbits.last_return[going] - start, orbits.last_return[going]
         duration, came = (

@@ -45,9 +45,16 @@ def keep_growing(batch: Batch, rows: Indices, growth: float) -> Flags:
     growing = (untimed | batch.section.is_stroboscopic) & (
         orbits.model.is_smooth | (untimed & (not orbits.sides(rows).size))
     )
+    rows = rows[growing]
+    start = np.log(
+        divergence.LARGE * np.abs(batch.starts.state[rows]).max(axis=1, keepdims=True, initial=0.0)
+    )
+    large = np.where(orbits.model.bounded, np.inf, start)
     growing[growing] = [
-        divergence.keeps_growing(orbits.model.model, parameters, batch.path.milestones[row] or (), growth)
-        for row, parameters in zip(rows[growing], orbits.at_phase(rows[growing], 0), strict=True)
+        divergence.keeps_growing(
+            orbits.model.model, parameters, batch.path.milestones[row] or (), growth, own
+        )
+        for row, parameters, own in zip(rows, orbits.at_phase(rows, 0), large, strict=True)
     ]
     return growing
 

@@ -151,14 +151,18 @@ def _closed_lap(batch: Batch, returns: ReturnMap) -> cycle.ClosedLap:
         noise=returns.noise,
         rtol=attempt.rtol[rows],
         earlier=cycle.EarlierLap(
-            attempt.multiplier[rows], attempt.distance[rows], attempt.multiplier_rtol[rows]
+            attempt.multiplier[rows],
+            attempt.distance[rows],
+            attempt.closed_multiplier[rows],
+            attempt.closed_rtol[rows],
         ),
         is_confirmed=attempt.is_confirmed[rows],
         is_simple=(attempt.turns[rows] == 1) & attempt.is_early[rows],
         is_at_limit=refinement.is_at_limit(batch, rows),
     )
     attempt.multiplier[rows], attempt.distance[rows] = floquet.multiplier, floquet.distance
-    attempt.multiplier_rtol[rows], attempt.is_confirmed[rows] = lap.rtol, lap.is_confirmed
+    attempt.closed_multiplier[rows], attempt.closed_rtol[rows] = floquet.multiplier, lap.rtol
+    attempt.is_confirmed[rows] = lap.is_confirmed
     return lap
 
 
@@ -203,7 +207,7 @@ def _has_a_shorter_period(batch: Batch, returns: ReturnMap, asked: Flags, error:
         # Should the part be a cycle, the run will end. So from here on it counts as having failed.
         rows = rows[part > 0]
         attempt.turns[rows] = batch.path.failed_part[rows] = part[part > 0]
-        attempt.expected_duration[rows] = np.nan
+        attempt.expected_duration[rows] = attempt.closed_multiplier[rows] = np.nan
         batch.skip.reset(rows)
     return shorter
 

@@ -7,8 +7,9 @@ from ..attractors import roots
 from ..attractors.algebra import largest
 from ..criteria import AT_A_FOLD, LONGEST_STEP, MARGINAL
 from ..integrators.pack import ABSENT
-from . import answers, refinement, schedule
-from .decisions import Decision, Finding
+from ..settings import Regime
+from . import answers, faces, refinement, schedule
+from .decisions import Decision, Finding, first_of
 from .detectors import equilibrium
 from .detectors.neutral import MOST_SKIP_ERROR
 from .machine import Phase
@@ -18,6 +19,8 @@ from .state import Batch
 
 LOOKS_APART = 4.0
 """A run that makes no turns is looked at each time that its age has grown by this factor."""
+STEPS_BETWEEN_LOOKS = 200.0
+"""A run that is settling takes some 50 steps from one look to the next. With more, it is held up."""
 UNPUSHED = 1e-5
 """Dying populations shift a fold as a parameter would. A run that they move by over this share of its
 fastest rate is a hundred times too far from one to be in doubt."""
@@ -66,14 +69,44 @@ def weigh_interval(batch: Batch, rows: Indices) -> None:
     path.last_look[rows], path.last_look_time[rows], clock.next_look[rows] = point, time, LOOKS_APART * time
     peak, step, fastest = orbits.peak[rows], clock.step[rows], clock.radius[rows]
     interval = equilibrium.Interval(point, change, peak, orbits.signed, time, span, step, fastest)
-    if (still := interval.is_still).any():
+    # The horizon decides last, but its evidence is that of the whole look.
+    horizon = equilibrium.detect_horizon(interval)
+    batch.machine.apply(rows, Finding(horizon.decisions * 0, horizon.evidence))
+    still = interval.is_still & ~_weigh_on_faces(batch, rows, interval)
+    if still.any():
         _weigh_standstill(batch, rows[still], interval.alive[still], interval.slowest_fading[still])
-    if (falling := interval.falls_as_one_over_time).any():
+    if (falling := interval.falls_as_one_over_time & batch.machine.is_in(Phase.OBSERVING, rows)).any():
         _weigh_critical_decay(batch, rows[falling], interval.dwindling[falling])
-    horizon, observed = equilibrium.detect_horizon(interval), batch.machine.is_in(Phase.OBSERVING, rows)
-    batch.machine.apply(
-        rows, Finding(horizon.decisions * (observed & ~still), horizon.evidence if observed.all() else {})
+    beyond = horizon.says(Decision.TOO_SLOW_TO_TELL) & batch.machine.is_in(Phase.OBSERVING, rows) & ~still
+    batch.machine.send(rows[beyond], Decision.TOO_SLOW_TO_TELL)
+
+
+def _weigh_on_faces(batch: Batch, rows: Indices, interval: equilibrium.Interval) -> Flags:
+    """For runs whose lost populations hide the others' motion, or hold them up. Returns those runs."""
+    path, alive, steps = batch.path, interval.alive, batch.clock.steps[rows]
+    held_up, path.last_look_steps[rows] = steps - path.last_look_steps[rows] > STEPS_BETWEEN_LOOKS, steps
+    has_lost = (interval.slowest_fading > -np.inf) & (batch.orbits.model.events is None)
+    chosen = (
+        has_lost
+        & ~path.has_tried_its_face[rows]
+        & (interval.is_still | (held_up & (interval.timescales > equilibrium.LONG_STANDSTILL)))
     )
+    if chosen.any():
+        chosen[chosen] = faces.has_slower_modes(batch, rows[chosen], alive[chosen], interval.span[chosen])
+    # The survivors go on from where they are, and on a line of equilibria that place must be exact.
+    batch.machine.send(rows[chosen & ~path.is_tight[rows]], Decision.UNSURE_STANDSTILL)
+    if (tight := chosen & path.is_tight[rows]).any():
+        found, stands = faces.settle(batch, own := rows[tight], alive[tight])
+        path.has_tried_its_face[own] = True
+        finding = first_of(
+            {"the survivors come to rest alone, with no invasion on the way": stands},
+            (stands & (found.regime == Regime.equilibrium), Decision.STABLE_STANDSTILL),
+            (stands, Decision.NEUTRAL_STANDSTILL),
+            (interval.is_still[tight], Decision.TOO_SLOW_TO_TELL),
+        )
+        batch.machine.apply(own, finding)
+        answers.set_point(batch, own[stands], found.state[stands], found.exponent[stands])
+    return chosen
 
 
 def _weigh_standstill(batch: Batch, rows: Indices, alive: Flags, slowest_fading: Floats) -> None:

@@ -4,6 +4,7 @@ A *run* may be integrated from its start more than once, and each time is a *pat
 *attempts* at shooting, each of some *laps*.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 from ...models.arrays import Flags, Floats, Indices
 from ..flow.orbits import Orbits
 from ..layout import Runs
+from ..outcomes import Outcomes
+from ..settings import Settings
 from .machine import Machine
 from .sections import Section
 
@@ -78,6 +81,8 @@ class Path(Records):
     safe_separation: Floats = each_run(np.inf)  # A distance from a separatrix that has been confirmed.
     last_look: Floats = each_state(np.nan)  # Where it was when last asked whether it has stopped.
     last_look_time: Floats = each_run(0.0)
+    last_look_steps: Floats = each_run(0.0)
+    has_tried_its_face: Flags = each_run(False)  # Its survivors have been followed alone, in vain.
     record_size: Floats = each_state(0.0)  # The log of each state's largest size at a milestone.
     milestones: NDArray[Any] = each_run(None)
     comebacks: NDArray[Any] = each_run(None)
@@ -118,7 +123,8 @@ class Attempt(Records):
     # What earlier laps have shown of the cycle.
     multiplier: Floats = each_run(np.nan)
     distance: Floats = each_run(np.nan)
-    multiplier_rtol: Floats = each_run(np.nan)
+    closed_multiplier: Floats = each_run(np.nan)
+    closed_rtol: Floats = each_run(np.nan)
     is_confirmed: Flags = each_run(False)
     # The neighbours of an orbit whose multiplier is 1.
     neighbours: Indices = each_run(0)
@@ -155,7 +161,11 @@ class Lap(Records):
 class Batch:
     """Some runs with one kind of section. `starts` holds the same runs as they were at first."""
 
-    def __init__(self, orbits: Orbits, starts: Runs, section: Section) -> None:
+    def __init__(
+        self, orbits: Orbits, starts: Runs, section: Section, solve: Callable[[Runs, Settings], Outcomes]
+    ) -> None:
+        self.solve = solve
+        """For other runs of the same model, which begin where its equations have begun to repeat."""
         self.orbits, self.starts, self.section = orbits, starts, section
         self.clock, self.settings, shape = orbits.clock, orbits.settings, orbits.point.shape
         self.machine = Machine(orbits.clock, orbits.settings.trace)

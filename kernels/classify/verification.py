@@ -32,6 +32,11 @@ def verify(batch: Batch, rows: Indices) -> None:
     answer, regime = batch.answer, batch.machine.regime[rows]
     holds, points = np.ones(len(rows), bool), answer.is_point[rows]
     moving = has_basin(regime) & ~points
+    # Only the solver's errors could take a state beyond a conserved total.
+    if (diverged := regime == Regime.diverged).any():
+        holds[diverged] = ~batch.orbits.model.bounded[
+            np.abs(batch.orbits.plain(batch.orbits.point[rows[diverged]])).argmax(axis=1)
+        ]
     if points.any():
         holds[points] = _is_at_rest(batch, rows[points])
     if moving.any():

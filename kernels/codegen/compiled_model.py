@@ -1,6 +1,6 @@
 """A model's generated code, and what is found out about it. Each is made when first needed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import TypeVar
 
@@ -12,14 +12,15 @@ from ...models.events import BRANCH, Events
 from ...models.expression import TIME, Expression
 from ...models.forms.algebra import parts
 from ...models.forms.angles import on_circles
-from ...models.forms.conservation import anchor_values, anchored, conserved_totals
+from ...models.forms.conservation import Totals, anchor_values, anchored, conserved_totals
 from ...models.forms.counters import counters_of, without
+from ...models.forms.fading import settled
 from ...models.forms.gaps import GAP, with_gaps
 from ...models.forms.infections import thinned
 from ...models.forms.levels import Level, Levels
 from ...models.forms.locking import locked
 from ...models.forms.planes import candidate_planes, held, preserves
-from ...models.forms.quotas import quotas_of
+from ...models.forms.quotas import may_have_quotas
 from ...models.model import Model
 from .. import tuning
 from ..cache import digest, remembered
@@ -55,6 +56,12 @@ class CompiledModel:
         self._held: dict[tuple[bool, ...], CompiledModel] = {}
         self._with_gaps: dict[tuple[Level, ...], CompiledModel] = {}
         self.signed = np.array([state.signed for state in model.states.values()])
+        self.totals, self.plane_count = np.zeros((0, len(self.signed))), 0
+        """Of a model from `holding`: the weights of its planes, and then those of its conserved totals."""
+        self.pulls: list[int] = []
+        """Of an anchored model: the columns of the parameters that are the strengths of its pulls."""
+        self.bounded = np.zeros(len(self.signed), bool)
+        """Of the same: the populations that one of its totals bounds."""
         self.troughless = self.signed | [name.startswith(GAP) for name in model.states]
         # Values and descriptions are left out, so that editing them costs no compile.
         rates = [rate.digest for rate in model.equations.values()]
@@ -77,11 +84,11 @@ class CompiledModel:
 
     @cached_property
     def _plain_form(self) -> PlainForm:
-        return PlainForm(self.model, has_totals=len(self.totals) > 0)
+        return PlainForm(self.model, has_totals=len(self.conserved) > 0)
 
     @cached_property
     def _plain_key(self) -> str:
-        return self._key + "_with_totals" * (len(self.totals) > 0)
+        return self._key + "_with_totals" * (len(self.conserved) > 0)
 
     @cached_property
     def _plain(self) -> dict[str, int]:
@@ -194,7 +201,7 @@ class CompiledModel:
         for level in levels:
             members = np.isin(list(self.model.states), list(level.weights))
             others = smooth.planes[((smooth.planes != 0) != members).any(axis=1)]
-            if not np.vstack([smooth.totals, others])[:, members].any():
+            if not np.vstack([smooth.conserved, others])[:, members].any():
                 kept.append(level)
         return tuple(kept[: limits.STATES - len(self.signed)])
 
@@ -220,7 +227,7 @@ class CompiledModel:
 
     @cached_property
     def has_quotas(self) -> bool:
-        return self._found("quotas", lambda: bool(quotas_of(self.model, at_any_values=True)))
+        return self._found("quotas", lambda: bool(may_have_quotas(self.model)))
 
     @cached_property
     def smallest(self) -> float:
@@ -229,31 +236,66 @@ class CompiledModel:
         return tuning.SMALLEST_UNDER_A_ROOT if rooted else tuning.SMALLEST
 
     @cached_property
-    def totals(self) -> Floats:
-        return self._found("totals", lambda: conserved_totals(self.model))
+    def settled(self) -> "CompiledModel":
+        """The same, with time dependence that ends where this one's only fades."""
+        if not self.model.is_timed:
+            return self
+        form = self._found("settled", lambda: None if (own := settled(self.model)) is self.model else own)
+        return self if form is None else CompiledModel(form)
 
     @cached_property
-    def anchored(self) -> "CompiledModel":
-        return CompiledModel(anchored(self.model, self.totals))
+    def conserved(self) -> Floats:
+        """The totals that hold at any parameters, unless a quota breaks them."""
+        return self._found("conserved", lambda: conserved_totals(self.model))
+
+    @cached_property
+    def possible_totals(self) -> Totals:
+        return self._found("totals", lambda: Totals(self.model, self.conserved))
 
     @cached_property
     def planes(self) -> Floats:
         return self._found("planes", lambda: candidate_planes(self.model))
 
-    def on_planes(self, parameters: Floats, starts: Floats) -> Flags:
-        """By run and plane, whether it starts there and stays there."""
-        return np.column_stack(
-            [preserves(self.model, plane[None], parameters, starts) for plane in self.planes]
-        )
+    def invariants(self, parameters: Floats, starts: Floats, *, quotas: bool = True) -> Flags:
+        """By run: for each plane whether it starts and stays there, then for each total whether it has it."""
+        on_planes = (preserves(self.model, plane[None], parameters, starts) for plane in self.planes)
+        return np.column_stack([*on_planes, self.possible_totals.by_run(parameters, quotas=quotas)])
 
-    def held_on(self, chosen: tuple[bool, ...]) -> "CompiledModel":
-        """The model that conserves the `chosen` planes' totals. Only its anchored form can be run."""
-        if chosen not in self._held:
-            planes = self.planes[list(chosen)]
-            variant = CompiledModel(held(self.model, planes))
-            variant.unheld, variant.totals = self, np.vstack([planes, self.totals])
-            self._held.setdefault(chosen, variant)
-        return self._held[chosen]
+    def by_invariants(self, parameters: Floats, starts: Floats) -> Iterator[tuple["CompiledModel", Indices]]:
+        """The runs in groups, each with the model that is `holding` their planes and totals."""
+        flags, left = self.invariants(parameters, starts), np.arange(len(starts))
+        while len(left):
+            alike = (flags[left] == flags[left[0]]).all(axis=1)
+            yield self.holding(flags[left[0]]), left[alike]
+            left = left[~alike]
+
+    def holding(self, invariants: Flags) -> "CompiledModel":
+        """The model that conserves these planes' sums and these totals. Only its anchored form can be run."""
+        if not invariants.any():
+            return self
+        if (key := tuple(invariants.tolist())) not in self._held:
+            planes = self.planes[invariants[: len(self.planes)]]
+            totals = self.possible_totals.chosen(invariants[len(self.planes) :])
+            # A plane is one of the levels of a total that has the same members.
+            planes = planes[
+                np.array([np.linalg.matrix_rank([*totals, w]) > len(totals) for w in planes], bool)
+            ]
+            variant = CompiledModel(held(self.model, planes) if len(planes) else self.model)
+            variant.unheld, variant.totals, variant.plane_count = (
+                self,
+                np.vstack([planes, totals]),
+                len(planes),
+            )
+            self._held.setdefault(key, variant)
+        return self._held[key]
+
+    @cached_property
+    def anchored(self) -> "CompiledModel":
+        form, count = CompiledModel(anchored(self.model, self.totals)), len(self.model.parameters)
+        form.pulls = [count + 2 * k + 1 for k in range(len(self.totals))]
+        bounding = (self.totals >= 0).all(axis=1) & ~(self.totals * self.signed).any(axis=1)
+        form.bounded = (self.totals[bounding] > 0).sum(axis=0) > 0
+        return form
 
     def anchoring(self, parameters: Floats, starts: Floats) -> Floats:
         """The anchored model's parameters. The pull is as fast as the run's own fastest start."""

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
 from ...models.expression import TIME
 from ...models.forms.algebra import derivative, with_steps
+from ...models.forms.probes import at_every_scale
 from ...models.forms.timing import timing
 from ...models.model import Model
 from .. import criteria
@@ -142,9 +142,6 @@ def counter_trends(model: CompiledModel, parameters: Floats, point: Floats, rest
 
 def _keeps_its_sign(model: Model, name: str) -> bool:
     """Whether its rate is a flow, such as new infections, which no other phase of an orbit takes back."""
-    random = np.random.default_rng(0)
-    values: dict[str, Any] = {x: entry.value or 1.0 for x, entry in model.parameters.items()}
-    for x, signed in ((TIME, False), *((x, state.signed) for x, state in model.states.items())):
-        values[x] = 10 ** random.uniform(-12, 12, 256) * (random.choice([-1, 1], 256) if signed else 1)
-    rates = model.equations[name].evaluate(values)
+    values = {x: entry.value or 1.0 for x, entry in model.parameters.items()}
+    rates = model.equations[name].evaluate(values | at_every_scale(model, 256))
     return bool(np.all(rates >= 0) or np.all(rates <= 0))

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...models.arrays import Floats, Indices
 from ...models.forms import angles
-from ...models.forms.timing import timing
 from .. import layout
 from ..codegen.compiled_model import CompiledModel
-from ..fates import in_logs, with_gaps, with_time
+from ..fates import in_logs
 from ..flow.orbits import Orbits
+from ..forms import Form, innermost
 from ..passes.batch import new_runs
 from ..settings import Settings
 
@@ -59,14 +59,9 @@ def followed(
 ) -> Iterator[Followed]:
     """The runs at their starts, in parts that fit in memory."""
     settings = replace(settings, ranges=False, invasion=False, means=())
-    for working, chosen, values, points in with_gaps(model, parameters, starts, settings):
-        if model.model.wraps:
-            working, (values, points) = model.on_circles, angles.onto_circles(model.model, values, points)
-        if working.has_events:
-            values = with_time(working, values, timing(working.model, values), settings.until)
-            working = working.locked
-        for variant, rows in in_logs(working, values, np.arange(len(chosen))):
-            runs = new_runs(working, values[rows], points[rows], settings)
+    for form in innermost(Form.of(model, parameters, starts), settings):
+        for variant, rows in in_logs(form.model, form.parameters, np.arange(len(form.rows))):
+            runs = new_runs(form.model, form.parameters[rows], form.starts[rows], settings)
             orbits = Orbits(variant, runs, settings, stop, from_origin=from_origin)
             orbits.start_leg(np.arange(len(rows)), np.inf)
-            yield Followed(model, parameters[chosen[rows]], chosen[rows], orbits)
+            yield Followed(model, parameters[form.rows[rows]], form.rows[rows], orbits)

@@ -5,10 +5,13 @@ cycle, or under forcing, it is the factor by which new infections must be divide
 hold its own (Bacaër and Guernaoui; Wang and Zhao), which at a point is the same number.
 """
 
+import enum
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.arrays import Flags, Floats, Indices
 from ...models.forms.infections import infected_mask, next_generation, without_infection
@@ -19,41 +22,121 @@ from ..classify.invasion import DOUBLINGS, trace_rates
 from ..codegen.compiled_model import CompiledModel
 from ..fates import fates
 from ..settings import Regime, Settings
-from .following import FIGURES_RTOL, followed
+from .following import FIGURES_RTOL, MOST_DOUBLINGS, followed
 
 REPRODUCTION_ACCURACY = 1e-6
 """The relative step that ends the search for a periodic R0."""
+GROWTH_FOR_A_LIMIT = 7.0
+"""The e-folds by which a population must have grown or fallen, before R0 that stays the same is its limit."""
 MOST_SECANTS = 40
 """The most steps of that search. Under ten are usual."""
 LONGEST_SECANT = 16.0
 """The factor that bounds each step, lest a flat stretch throw it far off."""
 
 
-def reproduction_numbers(
+class Obstacle(enum.IntEnum):
+    """Why a run has no R0."""
+
+    none = 0
+    unanswered = 1
+    imported = 2
+    irregular = 3
+    unbounded = 4
+    unsettled = 5
+
+    @property
+    def meaning(self) -> str:
+        return _OBSTACLES[self]
+
+
+_OBSTACLES = {
+    Obstacle.none: "",
+    Obstacle.unanswered: "the run without its infection has no answer",
+    Obstacle.imported: "infection comes in from outside, so there is no state without it",
+    Obstacle.irregular: "without infection the run is chaotic, on a torus, or out of step with its forcing",
+    Obstacle.unbounded: "without infection the population grows or dies out, and no limit of R0 was found",
+    Obstacle.unsettled: "a trace of infection finds no steady rate of growth within max_steps",
+}
+
+
+class Reproduction(NamedTuple):
+    number: Floats
+    obstacle: NDArray[np.int8]
+    point: Floats
+    """Where the run without its infection has ended. It leaves out any counters."""
+
+
+def reproduction(
     model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
-) -> Floats:
-    """NaN where infection comes in from outside, or that attractor is neither a point nor a cycle that
-    keeps step with any forcing.
-    """
-    starts = without_infection(model.model, starts)
+) -> Reproduction:
     if model.counters:
         model, starts = model.uncounted, starts[:, ~np.isin(list(model.model.states), model.counters)]
-    source, infected = model.model, infected_mask(model.model)
+    source, infected, starts = model.model, infected_mask(model.model), _cleared(model, parameters, starts)
     settings = Settings(min(settings.rtol, criteria.LOOSEST_IN_LOGS), settings.max_steps, ranges=True)
     free = fates(model, parameters, starts, settings, stop)
     alive, found = free.alive(np.arange(len(starts))), timing(source, parameters)
-    clear = free.answered & ~alive[:, infected].any(axis=1)
+    clear, autonomous = (
+        free.answered & ~alive[:, infected].any(axis=1),
+        (found.period == 0) & (not source.switched_by),
+    )
     resting = (free.requested["low"] == free.requested["high"]).all(axis=1)
-    simple = clear & resting & (found.period == 0) & (not source.switched_by)
-    numbers = np.full(len(starts), np.nan)
-    after = 2.0 * found.end[simple] + criteria.LEAST_STEP
-    numbers[simple] = next_generation(source, parameters[simple], free.state[simple], after)
+    simple, after, numbers = (
+        clear & resting & autonomous,
+        2.0 * found.end + criteria.LEAST_STEP,
+        np.full(len(starts), np.nan),
+    )
+    numbers[simple] = next_generation(source, parameters[simple], free.state[simple], after[simple])
+    # Incidence such as b*S*I/N has no value at either end of a population's growth, but may have a limit.
+    unbounded = (free.regime == Regime.diverged) | (simple & np.isnan(numbers))
+    if len(rows := np.flatnonzero(unbounded & autonomous)):
+        numbers[rows] = _on_the_way(model, parameters[rows], starts[rows], after[rows], settings, stop)
     turns = free.period / found.period
     in_step = (free.regime == Regime.cycle) & ~(np.abs(turns - np.round(turns)) > criteria.NUDGE_IN_TIME)
-    rows = np.flatnonzero(clear & ~simple & (resting | in_step))
-    if len(rows):
+    if len(rows := np.flatnonzero(clear & ~simple & (resting | in_step))):
         points, periods = free.state[rows] * alive[rows], free.period[rows]
         numbers[rows] = _periodic(model, parameters[rows], points, periods, infected, settings, stop)
+    cases = {
+        Obstacle.none: ~np.isnan(numbers),
+        Obstacle.unbounded: unbounded,
+        Obstacle.unanswered: ~free.answered,
+        Obstacle.imported: ~clear,
+        Obstacle.irregular: ~resting & ~in_step,
+    }
+    return Reproduction(
+        numbers, np.select(list(cases.values()), list(cases), Obstacle.unsettled).astype(np.int8), free.state
+    )
+
+
+def _cleared(model: CompiledModel, parameters: Floats, starts: Floats) -> Floats:
+    cleared, totals = starts.copy(), model.possible_totals
+    patterns, group = np.unique(totals.by_run(parameters), axis=0, return_inverse=True)
+    for k, holds in enumerate(patterns):
+        cleared[group == k] = without_infection(model.model, starts[group == k], totals.chosen(holds))
+    return cleared
+
+
+def _on_the_way(
+    model: CompiledModel, parameters: Floats, starts: Floats, after: Floats, settings: Settings, stop: Indices
+) -> Floats:
+    """The limit of R0 at ever doubled times, as a population grows or dies out."""
+    numbers, infected = np.full(len(starts), np.nan), infected_mask(model.model)
+    for runs in followed(model, parameters, starts, replace(settings, rtol=FIGURES_RTOL), stop):
+        going, time = np.arange(len(runs.rows)), runs.orbits.telling_time(after[runs.rows])
+        first, last = np.log(starts[runs.rows]), np.full(len(going), np.nan)
+        for doubling in range(MOST_DOUBLINGS):
+            going = runs.go_to(going, time[going] * 2.0**doubling)
+            own, points = runs.rows[going], runs.states(going)
+            now = next_generation(model.model, parameters[own], points, after[own])
+            moved = np.nan_to_num(np.abs(np.log(points) - first[going]), posinf=0.0).max(axis=1, initial=0.0)
+            clear = ~points[:, infected].any(axis=1)
+            agrees = (
+                clear
+                & (moved > GROWTH_FOR_A_LIMIT)
+                & (np.abs(now - last[going]) <= REPRODUCTION_ACCURACY * now)
+            )
+            numbers[own[agrees]], last[going] = now[agrees], now
+            if not len(going := going[~agrees & np.isfinite(now)]):
+                break
     return numbers
 
 

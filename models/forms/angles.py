@@ -25,6 +25,7 @@ from .algebra import (
     times,
     with_steps,
 )
+from .probes import generic
 
 _PULL = "__circle"
 _ON_THE_ARC = 1e-4
@@ -80,8 +81,7 @@ def _repeats(model: Model, x: str) -> bool:
     formulas = [*model.equations.values(), *(f for p in model.pulses.values() for f in p.changes.values())]
     if any(part.kind in SWITCHES and x in part.names for formula in formulas for part in parts(formula)):
         return False
-    random = np.random.default_rng(0)
-    values = {name: random.uniform(0.5, 2, 16) for name in (*model.defaults, TIME)}
+    values = generic([*model.defaults, TIME], 16)
     turned = values | {x: values[x] - model.wraps[x].evaluate(values)}
     return all(np.allclose(f.evaluate(values), f.evaluate(turned), rtol=1e-9, atol=1e-12) for f in formulas)
 

@@ -9,6 +9,7 @@ from ..events import Pulse
 from ..model import Model
 from .algebra import ONE, derivative, with_steps
 from .conservation import conserved_totals
+from .quotas import quotas_of
 
 
 def counters_of(model: Model) -> list[str]:
@@ -21,7 +22,7 @@ def counters_of(model: Model) -> list[str]:
     unread = [x for x in model.states if x not in read]
     if len(unread) in (0, len(model.states)):
         return []
-    population = np.array([not state.signed for state in model.states.values()])
+    population = np.isin(list(model.states), list({*model.populations} - {*quotas_of(model)}))
     bounded = [w > 0 for w in conserved_totals(model) if ((w == 0) | ((w > 0) & population)).all()]
     return [x for k, x in enumerate(model.states) if x in unread and not any(w[k] for w in bounded)]
 

@@ -15,7 +15,7 @@ from ..model import Model
 from ..schema import Parameter, State
 from .algebra import apply, minus, named, over, plus, rewritten, speeds, times, with_steps
 from .levels import Level
-from .planes import ON_THE_PLANE
+from .probes import ROUNDING
 
 GAP, _SIDE, _PULL = "__gap", "__above", "__gap_pull"
 
@@ -60,6 +60,6 @@ def onto_gaps(
         pull = np.fmax(pull, np.where(size < np.inf, size, 0.0))
     offsets = np.column_stack([level.offset.evaluate(values) for level in levels])
     for column, level in zip(offsets.T, levels, strict=True):
-        column[np.abs(column) < ON_THE_PLANE * np.abs(level.constant.evaluate(values))] = 0.0
+        column[np.abs(column) < ROUNDING * np.abs(level.constant.evaluate(values))] = 0.0
     extra = np.where(offsets > 0, 1.0, -1.0), np.where(pull > 0, pull, 1.0)
     return np.column_stack([parameters, *extra]), np.hstack([starts, np.abs(offsets)])

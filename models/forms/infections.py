@@ -9,7 +9,7 @@ from ..expression import TIME, Expression
 from ..model import Model
 from ..schema import Parameter
 from .algebra import ONE, derivative, minus, named, plus, times, with_steps
-from .conservation import conserved_totals
+from .terms import split, terms_of
 
 _SHARE = "__share"
 _NEVER_ENDS = 1e-13
@@ -27,26 +27,29 @@ def thinned(model: Model) -> Model:
     return replace(model, parameters={**model.parameters, _SHARE: Parameter(value=1)}, equations=equations)
 
 
-def without_infection(model: Model, starts: Floats) -> Floats:
-    """Where the population is closed, the infected go back to the states that infection takes from."""
+def without_infection(model: Model, starts: Floats, totals: Floats) -> Floats:
+    """Where these `totals` close the population, the infected go back to the states that they came from."""
     infected = infected_mask(model)
-    cleared, totals = starts * ~infected, conserved_totals(model)
-    if len(totals):
-        reads = frozenset().union(*(rate.names for rate in model.infections.values()))
-        rates, random = {x: with_steps(rate) for x, rate in model.equations.items()}, np.random.default_rng(0)
-        values = {name: random.uniform(0.5, 2) for name in (*model.defaults, TIME)}
-        values |= dict.fromkeys(model.infections, 0.0)
-        losses = [
-            sum(derivative(rates[x], y).evaluate(values) for y in model.infections) for x in model.states
-        ]
-        sources = ~infected & np.isin(list(model.states), list(reads)) & (np.array(losses) < 0)
-        for weights in totals[(totals >= 0).all(axis=1)]:
-            members = cleared * (sources & (weights > 0))
-            held = members @ weights
-            cleared = (
-                cleared + members * np.where(held > 0, (starts * infected) @ weights / held, 0.0)[:, None]
-            )
+    cleared, sources = starts * ~infected, _sources(model) & ~infected
+    for weights in totals[(totals >= 0).all(axis=1)]:
+        members = cleared * (sources & (weights > 0))
+        held, missing = (members * weights).sum(axis=1), (starts * infected * weights).sum(axis=1)
+        cleared = cleared + members * np.where(held > 0, missing / held, 0.0)[:, None]
     return cleared
+
+
+def _sources(model: Model) -> Flags:
+    """The states that new infections are a product of, and whose own rates have a term of the same form."""
+    new = {
+        split(product, model.parameters)[1]
+        for rate in model.infections.values()
+        for product in terms_of(rate)
+    }
+    own = {
+        x: {split(product, model.parameters)[1] for product in terms_of(f)}
+        for x, f in model.equations.items()
+    }
+    return np.array([any(x in factor.names for product in own[x] & new for factor in product) for x in own])
 
 
 def linearised(model: Model) -> tuple[list[list[Expression]], list[list[Expression]]]:

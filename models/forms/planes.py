@@ -17,10 +17,9 @@ from ..expression import JUMPS, TIME, Expression, evaluated
 from ..model import Model
 from .algebra import minus, named, number, plus, rewritten, times
 from .conservation import echelon
+from .probes import cancels, generic
 from .sliding import off_surfaces
 
-ON_THE_PLANE = 1e-11
-"""The rate across a plane, as a share of its terms, that is rounding. A start off by 1e-9 is not on it."""
 _NEW_DIRECTION, _NO_WEIGHT, _SAME_RATE = 1e-7, 1e-9, 1e-6
 """Shares that are far above rounding. They only choose candidates, which `preserves` then tests."""
 _POINTS = 4
@@ -49,13 +48,13 @@ def preserves(model: Model, weights: Floats, parameters: Floats, starts: Floats)
     """By row: whether the plane through the start is invariant, tried at points that are far apart on it."""
     level = (weights * starts).sum(axis=1, keepdims=True)
     holds = level[:, 0] > 0
-    for factors in np.random.default_rng(0).uniform(0.2, 2, (_POINTS, starts.shape[1])):
+    for factors in np.column_stack(list(generic(model.states, _POINTS).values())):
         shares = factors * (weights > 0)
         with np.errstate(all="ignore"):
             members = level * shares / (shares.sum(axis=1, keepdims=True) * weights)
         points = np.where(weights > 0, members, factors * np.where(starts == 0, level, starts))
         terms = weights * _rates(model, parameters, points)
-        holds &= np.abs(terms.sum(axis=1)) < ON_THE_PLANE * np.abs(terms).sum(axis=1)
+        holds &= cancels(terms) & terms.any(axis=1)
     return holds
 
 
@@ -144,10 +143,10 @@ def _normals(model: Model, parameters: Floats, start: Floats) -> Floats:
 def _may_repel(model: Model, weights: Floats, parameters: Floats, start: Floats) -> bool:
     """Not if the total is conserved, or relaxes at one rate everywhere, as under births and deaths."""
     level = float(weights @ start)
-    points = np.random.default_rng(1).uniform(0.1, 3, (_POINTS, len(start))) * np.where(
+    points = np.column_stack(list(generic(model.states, _POINTS).values())) * np.where(
         start == 0, level, start
     )
     terms = weights * _rates(model, parameters, points)
     growth = terms.sum(axis=1) / (points @ weights - level)
-    conserved = (np.abs(terms.sum(axis=1)) < ON_THE_PLANE * np.abs(terms).sum(axis=1)).all()
+    conserved = cancels(terms).all()
     return not (conserved or (growth.max() < 0 and np.allclose(growth, growth[0], rtol=_SAME_RATE, atol=0)))

@@ -36,6 +36,7 @@ from .algebra import (
     step,
     times,
 )
+from .probes import generic
 
 _QUICK_RETURN = 0.01
 """The share of the fastest timescale within which a run must turn back for it to slide at second order.
@@ -169,8 +170,7 @@ class Surfaces:
         }
         if len(moved) < 2:  # It takes two changes to cancel.
             return False
-        random, names = np.random.default_rng(0), (*self.model.defaults, TIME, BRANCH, *self.located)
-        point = {name: random.uniform(0.5, 2, _POINTS_TRIED) for name in names}
+        point = generic([*self.model.defaults, TIME, BRANCH, *self.located], _POINTS_TRIED)
         off, on = (point | {side: level} for level in (0.0, 1.0))
         changes = [
             slope.evaluate(off) * (self.rates[x].evaluate(on) - self.rates[x].evaluate(off))
@@ -188,10 +188,10 @@ class Surfaces:
         """N > K and N/K >= 1 may differ on their surface, but a motion along it has only one mix."""
         if side not in self.located or self.located[side].kind != "step" or not self._order(side):
             return
-        random, own = np.random.default_rng(0), self.located[side].argument
-        point = {name: number(random.uniform(0.5, 2)) for name in (*self.model.states, TIME)}
-        values: dict[str, Any] = {name: random.uniform(0.5, 2, 8) for name in point}
-        values |= {name: random.uniform(0.5, 2) for name in (*self.model.parameters, BRANCH, *self.located)}
+        own, varying = self.located[side].argument, (*self.model.states, TIME)
+        values: dict[str, Any] = generic([*varying, *self.model.parameters, BRANCH, *self.located], 8)
+        values |= {name: column[0] for name, column in values.items() if name not in varying}
+        point = {name: number(values[name][0]) for name in varying}
         others = [name for name, other in self.located.items() if name != side and other.kind == "step"]
         arguments = evaluated([own, *(self.located[name].argument for name in others)], values)
         own_values, *rest = np.broadcast_arrays(*arguments, values[TIME])[:-1]

@@ -16,6 +16,7 @@ from ..arrays import Flags, Floats
 from ..expression import SWITCHES, TIME, Expression
 from ..model import Model
 from .algebra import ONE, apply, minus, number, over, parts, plus, rewritten, times, with_steps
+from .probes import generic
 
 _SAME = 1e-10
 """Periods, slopes and rates that differ by less than this share are equal but for rounding."""
@@ -53,6 +54,7 @@ class _Trend:
     end: Any = 0.0
     wild: Any = False
     periods: tuple[Any, ...] = ()
+    is_parameter: bool = False
 
     @property
     def fixed(self) -> Any:
@@ -114,6 +116,9 @@ def _step(value: _Trend) -> _Trend:
 def _trend(expression: Expression, values: Mapping[str, _Trend]) -> _Trend:
     if expression.kind in ("name", "number"):
         return values[expression.name] if expression.names else _constant(np.float64(expression.number))
+    if expression.names and all(values[name].is_parameter for name in expression.names):
+        value = expression.evaluate({name: values[name].low for name in expression.names})
+        return _either(np.isfinite(value), _constant(value), _Trend())
     first, *others = trends = [_trend(operand, values) for operand in expression.operands]
     match expression.kind:
         case "add" | "multiply":
@@ -173,7 +178,8 @@ def _long_run(model: Model, values: Mapping[str, _Trend], formulas: Iterable[Exp
 
 
 def _known(model: Model, parameters: Floats, present: Flags) -> dict[str, _Trend]:
-    values = {name: _constant(column) for name, column in zip(model.parameters, parameters.T, strict=True)}
+    columns = zip(model.parameters, parameters.T, strict=True)
+    values = {name: replace(_constant(column), is_parameter=True) for name, column in columns}
     for name, there in zip(model.states, present.T, strict=True):
         values[name] = _either(there, _Trend(), _constant(0.0))
     return values | {TIME: _Trend(1.0, 0.0, 0.0)}
@@ -203,7 +209,7 @@ def _acts(model: Model, changes: Mapping[str, Expression], parameters: Floats, p
     """Whether a pulse moves anything. It does not if its strength is zero, or it only thins the lost."""
     if any(part.kind in SWITCHES or part.name == TIME for f in changes.values() for part in parts(f)):
         return True
-    points = present * np.random.default_rng(0).uniform(0.5, 2, len(model.states))
+    points = present * np.concatenate(list(generic(model.states, 1).values()))
     values = dict(zip(model.defaults, [*parameters.T, *points.T], strict=True))
     return reduce(np.logical_or, (new.evaluate(values) != values[x] for x, new in changes.items()))
 

@@ -15,7 +15,7 @@ from ..forms.algebra import ZERO
 from ..notation.files import file_text
 from ..notation.formulas import formula_text
 from ..schema import ModelFile, validated
-from .signs import signed_states
+from .signs import signs_of
 
 _NAMES_SHOWN = 12
 
@@ -51,9 +51,9 @@ class Draft:
         ]
         with located("once converted,"):
             sure = [names[x] for x, start in self.starts.items() if start < 0 or x in self.wraps]
-            signed = signed_states(build_model(self._file(names, sure), "", ""))
+            signed, kept_positive = signs_of(build_model(self._file(names, sure), "", ""))
             populations = [names[x] for x in self.equations if names[x] not in signed]
-            notes = [_assumed(populations, signed), *notes, *self.notes]
+            notes = [_assumed(populations, signed, kept_positive), *notes, *self.notes]
             text = file_text(self._file(names, signed), (note + "." for note in notes))
             limits.at_most(len(text.encode(errors="replace")), limits.FILE_BYTES, "bytes")
         return Conversion(text, tuple(notes))
@@ -136,9 +136,14 @@ def _spellings(names: list[str]) -> dict[str, str]:
     return spellings | {TIME: "time" if "t" in taken else "t"}
 
 
-def _assumed(populations: list[str], signed: list[str]) -> str:
+def _assumed(populations: list[str], signed: list[str], kept_positive: list[str]) -> str:
     claims = [f"Taken as populations, which cannot be negative: {listed(populations)}"] * bool(populations)
     claims += [f"Taken as signed, so never counted as extinct: {listed(signed)}"] * bool(signed)
+    if kept_positive:
+        claims.append(
+            f"Some of the populations could turn negative if {listed(kept_positive)} is, which a run from the "
+            "start does not show"
+        )
     return ". ".join(
         [*claims, "To change that, set `signed` under [states] in the file from `ecobasin convert`"]
     )

@@ -135,7 +135,7 @@ def test_a_heteroclinic_cycle_through_cycles_with_deep_troughs():
     ],
 )
 def test_bursts_that_take_the_whole_budget(case, regime, figure, value):
-    # Too slow for the judge. Exponents are from 1.2e7 steps at 1e-7 without projection; the period is SciPy's.
+    # Too slow for the judge. Exponents are of 1.2e7 steps at 1e-7 with no projection. The period is SciPy's.
     claim = frozen.typical_claim(case, regime, figure, runs=8)
     assert getattr(claim, figure) == pytest.approx(value, rel=0.15)
 

@@ -18,7 +18,7 @@ import json, sys, threading
 import ecobasin
 
 entered = set()
-WORK = {"conserved_totals", "candidate_planes", "locked", "needs_a_gap", "counters_of", "arranged"}
+WORK = {"conserved_totals", "_groups", "candidate_planes", "locked", "needs_a_gap", "counters_of", "arranged"}
 
 def watch(frame, event, argument):
     if event == "call" and frame.f_code.co_name in WORK:

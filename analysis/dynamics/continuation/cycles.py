@@ -113,9 +113,10 @@ class Cycles(Problem):
         count, nudge = len(nodes), self.family.nudges(y[-1:], _DIFFERENCE)[0]
         if not (durations > 0).all():
             return np.full(len(y) - 1, np.nan), np.zeros((len(y) - 1, len(y))), None
-        second = np.arange(2 * count) >= count
+        # Beside a saddle a segment is so sensitive that its slope by the parameter needs a central difference.
+        side = np.repeat([0.0, 1.0, -1.0], count)
         both = self.flow(
-            np.tile(nodes, (2, 1)), np.tile(durations, 2), y[-1] + nudge * second, alive & ~second[:, None]
+            np.tile(nodes, (3, 1)), np.tile(durations, 3), y[-1] + nudge * side, alive & (side == 0)[:, None]
         )
         ends, flow = both.end[:, alive], both.flow[:count, alive]
         derivatives = both.derivative[:count, alive][:, :, alive]
@@ -131,7 +132,7 @@ class Cycles(Problem):
         jacobian[rows[:, :, None], rows[:, None, :]] = derivatives
         jacobian[rows, later] -= 1.0
         jacobian[rows, count * m + each[:, None]] = flow
-        jacobian[: count * m, -1] = (ends[count:] - ends[:count]).ravel() / nudge
+        jacobian[: count * m, -1] = (ends[side > 0] - ends[side < 0]).ravel() / (2 * nudge)
         jacobian[count * m + each[:, None], later] = flow / scale**2
         residual = np.append(ends[:count] - nodes[following], np.zeros(count))
 

@@ -85,7 +85,8 @@ class Diagram:
         self.values = family.spread(searched)
         self.roots = roots = family.search(self.values)
         inner = (roots.owner > 0) & (roots.owner < len(self.values) - 1)
-        if len(np.unique(roots.owner[~roots.isolated & inner])) > 1:
+        self.has_a_line = len(np.unique(roots.owner[~roots.isolated & inner])) > 1
+        if self.has_a_line:
             self.doubts.append(
                 "has a line of equilibria, on which the start decides; no threshold is given for it"
             )

@@ -5,7 +5,6 @@ straight down while its parameter converges, whether or not the equations are sm
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -39,7 +38,7 @@ class Family:
         self.low, self.high = low + inside[0], high - inside[1]
         self._in_logs = np.array([span.scale == "log" for span in self.spans])
         self.question, self.sizes = question, question.scale
-        self.question = _on_its_planes(question, self.rows(np.array([self.low, self.high])))
+        self.question = question.holding(self.rows(np.array([self.low, self.high])), planes=True)
         self.finder = RootFinder(self.question)
 
     def rows(self, values: Floats) -> Floats:
@@ -173,16 +172,3 @@ class Face:
         if not (ratios[reached] > 0).all():
             return None
         return ratios / (ratios / self.family.sizes[self.absent]).max()
-
-
-def _on_its_planes(question: Question, rows: Floats) -> Question:
-    """As in a sweep, shares that start with a sum of 1 keep it."""
-    compiled = question.compiled
-    if compiled.unheld is not compiled or not len(compiled.planes):
-        return question
-    held = compiled.on_planes(rows, np.tile(question.start, (len(rows), 1))).all(axis=0)
-    return (
-        replace(question, compiled=compiled.held_on(tuple(np.ravel(held).tolist())))
-        if held.any()
-        else question
-    )

@@ -10,13 +10,12 @@ from itertools import pairwise
 import numpy as np
 
 from ....kernels.outcomes import Outcomes
-from ....kernels.settings import Regime, Settings
-from ....kernels.solver import solve
+from ....kernels.settings import Regime
 from ....models.arrays import Flags, Floats
+from ..question import RUNS
 from .diagram import Diagram
 from .solutions import Point
 
-_SETTINGS = Settings(rtol=1e-6, max_steps=300_000, ranges=True)
 _VALUES, _SCATTERED_STARTS = 48, 3
 _RARE, _NUDGE = 1e-8, 0.01
 _FLANK = 0.03
@@ -83,10 +82,34 @@ class Irregular:
         scattered = self.family.sizes * np.where(self.family.signed, 2 * np.log(spread), spread)
         every = np.array([look.value for look in self._looks])
         own = np.tile(self.family.question.start, (len(every), 1))
-        self._run(
+        values, ends = self._run(
             np.concatenate([values, every, np.tile(every, _SCATTERED_STARTS)]),
             np.vstack([starts, own, scattered]),
         )
+        self._check_against(values, ends)
+
+    def _check_against(self, values: Floats, ends: Outcomes) -> None:
+        """Adds a doubt if runs end where the diagram has nothing stable to show for them."""
+        family, stretches = self.family, stable_stretches(self.diagram)
+        basins = family.model.label(ends.survivors, family.rows(values), ends.mean)
+        # The ends of a range are often degenerate.
+        inner = (values > family.low[0]) & (values < family.high[0])
+
+        def is_shown(k: int) -> bool:
+            return any(
+                s.low <= values[k] <= s.high and (s.basin == basins[k] or not ends.answered[k])
+                for s in stretches
+            )
+
+        kinds = {
+            "come to rest at a point that is on no stable branch": ends.is_point
+            & (not self.diagram.has_a_line),
+            "grow without bound, with nothing stable to end at": ends.regime == Regime.diverged,
+        }
+        for words, chosen in kinds.items():
+            if missed := [values[k] for k in np.flatnonzero(chosen & inner).tolist() if not is_shown(k)]:
+                span = f"{family.names[0]} from {min(missed):.3g} to {max(missed):.3g}"
+                self.diagram.doubts.append(f"has runs that {words}, for {span}")
 
     def _beside_foci(self, *, within: bool) -> tuple[Floats, Floats]:
         """Starts near each equilibrium that spirals out. `within` its survivors, a few values will do."""
@@ -108,13 +131,16 @@ class Irregular:
         family = self.family
         if arrivals:
             starts = np.where(family.signed | (starts > 0), starts, _RARE * family.sizes)
-        starts = family.question.onto_totals(starts)
-        return values, solve(family.question.compiled.unheld, family.rows(values), starts, _SETTINGS)
+        return values, family.question.runs(family.rows(values), starts)
 
     def _seed(self, values: Floats, ends: Outcomes) -> None:
         diagram, low, high = self.diagram, ends.requested["low"], ends.requested["high"]
         states = np.where(ends.alive(np.arange(len(values))), ends.state, 0.0)
-        for k in np.flatnonzero(ends.regime == Regime.equilibrium).tolist():
+        # Under a conserved total, a point that attracts is called neutral.
+        isolated = (ends.regime == Regime.equilibrium) | (
+            bool(len(self.family.question.compiled.totals)) and not diagram.has_a_line
+        )
+        for k in np.flatnonzero(ends.is_point & isolated).tolist():
             diagram.add_rest(states[k], values[k])
         failed: list[int] = []
         for k in sorted(np.flatnonzero(ends.regime == Regime.cycle).tolist(), key=lambda k: ends.period[k]):
@@ -143,10 +169,11 @@ class Irregular:
             if moving[k]:
                 looks[value].points.setdefault(int(basins[k]), states[k])
 
-    def _run(self, values: Floats, starts: Floats) -> None:
+    def _run(self, values: Floats, starts: Floats) -> tuple[Floats, Outcomes]:
         values, ends = self._solve(values, starts)
         self._note({look.value: look for look in self._looks}, values, ends)
         self._seed(values, ends)
+        return values, ends
 
     def _flank(self, inner: Point, end: Point, state: Floats) -> tuple[float, Floats]:
         outward = np.sign(end.value - inner.value) * _FLANK * end.unit[-1]
@@ -266,7 +293,7 @@ class Irregular:
         if doubted:
             return middle, max(abs(other - middle) for other in doubted) + self.family.width[0] / _VALUES
         # The integrator's tolerance moves a global event too, whatever the bracket.
-        return middle, max(abs(outside - value) / 2, 100 * _SETTINGS.rtol * abs(outside))
+        return middle, max(abs(outside - value) / 2, 100 * RUNS.rtol * abs(outside))
 
 
 def _moving(ends: Outcomes) -> Flags:

@@ -94,13 +94,27 @@ def marks_between(problem: Problem, first: Point, second: Point) -> list[Point]:
         share, point = _zero(
             problem, first, second, lambda p: (p.tangent / first.unit)[-count:] @ headings[0]
         )
-        point.test = -1
+        point.test = _crossed_unseen(first, second, point)
         point.mark = problem.named(point, True)
         found += [(share, point)] * all(abs(share - other) > _SAME_PLACE for other, _ in found)
     marks = [point for _, point in sorted(found, key=lambda pair: pair[0])]
     # Stability is read between marks, so two of them get a point between.
     middles = [between(problem, *pair, 0.5) for pair in pairwise(marks)]
     return [point for pair in zip(marks, [*middles, None], strict=False) for point in pair if point]
+
+
+def _crossed_unseen(first: Point, second: Point, turn: Point) -> int:
+    """The real eigenvalue that passes zero at a turn, or -1 if none does.
+
+    Tests go by rank. So a step that passes both a Hopf point and a fold may change the sign of just one test.
+    The number of real eigenvalues that are positive then still changes from even to odd.
+    """
+    counts = []
+    for view in (first.view, second.view):
+        if (np.abs(view.spectrum.real) <= view.noise[: len(view.spectrum)]).any():
+            return -1
+        counts.append(np.count_nonzero((view.spectrum.imag == 0) & (view.spectrum.real > 0)))
+    return int(np.abs(turn.view.spectrum).argmin()) if sum(counts) % 2 else -1
 
 
 def in_a_dip(problem: Problem, left: Point, middle: Point, right: Point) -> Point | None:

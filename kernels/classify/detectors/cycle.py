@@ -73,6 +73,8 @@ class EarlierLap(NamedTuple):
 
     multiplier: Floats
     distance: Floats
+    closed_multiplier: Floats
+    """That of the last lap that closed fully, and its tolerance."""
     rtol: Floats
 
 
@@ -105,7 +107,12 @@ class ClosedLap:
         self.is_exact = self.mismatch < LARGEST_LAP_ERROR * self.noise
         self.repels = self.is_exact & (-margin > np.maximum(blur, LEAST_MARGIN))
         self.is_marginal = self.is_exact & ~self.attracts & ~self.repels
-        self.is_straight = self.is_simple | self._agrees_with_the_earlier_lap(margin)
+        # What a tighter tolerance has changed shows, in proportion, the error that is left.
+        left = np.abs(floquet.multiplier - self.earlier.closed_multiplier) * self.rtol / self.earlier.rtol
+        self._moves_with_the_tolerance = (self.rtol < self.earlier.rtol / 2) & (left > SAME_MULTIPLIER)
+        self.is_straight = self.is_simple | (
+            self._agrees_with_the_earlier_lap(margin) & ~self._moves_with_the_tolerance
+        )
 
     def _agrees_with_the_earlier_lap(self, margin: Floats) -> Flags:
         """Whether the return map is straight enough for Newton's step to show a cycle (Kantorovich)."""
@@ -118,7 +125,8 @@ class ClosedLap:
     @property
     def is_folded(self) -> Flags:
         """Whether the return map bends so sharply that the solver's errors move the multiplier."""
-        return self.change * np.minimum(self.shift / self.earlier.distance, 1.0) > SAME_MULTIPLIER
+        bend = self.change * np.minimum(self.shift / self.earlier.distance, 1.0)
+        return (bend > SAME_MULTIPLIER) | self._moves_with_the_tolerance
 
 
 def detect(lap: ClosedLap, is_early: Flags, is_tight: Flags) -> Finding:

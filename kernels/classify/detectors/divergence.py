@@ -26,6 +26,8 @@ PLAIN_GROWTH = 1e12
 """The factor by which it must have grown in all, before the equations are asked."""
 OSCILLATING_GROWTH = 1e2
 """The same for an oscillation, which gets less far because its turns cost steps."""
+LARGE = 10.0
+"""It must also be this many times the largest state of the start, or it may be a trace catching up."""
 SUSTAINED = 0.7
 """The share of its power of time that growth must keep from stage to stage. A settling state keeps less."""
 LEAST_POWER = 0.1
@@ -48,8 +50,13 @@ class Milestone(NamedTuple):
     """The log of each state's recent largest magnitude."""
 
 
-def keeps_growing(model: Model, parameters: Floats, milestones: Sequence[Milestone], growth: float) -> bool:
-    """Whether a state has grown by the factor `growth`, in a way that nothing in the equations will end."""
+def keeps_growing(
+    model: Model, parameters: Floats, milestones: Sequence[Milestone], growth: float, large: Floats
+) -> bool:
+    """Whether a state has grown by the factor `growth`, in a way that nothing in the equations will end.
+
+    Its log must also have passed its entry of `large`, since a trace can grow by any factor and still be one.
+    """
     if len(milestones) <= STAGES:
         return False
     latest = milestones[-STAGES - 1 :]
@@ -59,6 +66,8 @@ def keeps_growing(model: Model, parameters: Floats, milestones: Sequence[Milesto
     rise, spans = changes[:, lead], np.diff(np.log([milestone.time for milestone in latest]))
     first = next(milestone.size[lead] for milestone in milestones if milestone.size[lead] > -math.inf)
     if rise.min() < math.log(LEAST_STAGE) or sizes[-1, lead] - first < math.log(growth):
+        return False
+    if not sizes[-1, lead] > large[lead]:
         return False
     if rise[-1] * spans[-2] < SUSTAINED * rise[-2] * spans[-1]:
         return False

@@ -151,7 +151,7 @@ def closed_lap(multiplier, *, distance=1e-6, noise=1e-6, earlier=np.nan, simple=
     floquet = Floquet(
         one(multiplier), one(5 * noise), one(distance), one(min(1 / abs(1 + 1e-12 - multiplier), 1e12))
     )
-    before = cycle.EarlierLap(one(earlier), one(10 * distance), one(noise))
+    before = cycle.EarlierLap(one(earlier), one(10 * distance), one(earlier), one(noise))
     return cycle.ClosedLap(
         floquet,
         one(noise),
@@ -185,8 +185,22 @@ def test_a_closed_lap(lap, early, tight, expected):
     assert decision(cycle.detect(lap, early, tight)) == expected
 
 
+@pytest.mark.parametrize(("looser", "stands"), [(0.21, False), (0.5, True)])
+def test_a_multiplier_that_moved_much_with_the_tolerance_needs_a_tighter_lap(looser, stands):
+    # These are the laps of a cycle of 370 turns, whose multiplier is 0.5616.
+    floquet, earlier = (
+        Floquet(one(0.5475), one(3e-6), one(1e-5), one(2.0)),
+        map(one, (0.5431, 6e-4, looser, 1e-7)),
+    )
+    lap = cycle.ClosedLap(floquet, one(5e-6), one(7e-7), one(3e-9), cycle.EarlierLap(*earlier), NO, NO, NO)
+    assert (decision(cycle.detect(lap, NO, NO)) == Decision.ATTRACTING_CYCLE, lap.is_folded[0]) == (
+        stands,
+        not stands,
+    )
+
+
 def test_a_cycle_that_errors_move_too_far_at_the_tightest_tolerance_is_given_up():
-    floquet, none = Floquet(one(0.5), one(1e-9), one(1e-6), one(1e9)), cycle.EarlierLap(*[one(np.nan)] * 3)
+    floquet, none = Floquet(one(0.5), one(1e-9), one(1e-6), one(1e9)), cycle.EarlierLap(*[one(np.nan)] * 4)
     lap = cycle.ClosedLap(floquet, one(1e-12), one(1e-12), one(1e-12), none, NO, YES, YES)
     assert decision(cycle.detect(lap, YES, NO)) == Decision.BLURRED_CYCLE
 
@@ -310,5 +324,10 @@ def test_comebacks_of_three_populations_in_turn(count, time_power, rise, found):
 def test_growth_is_endless_unless_a_small_term_is_gaining(rate, grows):
     milestones = [divergence.Milestone(3.0 * k, one(3.0 * k)) for k in range(1, 12)]
     equations = model({"x": rate}, (1,), {"r": 1})
-    assert divergence.keeps_growing(equations, one(1.0), milestones, divergence.PLAIN_GROWTH) == grows
-    assert not divergence.keeps_growing(equations, one(1.0), milestones[:6], divergence.PLAIN_GROWTH)
+    assert (
+        divergence.keeps_growing(equations, one(1.0), milestones, divergence.PLAIN_GROWTH, one(0.0)) == grows
+    )
+    assert not divergence.keeps_growing(equations, one(1.0), milestones, divergence.PLAIN_GROWTH, one(40.0))
+    assert not divergence.keeps_growing(
+        equations, one(1.0), milestones[:6], divergence.PLAIN_GROWTH, one(0.0)
+    )
