@@ -42,8 +42,8 @@ def check_time(model: Model, parameters: Floats, *, endless: bool) -> None:
         raise InputError(f"period is {declared:.10g}, but the equations of {model.name} {truth}")
     if len(rows) and endless:
         raise InputError(
-            f"{model.name} depends on the time in a way that neither repeats, ends nor fades, so a run has "
-            "no attractor to find; set until, as under [solver]"
+            f"{model.name} depends on the time in a way that neither repeats nor ends, and does not fade "
+            "exponentially, so a run has no attractor to find; set until, as under [solver]"
         )
 
 

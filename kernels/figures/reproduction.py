@@ -54,7 +54,7 @@ _OBSTACLES = {
     Obstacle.unanswered: "the run without its infection has no answer",
     Obstacle.imported: "infection comes in from outside, so there is no state without it",
     Obstacle.irregular: "without infection the run is chaotic, on a torus, or out of step with its forcing",
-    Obstacle.unbounded: "without infection the population grows or dies out, and no limit of R0 was found",
+    Obstacle.unbounded: "without infection the hosts grow or die out, and no limit of R0 was found",
     Obstacle.unsettled: "a trace of infection finds no steady rate of growth within max_steps",
 }
 
@@ -88,7 +88,8 @@ def reproduction(
     numbers[simple] = next_generation(source, parameters[simple], free.state[simple], after[simple])
     # Incidence such as b*S*I/N has no value at either end of a population's growth, but may have a limit.
     unbounded = (free.regime == Regime.diverged) | (simple & np.isnan(numbers))
-    if len(rows := np.flatnonzero(unbounded & autonomous)):
+    # Where others outlive the hosts, that limit would not say whether the infection can invade them.
+    if len(rows := np.flatnonzero(unbounded & autonomous & (free.survivors == 0))):
         numbers[rows] = _on_the_way(model, parameters[rows], starts[rows], after[rows], settings, stop)
     turns = free.period / found.period
     in_step = (free.regime == Regime.cycle) & ~(np.abs(turns - np.round(turns)) > criteria.NUDGE_IN_TIME)

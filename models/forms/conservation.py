@@ -116,7 +116,7 @@ class Totals:
 
 
 def _groups(model: Model) -> Iterator[tuple[Floats, list[list[Expression]]]]:
-    """Each group that flows connect: its weights, and the sums of parameters that are zero if it is closed."""
+    """Each group that flows connect: its weights, and the sums of parameters that close it if zero."""
     rates = {x: terms_of(rate) for x, rate in off_surfaces(model).items() if x in model.populations}
     holders: dict[Product, list[str]] = defaultdict(list)
     for x, terms in rates.items():

@@ -141,8 +141,8 @@ def _assumed(populations: list[str], signed: list[str], kept_positive: list[str]
     claims += [f"Taken as signed, so never counted as extinct: {listed(signed)}"] * bool(signed)
     if kept_positive:
         claims.append(
-            f"Some of the populations could turn negative if {listed(kept_positive)} is, which a run from the "
-            "start does not show"
+            f"Some of the populations could turn negative if {listed(kept_positive)} is, which a run "
+            "from the start does not show"
         )
     return ". ".join(
         [*claims, "To change that, set `signed` under [states] in the file from `ecobasin convert`"]

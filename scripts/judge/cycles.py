@@ -174,5 +174,9 @@ def _described(
         opinion.multipliers.append(max(multiplier, float(np.exp(period * max(rates, default=-np.inf)))))
     if len(flow.normals):
         opinion.multipliers.append(1.0)
+    # Or it may be read across a plane that the run never leaves, as where births balance deaths.
+    for normal in flow.equations.planes:
+        across = normal @ flow.equations.jacobian(states[0]) @ normal / (normal @ normal)
+        opinion.multipliers.append(max(multiplier, float(np.exp(period * across))))
     opinion.multipliers = None if np.isnan(multiplier) else opinion.multipliers
     return opinion

@@ -99,8 +99,13 @@ class Equations:
         return bool((np.abs(own[:, present].sum(axis=1)) <= OFF_PLANE * self.speed).all())
 
     def touches_a_level(self, low: Array, high: Array) -> bool:
-        """Whether a state swings to within rounding of a level that it cannot cross, other than zero."""
-        for k in np.flatnonzero(high - low > SWING * np.abs(high)):
+        """Whether a state comes within rounding of a level that it cannot cross, other than zero.
+
+        One that stays there counts if the level repels it at some of the others' extremes.
+        """
+        swinging, extremes = high - low > SWING * np.abs(high), np.vstack([low, high])
+        repelled = (np.diagonal(self.jacobian(extremes), axis1=1, axis2=2) > 0).any(axis=0)
+        for k in np.flatnonzero(swinging | (repelled & (high != 0) & swinging.any())):
             for end in (low[k], high[k]):
                 points = self._probes(self.absent)
                 points[:, k] = end

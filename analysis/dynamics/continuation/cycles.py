@@ -113,7 +113,7 @@ class Cycles(Problem):
         count, nudge = len(nodes), self.family.nudges(y[-1:], _DIFFERENCE)[0]
         if not (durations > 0).all():
             return np.full(len(y) - 1, np.nan), np.zeros((len(y) - 1, len(y))), None
-        # Beside a saddle a segment is so sensitive that its slope by the parameter needs a central difference.
+        # Beside a saddle a segment is so sensitive that the parameter's slope needs a central difference.
         side = np.repeat([0.0, 1.0, -1.0], count)
         both = self.flow(
             np.tile(nodes, (3, 1)), np.tile(durations, 3), y[-1] + nudge * side, alive & (side == 0)[:, None]

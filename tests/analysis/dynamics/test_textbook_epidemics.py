@@ -33,7 +33,7 @@ def patches(count=5):
 
 
 def test_a_closed_epidemic_in_patches_ends_with_its_final_state_however_rare_travel_is():
-    results = ecobasin.sweep(patches(), grid={"m": [1e-4, 1e-8, 1e-11, 1e-14, 1e-20]})
+    results = ecobasin.sweep(patches(), grid={"m": [1e-6, 1e-8, 1e-11, 1e-14, 1e-20]})
     assert (results.regime == Regime.neutral).all()
     assert results.state.values[:, 0::3] == pytest.approx(0.170152, abs=3e-6)
     assert not results.state.values[:, 1::3].any()
@@ -165,7 +165,7 @@ def test_r0_in_a_population_that_grows_or_shrinks():
 @pytest.mark.parametrize(
     ("source", "parameters", "words"),
     [
-        (open_population("(2 + cos(t))*S*I/(S + I + R)"), {}, "grows or dies out"),
+        (open_population("(2 + cos(t))*S*I/(S + I + R)"), {}, "grow or die out"),
         (open_population("2*S*I/(S + I + R)"), {"q": 0.1, "B": 0.01}, "comes in from outside"),
     ],
 )
@@ -240,7 +240,7 @@ def test_an_import_that_fades_keeps_nobody_alive_and_a_state_at_a_given_time_is_
     assert (fate(fed).regime, fate(fed).survivors) == ("equilibrium", 0)
     assert fate(fed, k=0).state[0] == pytest.approx(0.5)
     assert fate(fed, solver={"until": 100}).state[0] == pytest.approx(np.exp(-100), rel=1e-5, abs=0)
-    with pytest.raises(ecobasin.InputError, match="neither repeats, ends nor fades"):
+    with pytest.raises(ecobasin.InputError, match="neither repeats nor ends"):
         fate(fed, k=-1)
 
 

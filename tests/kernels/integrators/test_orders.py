@@ -6,13 +6,12 @@ from helpers import model
 from scipy.linalg import expm
 
 from ecobasin.kernels.codegen.compiled_model import CompiledModel
-from ecobasin.kernels.fates import with_time
 from ecobasin.kernels.flow.orbits import Orbits
+from ecobasin.kernels.forms import Form, Locking
 from ecobasin.kernels.integrators.tableaus import TSIT5
 from ecobasin.kernels.layout import ARRIVED, TURNED
 from ecobasin.kernels.passes.batch import new_runs
 from ecobasin.kernels.settings import Settings
-from ecobasin.models.forms.timing import timing
 
 ROW = np.arange(1)
 METHODS = pytest.mark.parametrize("stiff", [False, True], ids=["Tsitouras", "RODAS"])
@@ -38,11 +37,8 @@ def orbits_of(system, rtol, until=np.inf, **values):
     parameters, starts = np.split(
         np.array([list((system.defaults | values).values())]), [len(system.parameters)], 1
     )
-    if compiled.has_events:
-        compiled, parameters = (
-            compiled.locked,
-            with_time(compiled, parameters, timing(system, parameters), until),
-        )
+    (form,) = Locking().into(Form.of(compiled, parameters, starts), settings)
+    compiled, parameters = form.model, form.parameters
     return Orbits(compiled, new_runs(compiled, parameters, starts, settings), settings, np.zeros(1, np.int64))
 
 
