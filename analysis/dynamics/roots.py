@@ -3,12 +3,16 @@
 import itertools
 import warnings
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.criteria import MARGINAL
 from ...models.arrays import Floats
+from ...models.expression import Expression, evaluated
+from ...models.forms.algebra import number, times
+from ...models.forms.terms import terms_of
 from .question import Question
 
 _MOST_POPULATIONS_ENUMERATED = 12
@@ -64,7 +68,8 @@ class RootFinder:
         """The distinct roots that the guesses lead to. A population at zero stays there."""
         point, isolated, found = self._newton(parameters[owner], guesses.copy())
         if len(self.question.compiled.totals):
-            found &= self.question.keeps_totals(point) & self._is_balanced(parameters[owner], point)
+            found &= self.question.keeps_totals(point)
+            found[found] = self._is_balanced(parameters[owner[found]], point[found])
         owner, point, isolated = owner[found], point[found], isolated[found]
         kept = self._distinct(owner, point, isolated)
         jacobians = self.question.evaluate(parameters[owner[kept]], point[kept])[1]
@@ -74,12 +79,25 @@ class RootFinder:
         """In the user's own equations. The pull of a total hides a flow that is as small as its rounding."""
         rates, jacobian = self.question.compiled.unheld.evaluate(parameters, point)
         size = np.where(self.signed, np.maximum(np.abs(point), self.question.scale), point)
+        values = dict(zip(self.question.model.defaults, [*parameters.T, *point.T], strict=True))
         with np.errstate(all="ignore"):
+            allowed = SAME_ROOT * (np.abs(jacobian) * size[:, None]).sum(axis=2)
             # Births and deaths that cancel leave a rounding error, but nothing in the Jacobian.
-            rounding = MARGINAL * np.abs(np.einsum("kii->ki", jacobian)).max(axis=1, keepdims=True) * size
-            return ~(
-                np.abs(rates) > SAME_ROOT * (np.abs(jacobian) * size[:, None]).sum(axis=2) + rounding
-            ).any(axis=1)
+            for k, terms in enumerate(self._terms):
+                allowed[:, k] += MARGINAL * np.nan_to_num(sum(map(np.abs, evaluated(terms, values))))
+            return ~(np.abs(rates) > allowed).any(axis=1)
+
+    @cached_property
+    def _terms(self) -> list[list[Expression]]:
+        """Of each rate. They are multiplied out one by one, so that none cancels another."""
+        rates = (
+            rate.operands if rate.kind == "add" else (rate,)
+            for rate in self.question.model.equations.values()
+        )
+        return [
+            [times(number(weight), *product) for part in parts for product, weight in terms_of(part).items()]
+            for parts in rates
+        ]
 
     def per_capita(self, parameters: Floats, point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Growth rates and their Jacobian in units of each state's size; those units; the plain rates."""

@@ -145,6 +145,21 @@ def test_r0_in_a_closed_population_is_the_same_from_a_sweep_and_from_the_equilib
     assert ecobasin.equilibria(closed).reproduction_number.values == pytest.approx([2.5])
 
 
+def test_a_closed_epidemic_has_no_equilibrium_with_a_trace_of_infection():
+    equations = {
+        "S": "-b*S*I/1e6",
+        "E": "b*S*I/1e6 - 0.3*E",
+        "I": "0.3*E - 0.21*I",
+        "R": "0.2*I",
+        "D": "0.01*I",
+    }
+    closed = model(equations, (1e6, 0, 1, 0, 0), {"b": 0.5}, extra=infections(E="b*S*I/1e6", I="0"))
+    points = ecobasin.equilibria(closed)
+    assert not points.state.sel(variable=["E", "I"]).any()
+    with_hosts = points.reproduction_number.values[points.state.sel(variable="S") > 0]
+    assert with_hosts == pytest.approx(float(ecobasin.sweep(closed, output=WITH_R0).reproduction_number))
+
+
 def open_population(incidence, imports=0):
     equations = {
         "S": f"B*(S + I + R) - {incidence} - 0.016*S",
