@@ -1,4 +1,4 @@
-"""The lag at which a series of returns repeats best: the method of close returns (Lathrop and Kostelich)."""
+"""The lag at which a series of returns repeats best: the method of close returns."""
 
 import numpy as np
 
