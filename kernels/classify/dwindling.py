@@ -14,7 +14,7 @@ from ..integrators.pack import ABSENT
 from ..layout import Runs
 from ..outcomes import Outcomes
 from ..passes.batch import new_runs
-from ..settings import Settings
+from ..settings import Regime, Settings
 from .acceleration import REACH
 from .decisions import Decision, first_of
 from .detectors.cycle import NEUTRAL_RTOL
@@ -57,6 +57,11 @@ def test_invasion(batch: Batch, rows: Indices, outcomes: Outcomes) -> None:
         top = np.where(lost, orbits.peak[own], np.inf).min(axis=1, keepdims=True) - RARE
         raised = np.where(lost, top + closed_up(np.where(lost, orbits.point[own], ABSENT)), orbits.point[own])
         found = batch.solve(_runs(batch, own, orbits.plain(raised), settings), settings)
+        # What was added has moved a run along a neutral set, so such a run's own survivors give its figures.
+        if len(moved := np.flatnonzero(found.regime == Regime.neutral)):
+            survivors = outcomes.state[own[moved]] * ~lost[moved]
+            alone = batch.solve(_runs(batch, own[moved], survivors, settings), settings)
+            found.put(moved, alone)
         settled[stranded] = _adopt(batch, own, lost, found, outcomes, found.answered)
     batch.machine.apply(
         rows, first_of({}, (settled, Decision.CANNOT_INVADE), (~settled, Decision.TOO_SLOW_TO_TELL))

@@ -38,6 +38,11 @@ def try_next(batch: Batch, rows: Indices) -> None:
         attempt.is_new_neighbour[rows] = True
 
 
+def put_back(batch: Batch, rows: Indices) -> None:
+    """A run that is to be judged further goes on from its own orbit, not from a neighbour's."""
+    batch.orbits.restore(rows, batch.before_probes[rows])
+
+
 def is_unlike_the_orbit(batch: Batch, returns: ReturnMap) -> Flags:
     """Of a neighbour's first lap. It may lie beyond a separatrix."""
     rows = returns.rows

@@ -46,11 +46,12 @@ def weigh(batch: Batch, rows: Indices) -> None:
     rows, came = rows[~approached], came[~approached]
     if not len(rows):
         return
-    machine.on_a_leg[rows] = False
+    machine.on_a_leg[rows], probed = False, rows[machine.is_in(Phase.PROBING, rows)]
     _go_back(batch, rows[~came])
     if came.any():
         _weigh_laps(batch, laps.return_map(batch, rows[came]))
     _end_long_attempts(batch, rows[_is_lapping(batch, rows)])
+    probing.put_back(batch, probed[machine.is_in(Phase.TESTING_INVASION, probed)])
     if len(back := rows[machine.is_in(Phase.OBSERVING, rows)]):
         # The solver's own errors can keep a run off a long cycle, or knock it off, to wander as if chaotic.
         refinement.tighten(batch, back[_is_long(batch, back) & schedule.has_had_a_long_window(batch, back)])

@@ -69,7 +69,9 @@ def changes(family: Family, stretches: list[Stretch]) -> list[Change]:
         exchanged = {s.branch for s in below if not s.moving} != {s.branch for s in above if not s.moving}
         if sides[0] == sides[1] and not (named and exchanged):
             continue
-        if any(end.mark == "lost" and not end.moving for end in event):
+        # Where a branch is lost, nothing is known to happen.
+        lost = [end for end in event if end.mark == "lost"]
+        if len(lost) == len(event) or not all(end.moving for end in lost):
             continue
         basins = (tuple(sorted({s.basin for s in side})) for side in (below, above))
         if named:

@@ -290,3 +290,27 @@ def test_equilibria_take_up_a_point_that_the_search_cannot_reach():
 def test_thresholds_warn_where_runs_have_nothing_stable_to_end_at():
     with pytest.warns(UserWarning, match="grow without bound"):
         ecobasin.thresholds(sir("B"), vary={"B": (2 * MU, 4 * MU)}, parameters={"b": 0.05})
+
+
+def test_a_closed_epidemic_with_seasonal_culling_keeps_its_own_final_state():
+    # Culling breaks the total, so that only the run itself can tell where on the line of states it ends.
+    infection, culling = "8.06*S*I/(S + E + F + I + R)", "if(mod(t, 2.14) < 0.046, 30, 0)"
+    rates = {
+        "S": f"-{infection}",
+        "E": f"{infection} - 1.93*E - {culling}*E",
+        "F": "1.93*E - 1.44*F",
+        "I": "1.44*F - 1.94*I",
+        "R": "1.94*I",
+    }
+
+    def plain(t, x, culled):
+        s, e, f, i, _ = x
+        new = 8.06 * s * i / x.sum()
+        return [-new, new - (1.93 + culled) * e, 1.93 * e - 1.44 * f, 1.44 * f - 1.94 * i, 1.94 * i]
+
+    end = start = (4.53, 0, 0.00169, 0.0532, 0)
+    for span, culled in [(0.046, 30), (2.14 - 0.046, 0)] * 30:
+        end = solve_ivp(plain, (0, span), end, args=(culled,), rtol=1e-10, atol=1e-14).y[:, -1]
+    found = fate(model(rates, start))
+    assert found.regime == "neutral"
+    assert found.state == pytest.approx(end, abs=1e-4)
