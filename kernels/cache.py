@@ -42,8 +42,9 @@ def cache_folder() -> Path:
     package = Path(__file__).parent
     models = Path(str(sys.modules[f"{__package__.rpartition('.')[0]}.models"].__file__)).parent
     paths = [path for folder in (package, models) for path in sorted(folder.rglob("*.py"))]
-    # The state machine has no compiled code, so a change to it costs no compile.
-    sources = [path.read_text("utf-8") for path in paths if package / "classify" not in path.parents]
+    # Nothing that is cached depends on the state machine or the importers, so changing them costs no compile.
+    uncached = {package / "classify", models / "importing"}
+    sources = [path.read_text("utf-8") for path in paths if uncached.isdisjoint(path.parents)]
     versions = (numba.__version__, llvmlite.__version__, np.__version__, sys.version_info[:2])
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("ECOBASIN_CACHE") or Path(home, "ecobasin"))
