@@ -20,7 +20,7 @@ FORCED_DEPTH = 1e4
 """On a forced cycle their legs are short, so they begin less deep, where rounding is less."""
 DOUBLINGS = 12
 """There they are followed twice as long, up to so many times, until their rates agree."""
-SAME_RATE = 1e-4
+RATE_ACCURACY = 1e-4
 """The share within which those must agree."""
 
 
@@ -43,7 +43,7 @@ def trace_rates(
     missing: Flags,
     turns: Floats,
     doublings: int,
-    accuracy: float = SAME_RATE,
+    accuracy: float = RATE_ACCURACY,
 ) -> Floats:
     """The first leg lets the stages of one invader find their ratios, and the second is measured.
 

@@ -114,13 +114,18 @@ class Machine:
         """The same decision for all these runs."""
         self.apply(rows, Finding(np.full(len(rows), decision, np.int8), evidence or {}))
 
+    def note(self, rows: Indices, evidence: Evidence) -> None:
+        """Evidence that goes into the trace, whatever is decided next."""
+        if self._trace and len(rows):
+            self._trace.weigh({name: np.ravel(values)[0].item() for name, values in evidence.items()})
+
     def apply(self, rows: Indices, *findings: Finding) -> Finding:
         """Move each run by the first finding that decides anything for it. Returns those decisions."""
         decisions = findings[0].decisions
         for finding in findings[1:]:
             decisions = np.where(decisions, decisions, finding.decisions)
         if self._trace and len(rows):
-            self._tell(self._trace, findings, Decision(decisions[0]))
+            self._tell(self._trace, rows, findings, Decision(decisions[0]))
         if decisions.any():
             self._move(rows[decisions > 0], decisions[decisions > 0])
         return Finding(decisions, {})
@@ -139,9 +144,9 @@ class Machine:
                 self.regime[chosen], self.reason[chosen] = Regime.unresolved, answer
         self.last_decision[rows], self.on_a_leg[rows] = decisions, False
 
-    def _tell(self, trace: Trace, findings: tuple[Finding, ...], decision: Decision) -> None:
+    def _tell(self, trace: Trace, rows: Indices, findings: tuple[Finding, ...], decision: Decision) -> None:
         for finding in findings:
-            trace.weigh({name: np.ravel(values)[0].item() for name, values in finding.evidence.items()})
+            self.note(rows, finding.evidence)
             if finding.decisions[0]:
                 break
         if decision:

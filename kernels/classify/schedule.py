@@ -30,7 +30,7 @@ RETURNS_AT_ONCE = 2**19
 """The most returns that are recorded for all runs together, which bounds the memory."""
 MOST_EARLY_ATTEMPTS = 3
 """After so many attempts that broke off a window and failed, only the end of a window leads to shooting."""
-MOST_LAPS = 400
+MOST_LAPS_OF_A_PATH = 400
 """After so many laps, a path has exhausted shooting."""
 
 
@@ -51,7 +51,7 @@ def is_early(batch: Batch, rows: Indices) -> Flags:
 
 
 def has_exhausted_shooting(batch: Batch, rows: Indices) -> Flags:
-    return batch.path.laps[rows] >= MOST_LAPS
+    return batch.path.laps[rows] >= MOST_LAPS_OF_A_PATH
 
 
 def mismatch_to_shoot(batch: Batch, rows: Indices) -> Floats:

@@ -9,7 +9,7 @@ from ..criteria import AT_A_FOLD, LONGEST_STEP, MARGINAL
 from ..integrators.pack import ABSENT
 from ..settings import Regime
 from . import answers, faces, refinement, schedule
-from .decisions import Decision, Finding, first_of
+from .decisions import Decision, first_of
 from .detectors import equilibrium
 from .detectors.neutral import MOST_SKIP_ERROR
 from .machine import Phase
@@ -71,7 +71,7 @@ def weigh_interval(batch: Batch, rows: Indices) -> None:
     interval = equilibrium.Interval(point, change, peak, orbits.signed, time, span, step, fastest)
     # The horizon decides last, but its evidence is that of the whole look.
     horizon = equilibrium.detect_horizon(interval)
-    batch.machine.apply(rows, Finding(horizon.decisions * 0, horizon.evidence))
+    batch.machine.note(rows, horizon.evidence)
     still = interval.is_still & ~_weigh_on_faces(batch, rows, interval)
     if still.any():
         _weigh_standstill(batch, rows[still], interval.alive[still], interval.slowest_fading[still])
