@@ -86,7 +86,7 @@ class Gaps(Transform):
         """A weak pull may have given a multiplier or an exponent, and a lost gap has given no multiplier."""
         n, pull, cycle = len(outer.model.signed), inner.parameters[:, -1], outcomes.regime == Regime.cycle
         resting = (outcomes.regime == Regime.equilibrium) & inner.model.has_events
-        enough, lost = UNSEEN_PULL / outcomes.period, ~outcomes.alive(np.arange(len(pull)))[:, n:]
+        enough, lost = UNSEEN_PULL / outcomes.period, ~outcomes.alive[:, n:]
         chosen = (cycle & ((pull < enough) | lost.any(axis=1))) | (resting & (outcomes.exponent < -pull / 2))
         if len(rows := np.flatnonzero(chosen)):
             stronger = inner.parameters[rows]
@@ -101,7 +101,7 @@ class Gaps(Transform):
             outcomes.put(rows, again)
         outcomes.state, outcomes.mean = outcomes.state[:, :n], outcomes.mean[:, :n]
         outcomes.requested = {name: figure[:, :n] for name, figure in outcomes.requested.items()}
-        outcomes.survivors &= np.uint64((1 << n) - 1)
+        outcomes.alive = outcomes.alive[:, :n]
         _give_own_exponents(outcomes, outer)
 
 
@@ -126,7 +126,7 @@ class Circles(Transform):
         outcomes.state, outcomes.mean = (
             angles.off_circles(source, parameters, x) for x in (outcomes.state, outcomes.mean)
         )
-        outcomes.survivors &= np.uint64((1 << n) - 1)
+        outcomes.alive = outcomes.alive[:, :n]
         if settings.ranges:
             still = (figures["low"] == figures["high"]).all(axis=1)[:, None]
             ends = angles.arcs(source, parameters, figures["low"], figures["high"])
@@ -154,7 +154,7 @@ class Locking(Transform):
         timed = inner.parameters.copy()
         hidden = timed[:, outer.parameters.shape[1] :]
         moving = np.isin(outcomes.regime, (Regime.neutral, Regime.cycle)) & (hidden[:, layout.AT_PERIOD] > 0)
-        alive = outcomes.alive(rows := np.flatnonzero(moving))
+        alive = outcomes.alive[rows := np.flatnonzero(moving)]
         free = timing(outer.model.model, outer.parameters[rows], alive).period == 0
         rows, alive = rows[free], alive[free]
         if not len(rows):
@@ -167,7 +167,7 @@ class Locking(Transform):
             settings, outcomes, "only lost populations feel the forcing, so the survivors go on without it"
         )
         alone = solve(Form.of(inner.model, timed[rows], outcomes.state[rows] * alive), settings)
-        turning = (alone.regime == Regime.cycle) & (alone.survivors == outcomes.survivors[rows])
+        turning = (alone.regime == Regime.cycle) & (alone.alive == alive).all(axis=1)
         alone.trough, alone.time = (
             np.fmin(alone.trough, outcomes.trough[rows]),
             alone.time + outcomes.time[rows],

@@ -15,7 +15,8 @@ class Outcomes:
 
     regime: NDArray[np.int8]
     reason: NDArray[np.int8]
-    survivors: NDArray[np.uint64]
+    alive: Flags
+    """By run and state."""
     state: Floats
     mean: Floats
     exponent: Floats
@@ -36,7 +37,7 @@ class Outcomes:
         exponent, period, multiplier, trough = np.full((4, count), np.nan)
         figures = mean, exponent, period, multiplier, trough, time, steps
         return cls(
-            regime, reason, np.zeros(count, np.uint64), state, *figures, dict(zip(names, more, strict=True))
+            regime, reason, np.zeros(state.shape, bool), state, *figures, dict(zip(names, more, strict=True))
         )
 
     @classmethod
@@ -53,14 +54,6 @@ class Outcomes:
     def is_point(self) -> Flags:
         """Where a run has come to rest. It needs the `ranges`."""
         return self.answered & (self.requested["low"] == self.requested["high"]).all(axis=1)
-
-    def alive(self, rows: Indices) -> Flags:
-        bits = np.arange(self.state.shape[1], dtype=np.uint64)
-        return (self.survivors[rows, None] >> bits & np.uint64(1)).astype(bool)
-
-    def set_survivors(self, alive: Flags) -> None:
-        bits = np.uint64(1) << np.arange(alive.shape[1], dtype=np.uint64)
-        self.survivors[:] = (alive * bits).sum(axis=1, dtype=np.uint64)
 
     def of(self, rows: Indices | Flags) -> "Outcomes":
         arrays = {name: array[rows] for name, array in vars(self).items() if name != "requested"}

@@ -1,6 +1,6 @@
 """Basin codes: fixed from the model alone, before any run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,22 +24,22 @@ class Basin:
     listed: bool = True
 
 
-def survivor_names(mask: int, states: Sequence[str]) -> list[str]:
+def survivor_names(mask: int, states: Iterable[str]) -> list[str]:
     return [name for bit, name in enumerate(states) if mask >> bit & 1]
 
 
-def joined_name(mask: int, states: Sequence[str]) -> str:
+def joined_name(mask: int, states: Iterable[str]) -> str:
     return "+".join(survivor_names(mask, states)) or "extinct"
 
 
-def meaning(mask: int, states: Sequence[str]) -> str:
+def meaning(mask: int, states: Iterable[str]) -> str:
     lost = survivor_names(~mask, states)
     if not lost:
         return "all survive"
     return f"{', '.join(lost)} extinct" if mask else "all extinct"
 
 
-def sentence(mask: int, states: Sequence[str]) -> str:
+def sentence(mask: int, states: Collection[str]) -> str:
     """Who survives, for a legend."""
 
     def clause(names: list[str], one: str, several: str) -> str:

@@ -12,7 +12,7 @@ from .expression import TIME, Expression
 from .model import Model
 from .names import canonical, check_name, declared_as
 from .parser import fold, parse
-from .schema import ModelFile
+from .schema import ModelFile, PulseEntry
 from .spelling import equation_hint
 
 
@@ -23,13 +23,7 @@ def build_model(file: ModelFile, name: str, text: str) -> Model:
     for state in file.states:
         if state not in equations:
             raise InputError(f"[equations] has no equation for the state {quoted(state)}")
-    pulses = {
-        key: Pulse(
-            _constant(file, definitions, entry.every, f"[pulses] {quoted(key)} every"),
-            _by_state(file, definitions, entry.set, f"[pulses] {quoted(key)} set"),
-        )
-        for key, entry in file.pulses.items()
-    }
+    pulses = {key: _pulse(file, definitions, key, entry) for key, entry in file.pulses.items()}
     wraps = {
         x: _constant(file, definitions, entry.wrap, f"[states] {x}.wrap")
         for x, entry in file.states.items()
@@ -51,10 +45,26 @@ def build_model(file: ModelFile, name: str, text: str) -> Model:
     )
 
 
+def _pulse(file: ModelFile, definitions: Mapping[str, Expression], key: str, entry: PulseEntry) -> Pulse:
+    place = f"[pulses] {quoted(key)}"
+    changes = _by_state(file, definitions, entry.set, f"{place} set")
+    if entry.every is not None:
+        return Pulse(_constant(file, definitions, entry.every, f"{place} every"), changes)
+    if entry.when is not None:
+        with located(f"{place} when"):
+            return Pulse(
+                None,
+                changes,
+                when=_expanded(parse(entry.when, _all_names(file), condition=True), definitions),
+            )
+    times = (_constant(file, definitions, text, f"{place} at", zero=True) for text in entry.at or ())
+    return Pulse(None, changes, at=tuple(times))
+
+
 def _check_names(file: ModelFile) -> None:
     if not file.states:
         raise InputError("[states] is empty; a model needs at least one")
-    limits.at_most(len(file.states), limits.STATES, "states")
+    limits.at_most(len(file.states), limits.DECLARED_STATES, "states")
     limits.at_most(len(file.parameters), limits.PARAMETERS, "parameters")
     limits.at_most(len(file.expressions), limits.PARAMETERS, "expressions")
     limits.at_most(len(file.pulses), limits.PULSES, "pulses")
@@ -120,7 +130,9 @@ def _by_state(
     return {state: formulas[state] for state in file.states if state in formulas}
 
 
-def _constant(file: ModelFile, definitions: Mapping[str, Expression], text: str, place: str) -> Expression:
+def _constant(
+    file: ModelFile, definitions: Mapping[str, Expression], text: str, place: str, *, zero: bool = False
+) -> Expression:
     """A length of time or a wrap: an expression of parameters, whose value is above zero."""
     with located(place):
         formula = fold(_expanded(parse(text, _all_names(file)), definitions))
@@ -128,8 +140,8 @@ def _constant(file: ModelFile, definitions: Mapping[str, Expression], text: str,
             what = "the time" if name == TIME else f"the state {quoted(name)}"
             raise InputError(f"uses {what}, but may use only parameters")
         value = float(formula.evaluate({name: entry.value for name, entry in file.parameters.items()}))
-        if not 0 < value < float("inf"):
-            raise InputError(f"is {value:g}, but must be above zero")
+        if not (0 < value < float("inf") or (zero and value == 0)):
+            raise InputError(f"is {value:g}, but must be {'zero or more' if zero else 'above zero'}")
     return formula
 
 

@@ -1,7 +1,7 @@
 """What happens to a model besides its rates: pulses, and the events of its locked form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .expression import TIME, Expression
 
@@ -18,9 +18,13 @@ def side_name(switch: int) -> str:
 
 @dataclass(frozen=True)
 class Pulse:
-    every: Expression
+    """It has just one of `every`, `at` and `when`. Released fingerprints hold its repr, which must not change."""
+
+    every: Expression | None
     changes: Mapping[str, Expression]
     """The new values, all from those just before."""
+    at: tuple[Expression, ...] = field(default=(), repr=False)
+    when: Expression | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

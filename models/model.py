@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Flags, Floats
 from .basins import Basin, basin_codes
 from .errors import InputError, quoted, suggestion
 from .events import Events, Pulse
 from .expression import TIME, Expression
-from .names import declared_as
+from .names import by_declared_name, declared_as
 from .notation.latex import equations_latex
 from .schema import ModelFile, Parameter, State, validated
 from .text import parse_toml
@@ -66,6 +67,11 @@ class Model:
     def _repr_latex_(self) -> str:
         return equations_latex(validated(ModelFile, parse_toml(self.text)))
 
+    @cached_property
+    def declared(self) -> dict[str, list[str]]:
+        """The states as they were declared, each with its elements. Basins go by these names."""
+        return by_declared_name(self.states)
+
     @property
     def populations(self) -> list[str]:
         return [name for name, state in self.states.items() if not state.signed]
@@ -105,9 +111,16 @@ class Model:
                 "mark the state signed = true if it is not one"
             )
 
-    def label(
-        self, survivors: NDArray[Any], parameters: NDArray[Any], points: NDArray[Any]
-    ) -> NDArray[np.int16]:
+    def survivors(self, alive: Flags) -> NDArray[np.uint64]:
+        """For each row, a bit for each declared state, which survives if any of its elements does."""
+        masks, first = np.zeros(len(alive), np.uint64), 0
+        for bit, elements in enumerate(self.declared.values()):
+            lives = alive[:, first : first + len(elements)].any(axis=1) if elements[1:] else alive[:, first]
+            masks |= lives * np.uint64(1 << bit)
+            first += len(elements)
+        return masks
+
+    def label(self, alive: Flags, parameters: Floats, points: Floats) -> NDArray[np.int16]:
         """The basin code of each row; a `where` reads the row's parameters and point."""
         columns = dict(zip(self.defaults, [*parameters.T, *points.T], strict=True))
-        return basin_codes(self.basins, survivors, columns.__getitem__)
+        return basin_codes(self.basins, self.survivors(alive), columns.__getitem__)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 
 from . import limits
 from .errors import InputError, quoted
@@ -28,3 +28,19 @@ def declared_as(name: str, known: Collection[str]) -> str | None:
         return name
     wanted = canonical(name)
     return next((other for other in known if canonical(other) == wanted), None)
+
+
+def element_name(name: str, labels: Sequence[str]) -> str:
+    return f"{name}[{','.join(labels)}]" if labels else name
+
+
+def declared_name(element: str) -> str:
+    """`S` for `S[child]`. A name with no index is its own."""
+    return element.partition("[")[0]
+
+
+def by_declared_name(elements: Iterable[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for element in elements:
+        groups.setdefault(declared_name(element), []).append(element)
+    return groups

@@ -228,7 +228,7 @@ class _Builder:
                 wanted, least, most = _VALUES.get(function, ("one value", 1, 1))
                 if not least <= len(arguments) <= most:
                     raise InputError(f"must give {function} {wanted}, not {len(arguments)}")
-                limits.at_most(len(arguments), limits.STATES, f"values in one {function}")
+                limits.at_most(len(arguments), limits.DECLARED_STATES, f"values in one {function}")
                 return Expression(function, tuple(self.arithmetic(argument, depth) for argument in arguments))
             case ast.Tuple():
                 raise InputError(

@@ -33,9 +33,19 @@ def _worked_out(value: Any) -> Any:
         raise ValueError(f"must be a number, or arithmetic of numbers alone, not {quoted(value)}") from None
 
 
+def _as_text(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.number) else value
+    return repr(value) if type(value) in (int, float) else value
+
+
+def _listed(value: Any) -> Any:
+    """One entry needs no list around it, and an array is a list."""
+    return np.ravel(np.array(value, object)).tolist() if np.ndim(np.array(value, object)) < 2 else value
+
+
 Number = Annotated[float, BeforeValidator(_worked_out), Field(allow_inf_nan=False)]
 Count = Annotated[int, BeforeValidator(_no_truth_value)]
-Formula = Annotated[str, BeforeValidator(lambda value: repr(value) if type(value) in (int, float) else value)]
+Formula = Annotated[str, BeforeValidator(_as_text)]
 
 
 class Section(BaseModel):
@@ -86,9 +96,18 @@ class State(Section):
 
 
 class PulseEntry(Section):
-    every: Formula
+    every: Formula | None = None
+    at: Annotated[list[Formula], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    when: str | None = None
     set: Annotated[dict[str, Formula], Field(min_length=1)]
     description: str = ""
+
+    @model_validator(mode="after")
+    def _one_occasion(self) -> "PulseEntry":
+        given = [key for key in ("every", "at", "when") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise ValueError(f"needs just one of every, at and when, but has {' and '.join(given) or 'none'}")
+        return self
 
 
 class BasinEntry(Section):

@@ -154,8 +154,9 @@ def _finish(
 
 def _results(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> Columns:
     results: dict[str, Any] = vars(outcomes) | outcomes.requested
+    results["survivors"] = sweep.model.survivors(outcomes.alive)
     if "basin" in sweep.variables:
-        codes = sweep.model.label(outcomes.survivors, parameters, outcomes.mean)
+        codes = sweep.model.label(outcomes.alive, parameters, outcomes.mean)
         results["basin"] = np.where(outcomes.answered, codes, NO_BASIN)
     results |= _expressions(sweep, parameters, outcomes)
     return {name: results[name] for name in (*sweep.variables, "reason")}

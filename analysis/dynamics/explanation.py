@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...kernels.outcomes import Outcomes
 from ...kernels.settings import Reason, Regime
 from ...kernels.solver import solve
 from ...kernels.trace import Entry, Trace
+from ...models.basins import survivor_names
 from ...models.checks import check_time
 from ...models.errors import located
 from ...models.loading import ModelSource
@@ -82,7 +82,7 @@ def explain(
 def _figures(question: Question, outcomes: Outcomes) -> dict[str, Any]:
     if not outcomes.answered[0]:
         return {}
-    survivors = np.array(list(question.model.states))[outcomes.alive(np.arange(1))[0]]
+    survivors = survivor_names(int(question.model.survivors(outcomes.alive)[0]), question.model.declared)
     figures = {name: float(getattr(outcomes, name)[0]) for name in ("exponent", "period", "multiplier")}
     return {"survivors": " ".join(survivors) or "none"} | figures
 
@@ -90,7 +90,7 @@ def _figures(question: Question, outcomes: Outcomes) -> dict[str, Any]:
 def _verdict(question: Question, outcomes: Outcomes) -> str:
     regime, reason, model = Regime(outcomes.regime[0]), Reason(outcomes.reason[0]), question.model
     if regime.has_basin:
-        code = model.label(outcomes.survivors, question.parameters[None], outcomes.mean)[0]
+        code = model.label(outcomes.alive, question.parameters[None], outcomes.mean)[0]
         return f"{regime.name}, in the basin {model.basins[code].name}"
     if regime == Regime.unresolved:
         return f"unresolved: {reason.meaning}. To settle it, {reason.advice}"

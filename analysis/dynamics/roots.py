@@ -203,9 +203,8 @@ class RootFinder:
         return bool(((self.distance(point, roots.point) < _SAME_END) | (on_its_face & ~roots.isolated)).any())
 
     def basin_codes(self, parameters: Floats, roots: Roots) -> NDArray[np.int16]:
-        bits = np.uint64(1) << np.arange(len(self.signed), dtype=np.uint64)
-        survivors = (((roots.point != 0) | self.signed) * bits).sum(axis=1, dtype=np.uint64)
-        return self.question.model.label(survivors, parameters[roots.owner], roots.point)
+        alive = (roots.point != 0) | self.signed
+        return self.question.model.label(alive, parameters[roots.owner], roots.point)
 
 
 def sorted_eigenvalues(jacobians: Floats) -> NDArray[np.complex128]:

@@ -127,7 +127,7 @@ def simulate(
     state[:, 0] = np.where(state[:, 0] == 0, 0.0, starts)
     log10 = np.where(compiled.signed, np.nan, np.where(series < -1e200, -np.inf, series / math.log(10)))
 
-    codes = model.label(fates.survivors, rows, fates.mean)
+    codes = model.label(fates.alive, rows, fates.mean)
     basins = [
         model.basins[code].name if known else "" for code, known in zip(codes, fates.answered, strict=True)
     ]

@@ -80,7 +80,7 @@ def outcomes(batch: Batch) -> Outcomes:
     answered, cycles = found.answered, found.regime == Regime.cycle
     if batch.settings.until == np.inf:
         found.state[answered] = answer.point[answered]
-    found.set_survivors(alive := answer.alive & answered[:, None])
+    found.alive = alive = answer.alive & answered[:, None]
     lowest = np.where(alive & ~orbits.model.troughless, answer.log_trough, np.inf).min(axis=1)
     found.trough[:] = np.where(
         lowest <= TOUCHED_ZERO, -np.inf, np.where(lowest < np.inf, lowest / np.log(10), np.nan)

@@ -79,7 +79,7 @@ def _adopt(
     batch: Batch, rows: Indices, lost: Flags, found: Outcomes, outcomes: Outcomes, holds: Flags
 ) -> Flags:
     """Just the `lost` must be missing from what was `found`."""
-    orbits, alive = batch.orbits, found.alive(np.arange(len(rows)))
+    orbits, alive = batch.orbits, found.alive
     holds = (
         holds
         & found.answered

@@ -55,7 +55,7 @@ def settle(batch: Batch, rows: Indices, alive: Flags) -> tuple[Outcomes, Flags]:
     runs.peak[:] = np.where(orbits.signed, orbits.peak[rows], runs.peak)
     found = batch.solve(runs, settings)
     stands = found.is_point
-    stands &= (found.alive(np.arange(len(rows))) == alive).all(axis=1)
+    stands &= (found.alive == alive).all(axis=1)
     places = np.flatnonzero(stands)
     lost = ~alive & ~orbits.absent(rows, orbits.point[rows])
     stands[places] = _keeps_out(

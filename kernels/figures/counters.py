@@ -36,7 +36,7 @@ def with_counters(
     means = tuple(int(np.searchsorted(kept, k)) for k in settings.means if k in kept)
     outcomes = fates(model.uncounted, parameters, starts[:, kept], replace(settings, means=means), stop)
     alive = np.zeros(starts.shape, bool)
-    alive[:, kept] = outcomes.alive(np.arange(len(starts)))
+    alive[:, kept] = outcomes.alive
 
     def widened(table: Floats) -> Floats:
         whole = np.full(starts.shape, np.nan)
@@ -56,7 +56,7 @@ def with_counters(
     if settings.until < math.inf:
         outcomes.state[:] = fates(model, parameters, starts, replace(settings, trace=None), stop).state
     alive[:, counting] = outcomes.answered[:, None] & ((limits != 0.0) | model.signed[counting])
-    outcomes.set_survivors(alive)
+    outcomes.alive = alive
     return outcomes
 
 

@@ -74,7 +74,7 @@ def reproduction(
     source, infected, starts = model.model, infected_mask(model.model), _cleared(model, parameters, starts)
     settings = Settings(min(settings.rtol, criteria.LOOSEST_IN_LOGS), settings.max_steps, ranges=True)
     free = fates(model, parameters, starts, settings, stop)
-    alive, found = free.alive(np.arange(len(starts))), timing(source, parameters)
+    alive, found = free.alive.copy(), timing(source, parameters)
     clear, autonomous = (
         free.answered & ~alive[:, infected].any(axis=1),
         (found.period == 0) & (not source.switched_by),
@@ -89,7 +89,7 @@ def reproduction(
     # Incidence such as b*S*I/N has no value at either end of a population's growth, but may have a limit.
     unbounded = (free.regime == Regime.diverged) | (simple & np.isnan(numbers))
     # Where others outlive the hosts, that limit would not say whether the infection can invade them.
-    if len(rows := np.flatnonzero(unbounded & autonomous & (free.survivors == 0))):
+    if len(rows := np.flatnonzero(unbounded & autonomous & ~free.alive.any(axis=1))):
         numbers[rows] = _on_the_way(model, parameters[rows], starts[rows], after[rows], settings, stop)
     turns = free.period / found.period
     in_step = (free.regime == Regime.cycle) & ~(np.abs(turns - np.round(turns)) > criteria.NUDGE_IN_TIME)

@@ -20,7 +20,7 @@ class Answers(NamedTuple):
     """The arrays of the outcomes that `record` fills, with a row for every run."""
 
     regime: NDArray[np.int8]
-    survivors: NDArray[np.uint64]
+    alive: Flags
     mean: Floats
     exponent: Floats
     lowest: Floats
@@ -66,7 +66,7 @@ def record(
     for k in range(len(rows)):
         if not wanted[k]:
             continue
-        run, mask, lowest = rows[k], np.uint64(0), math.inf
+        run, lowest = rows[k], math.inf
         doubtful = runs.time[run] * -exponents[k] > lingering * runs.steps[run]
         for i in range(len(troughless)):
             doubtful |= (
@@ -79,8 +79,8 @@ def record(
             continue
         for i in range(len(troughless)):
             alive = (points[k, i] > 0.0) & ~troughless[i]
-            mask |= np.uint64(alive | troughless[i]) << np.uint64(i)
+            answers.alive[run, i] = alive | troughless[i]
             lowest = min(lowest, min(points[k, i], runs.low[run, i]) if alive else math.inf)
             answers.mean[run, i] = points[k, i]
-        answers.regime[run], answers.survivors[run], answers.exponent[run] = _EQUILIBRIUM, mask, exponents[k]
+        answers.regime[run], answers.exponent[run] = _EQUILIBRIUM, exponents[k]
         answers.lowest[run], runs.status[run] = lowest if lowest < math.inf else math.nan, DONE

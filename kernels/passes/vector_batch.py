@@ -103,9 +103,7 @@ class VectorBatch:
         left, confirmed = np.flatnonzero(~proved), proved.copy()
         sizes = np.where(model.signed, runs.peak, runs.state) if model.signed.any() else runs.state
         at_rest(model, runs.parameters, sizes, rows, proofs.equilibrium, confirmed)
-        answers = Answers(
-            outcomes.regime, outcomes.survivors, outcomes.mean, outcomes.exponent, outcomes.trough
-        )
+        answers = Answers(outcomes.regime, outcomes.alive, outcomes.mean, outcomes.exponent, outcomes.trough)
         lingering = criteria.LINGERING if self.settings.until == math.inf else math.inf
         record(
             rows, confirmed, proofs.equilibrium, proofs.exponent, lingering, model.troughless, runs, answers

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..events import Pulse
 from ..expression import SWITCHES, TIME, Expression
 from ..model import Model
 from ..schema import Parameter, State
@@ -52,7 +51,7 @@ def on_circles(model: Model) -> Model:
         for x in changes.keys() & model.wraps.keys():
             angle = _in_radians(model, x, changes[x])
             changes |= {x: apply("cos", angle), _sine(x): apply("sin", angle)}
-        pulses[name] = Pulse(pulse.every, {x: changes[x] for x in states if x in changes})
+        pulses[name] = replace(pulse, changes={x: changes[x] for x in states if x in changes})
     parameters = {**model.parameters, _PULL: Parameter(value=1)}
     return replace(model, parameters=parameters, states=states, equations=rates, pulses=pulses, wraps={})
 

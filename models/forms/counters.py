@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..basins import Basin
-from ..events import Pulse
 from ..model import Model
 from .algebra import ONE, derivative, with_steps
 from .conservation import conserved_totals
@@ -52,7 +51,7 @@ def without(model: Model, counters: list[str]) -> Model:
         model,
         states={x: model.states[x] for x in kept},
         equations={x: model.equations[x] for x in kept},
-        pulses={name: Pulse(model.pulses[name].every, new) for name, new in changes.items() if new},
+        pulses={name: replace(model.pulses[name], changes=new) for name, new in changes.items() if new},
         infections={x: rate for x, rate in model.infections.items() if x in kept},
         basins=tuple(basins),
     )

@@ -42,6 +42,7 @@ def locked(model: Model) -> Model:
     rates, switches = Surfaces(model, lock.located, rates).resolved()
     jump = {x: named(x) for x in model.states} if model.pulses else {}
     for pulse in model.pulses.values():
+        assert pulse.every is not None
         count = over(named(TIME), pulse.every)
         due = step(minus(apply("floor", count), lock.stairs(count)))
         changes = {x: with_steps(new, model.populations) for x, new in pulse.changes.items()}

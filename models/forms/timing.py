@@ -226,6 +226,7 @@ def timing(model: Model, parameters: Floats, present: Flags | None = None) -> Ti
     period = period / (2 if np.any(period > 0) and _repeats_twice(model) else 1)
     valid = np.ones(len(parameters), bool)
     for pulse in model.pulses.values():
+        assert pulse.every is not None
         every = pulse.every.evaluate(columns)
         last, own = _long_run(model, known, pulse.changes.values())
         felt = np.where(_acts(model, pulse.changes, parameters, present), _common(every, own), 0.0)

@@ -42,7 +42,7 @@ class Draft:
     def converted(self) -> Conversion:
         if not self.equations:
             raise InputError("has no differential equation")
-        limits.at_most(len(self.equations), limits.STATES, "states")
+        limits.at_most(len(self.equations), limits.DECLARED_STATES, "states")
         limits.at_most(len(self.parameters), limits.PARAMETERS, "parameters")
         limits.at_most(len(self.expressions), limits.PARAMETERS, "expressions")
         names = _spellings([*self.parameters, *self.equations, *self.expressions])

@@ -31,9 +31,9 @@ _INDEX = "i'"
 
 def from_xpp(text: str) -> Conversion:
     file = read_declarations(text)
-    for line, *_ in list(file.equations.values())[limits.STATES :]:
+    for line, *_ in list(file.equations.values())[limits.DECLARED_STATES :]:
         with located(f"line {line}:"):
-            limits.at_most(len(file.equations), limits.STATES, "states")
+            limits.at_most(len(file.equations), limits.DECLARED_STATES, "states")
     reader, spelled = _Reader(file), file.spellings
     draft = Draft(title(text), {spelled[name]: value for name, value in file.parameters.items()})
     draft.equations = {spelled[name]: reader.read(entry) for name, entry in file.equations.items()}

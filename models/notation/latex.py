@@ -23,7 +23,7 @@ def equations_latex(file: ModelFile) -> str:
     sides += [(_symbol(name), text) for name, text in file.expressions.items()]
     rows = [f"{left} &= {_latex(parse(text, names), time)}" for left, text in sides]
     for pulse in file.pulses.values():
-        every = rf"\quad \text{{every }} {_latex(parse(pulse.every, names), time)}"
+        every = rf"\quad \text{{every }} {_latex(parse(str(pulse.every), names), time)}"
         rows += [
             rf"{_symbol(x)} &\to {_latex(parse(text, names), time)} {every}" for x, text in pulse.set.items()
         ]

@@ -118,7 +118,9 @@ def test_labelling_a_block_leaves_none_of_its_tables_to_the_garbage_collector():
     alive = weakref.ref(points)
     gc.disable()
     try:
-        ecobasin.load_model("stage-predator").label(np.full(3, 13), np.ones((3, 12)), points)
+        ecobasin.load_model("stage-predator").label(
+            np.tile([True, False, True, True], (3, 1)), np.ones((3, 12)), points
+        )
         del points
         assert alive() is None
     finally:

@@ -135,8 +135,8 @@ class Face:
 
     def __init__(self, family: Family, alive: Flags, values: Floats, points: Floats) -> None:
         self.family, self.alive, self.size = family, alive, int(alive.sum())
-        self._mask = np.array([sum(1 << k for k in np.flatnonzero(alive).tolist())], np.uint64)
-        conditions = [b.where for b in family.model.basins if b.where and b.survivors == self._mask[0]]
+        mask = family.model.survivors(alive[None])[0]
+        conditions = [b.where for b in family.model.basins if b.where and b.survivors == mask]
         comparisons = [part for where in conditions for part in parts(where) if part.kind[0] in "<>"]
         self._margins = [minus(*part.operands) for part in dict.fromkeys(comparisons)]
         self._code = None if conditions else self._label(family.rows(values), points[0])
@@ -147,7 +147,7 @@ class Face:
         self.groups = [np.flatnonzero(group == k) for k in range(count)]
 
     def _label(self, row: Floats, point: Floats) -> int:
-        return int(self.family.model.label(self._mask, row, point[None])[0])
+        return int(self.family.model.label(self.alive[None], row, point[None])[0])
 
     def basin(self, values: Floats, point: Floats) -> int:
         return self._label(self.family.rows(values), point) if self._code is None else self._code

@@ -91,7 +91,7 @@ class Irregular:
     def _check_against(self, values: Floats, ends: Outcomes) -> None:
         """Adds a doubt if runs end where the diagram has nothing stable to show for them."""
         family, stretches = self.family, stable_stretches(self.diagram)
-        basins = family.model.label(ends.survivors, family.rows(values), ends.mean)
+        basins = family.model.label(ends.alive, family.rows(values), ends.mean)
         # The ends of a range are often degenerate.
         inner = (values > family.low[0]) & (values < family.high[0])
 
@@ -135,7 +135,7 @@ class Irregular:
 
     def _seed(self, values: Floats, ends: Outcomes) -> None:
         diagram, low, high = self.diagram, ends.requested["low"], ends.requested["high"]
-        states = np.where(ends.alive(np.arange(len(values))), ends.state, 0.0)
+        states = np.where(ends.alive, ends.state, 0.0)
         # Under a conserved total, a point that attracts is called neutral.
         isolated = (ends.regime == Regime.equilibrium) | (
             bool(len(self.family.question.compiled.totals)) and not diagram.has_a_line
@@ -161,9 +161,9 @@ class Irregular:
         diagram.branch_off()
 
     def _note(self, looks: dict[float, _Look], values: Floats, ends: Outcomes) -> None:
-        basins = self.family.model.label(ends.survivors, self.family.rows(values), ends.mean)
+        basins = self.family.model.label(ends.alive, self.family.rows(values), ends.mean)
         moving = _moving(ends)
-        states = np.where(ends.alive(np.arange(len(values))), ends.state, 0.0)
+        states = np.where(ends.alive, ends.state, 0.0)
         for k, value in enumerate(values.tolist()):
             looks[value].certain &= bool(ends.regime[k] != Regime.unresolved)
             if moving[k]:
@@ -256,7 +256,7 @@ class Irregular:
         nudges = _TWIN * np.random.default_rng(0).normal(size=(len(values) * _TWINS, len(state)))
         values, ends = self._solve(np.repeat(values, _TWINS), state * (1 + nudges))
         stays = _moving(ends) & (
-            self.family.model.label(ends.survivors, self.family.rows(values), ends.mean) == basin
+            self.family.model.label(ends.alive, self.family.rows(values), ends.mean) == basin
         )
         return stays.reshape(-1, _TWINS), (~stays & (ends.regime != Regime.unresolved)).reshape(-1, _TWINS)
 

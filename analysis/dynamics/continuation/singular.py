@@ -52,7 +52,7 @@ def _attracts(face: Face, values: Floats, states: Floats, resting: bool) -> tupl
     family, starts = face.family, _beside(face, states)
     flat = family.question.onto_totals(starts.reshape(-1, len(face.alive)))
     ends = solve(family.question.compiled.unheld, family.rows(np.tile(values, len(starts))), flat, _SETTINGS)
-    back = ends.answered & (ends.alive(np.arange(len(flat))) == face.alive).all(axis=1)
+    back = ends.answered & (ends.alive == face.alive).all(axis=1)
     if resting:
         gap = np.abs(ends.state - np.tile(states, (len(starts), 1))) / np.maximum(np.abs(flat), family.sizes)
         back &= (gap < _SAME_STATE).all(axis=1)
