@@ -50,6 +50,17 @@ def located(place: str) -> Iterator[None]:
         raise InputError(f"{place} {error}" if place else str(error)) from None
 
 
+def in_callers_words(*, command: str, python: str) -> str:
+    """The words that suit the caller: `--overwrite` inside an ecobasin command, else `overwrite=True`.
+
+    A worker's thread cannot tell who called, so a message that is made there must suit both.
+    """
+    import click
+
+    context = click.get_current_context(silent=True)
+    return command if context and context.find_root().command.name == "ecobasin" else python
+
+
 def printable(text: object, also: str = "") -> str:
     """With spaces for control characters, as text from a file must not carry commands for a terminal."""
     return "".join(c if c.isprintable() or c in also else " " for c in str(text))

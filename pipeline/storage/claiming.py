@@ -4,7 +4,7 @@ import os
 import warnings
 from functools import partial
 
-from ...models.errors import InputError
+from ...models.errors import InputError, in_callers_words
 from ..sweeps import Sweep
 from ..variables import dtype_of, variable
 from .creation import build_store
@@ -27,8 +27,9 @@ def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool =
         folder.create(partial(build_store, sweep), replace=occupied)
     store = Store(path)
     if differs := difference(store.sweep, sweep):
+        overwriting = in_callers_words(command="--overwrite", python="overwrite=True")
         raise InputError(
-            f"{path}: holds another sweep: {differs}. Choose another name, or replace it with --overwrite"
+            f"{path}: holds another sweep: {differs}. Choose another name, or replace it with {overwriting}"
         )
     if store.missing_coordinates():
         with folder.errors():
