@@ -1,5 +1,6 @@
 """A table of runs: checked in one pass, and held until it is among the results."""
 
+import copy
 import hashlib
 import io
 import os
@@ -10,6 +11,7 @@ import warnings
 import weakref
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +21,14 @@ from numpy.typing import NDArray
 from ..models.errors import InputError, located, quoted, suggestion
 from ..models.model import Model
 from ..models.names import canonical, declared_as
-from .cells import NumberReader, number_in
+from ..models.sheets import NumberReader, number_in
+from .kept_columns import KeptColumn
 from .table_sources import Source, file_source, memory_source
 
 Columns = dict[str, NDArray[Any]]
 _TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|somme|suma|gesamt|итого|合计):?", re.IGNORECASE)
+_INDEX = re.compile(r"|Unnamed: 0|\.\.\.1")
+"""The header that R or pandas gives the numbers of the rows."""
 
 
 class Table:
@@ -39,9 +44,10 @@ class Table:
         in_memory: bool = False,
     ) -> None:
         self.size, self._reserved = 0, reserved
-        self._model, self._hash = model, hashlib.sha256()
+        self._model, self._varied_hash = model, hashlib.sha256()
         self._spool = io.BytesIO() if in_memory else tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
+        self._spool_owner: Table | None = None
         from_file = isinstance(table, str | os.PathLike)
         self._place = f"{table}:" if from_file else "[table]"
         with located(self._place), ExitStack() as stack:
@@ -50,9 +56,19 @@ class Table:
             )
             self._read(source)
 
-    @property
+    @cached_property
     def digest(self) -> str:
-        return self._hash.hexdigest()
+        whole = self._varied_hash.copy()
+        for chunk in self.chunks(50_000) if self.carried else ():
+            whole.update(repr([chunk[name].tolist() for name in self.carried]).encode("utf-8", "replace"))
+        return whole.hexdigest()
+
+    def as_first_released(self) -> "Table":
+        """The first releases made numbers of every column that looked numeric. Their stores need this."""
+        former = copy.copy(self)
+        former.carried, former._spool_owner = self._looks_numeric, self
+        vars(former).pop("digest", None)
+        return former
 
     def chunks(self, size: int) -> Iterator[Columns]:
         """The columns again, `size` rows at a time."""
@@ -87,21 +103,16 @@ class Table:
         others = _name_other_columns(source.header, varied, [*self._reserved, *self._model.defaults])
         self.varied = list(varied.values())
         reader = NumberReader(semicolons=source.semicolons)
-        has_text: set[str] = set()
-        has_numbers: set[str] = set()
+        kept = {k: KeptColumn() for k in others}
         not_finite = 0
         for rows, columns in source.batches:
             batch: dict[str, Any] = {}
             for k, name in varied.items():
                 batch[name] = self._numbers(reader, columns[k], rows, source.header[k], name)
                 not_finite += int(np.count_nonzero(~np.isfinite(batch[name])))
-            self._hash.update(np.column_stack(list(batch.values())).tobytes())
+            self._varied_hash.update(np.column_stack(list(batch.values())).tobytes())
             for k, name in others.items():
-                batch[name] = cells = [
-                    "" if cell is None else str(cell).strip().replace("\xa0", " ") for cell in columns[k]
-                ]
-                if name not in has_text and any(cells):
-                    (has_numbers if all(map(_is_figure, set(cells))) else has_text).add(name)
+                batch[name] = kept[k].add(columns[k], rows)
             pickle.dump(batch, self._spool)
             self.size += len(rows)
             last = rows[-1], [batch[name][-1] for name in others.values()]
@@ -114,23 +125,29 @@ class Table:
             )
         if not_finite:
             self._warn(f"{not_finite:,} values are not finite; their runs will be invalid")
-        self.carried = {}
+        self.carried: dict[str, bool] = {}
+        self._looks_numeric: dict[str, bool] = {}
         for k, name in others.items():
-            header = source.header[k]
-            is_index = k == 0 and re.fullmatch(r"|Unnamed: 0|\.\.\.1", header)
-            if name in has_text or (name in has_numbers and not is_index):
-                self.carried[name] = name not in has_text
-                if self.carried[name]:
-                    hint = suggestion(header, self._model.defaults)
-                    self._warn(
-                        f"the column {quoted(header)} is not in {self._model.name} and changes no run{hint}"
-                    )
-                if header and name != header:
-                    self._warn(f"the column {quoted(header)} is stored as {quoted(name)}")
-        for chunk in self.chunks(50_000) if self.carried else ():
-            self._hash.update(
-                repr([chunk[name].tolist() for name in self.carried]).encode("utf-8", "replace")
-            )
+            self._keep(kept[k], name, source.header[k], reader, is_first=k == 0)
+
+    def _keep(
+        self, column: KeptColumn, name: str, header: str, reader: NumberReader, *, is_first: bool
+    ) -> None:
+        if column.first_uncalculated:
+            row, cell = column.first_uncalculated
+            self._warn(f"row {row}, column {quoted(header)} is kept empty, as {cell.complaint}")
+        is_numeric = column.is_numeric(reader.decimal_marks, reader.usual_mark)
+        is_index = is_first and not column.has_text and _INDEX.fullmatch(header)
+        if not column.has_cells or (is_index and is_numeric):
+            return
+        self.carried[name] = is_numeric
+        if not is_index:
+            self._looks_numeric[name] = not column.has_text
+        if not column.has_text:
+            hint = suggestion(header, self._model.defaults)
+            self._warn(f"the column {quoted(header)} is not in {self._model.name} and changes no run{hint}")
+        if header and name != header:
+            self._warn(f"the column {quoted(header)} is stored as {quoted(name)}")
 
     def _numbers(
         self, reader: NumberReader, cells: Sequence[Any], rows: Sequence[int], header: str, name: str
@@ -147,11 +164,6 @@ class Table:
 
     def _warn(self, message: str) -> None:
         warnings.warn(f"{self._place} {message}", stacklevel=2)
-
-
-def _is_figure(cell: str) -> bool:
-    """Codes such as 007 are text."""
-    return cell in ("", "NA") or (number_in(cell) is not None and not re.match(r"0\d", cell))
 
 
 def _match_columns(header: Sequence[str], model: Model) -> dict[int, str]:

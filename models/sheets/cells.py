@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.errors import InputError, quoted
-from ..models.names import canonical
+from ..errors import InputError, quoted
+from ..names import canonical
 
 _PLAIN = re.compile(r"[0-9eE+\-. \n]*")
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf|infinity)")
@@ -19,6 +20,27 @@ _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}(?P<gap>[ '’.,])[0-9]{3}(?:(?P=gap)[0-9]{3})*(?P<rest>[.,][0-9]*)?"
 )
 _SIGNS = str.maketrans("−–d٫", "--e.")
+
+
+@dataclass(frozen=True)
+class Uncalculated:
+    """A workbook's cell that has a formula and no value, as programs other than spreadsheets write it."""
+
+    formula: str
+
+    def __str__(self) -> str:
+        return self.formula
+
+    @property
+    def complaint(self) -> str:
+        return (
+            f"the formula {quoted(self.formula)} has no stored value; "
+            "recalculate and save the workbook in a spreadsheet, or write values in place of formulas"
+        )
+
+
+def is_blank(cells: Sequence[Any]) -> bool:
+    return not any(cell is not None and str(cell).strip() for cell in cells)
 
 
 def _normalised(text: str) -> tuple[str, str]:
@@ -43,12 +65,17 @@ def number_in(cell: Any) -> float | None:
     return float(cell)
 
 
+def could_be_thousands(text: str) -> bool:
+    """As the mark in 1,250 or 1.250 could."""
+    return any(pattern.match(canonical(text).strip().translate(_SIGNS)) for pattern in _TWO_WAYS.values())
+
+
 class NumberReader:
     """Reads the columns of one table, and keeps the evidence on what its points and commas mean."""
 
     def __init__(self, *, semicolons: bool = False) -> None:
-        self._semicolons = semicolons
-        self._decimal_marks: set[str] = set()
+        self.usual_mark = "," if semicolons else "."
+        self.decimal_marks: set[str] = set()
         self._doubts: dict[str, str] = {}
 
     def read(self, cells: Sequence[Any], place: Callable[[int], str]) -> NDArray[np.float64]:
@@ -62,9 +89,8 @@ class NumberReader:
 
     def check(self) -> None:
         """Refuse a cell such as 1,250 unless the rest of the table shows what it means."""
-        usual = "," if self._semicolons else "."
         for mark, place in self._doubts.items():
-            if (self._decimal_marks or {usual}) != {mark}:
+            if (self.decimal_marks or {self.usual_mark}) != {mark}:
                 raise InputError(
                     f'{place} is ambiguous: "{mark}" could mark decimals or thousands. '
                     "Save the table with one decimal mark and no thousands separators"
@@ -84,18 +110,20 @@ class NumberReader:
             index = text.count("\n", 0, doubts[0].start())
             self._doubts[mark] = f"{place(index)}: {quoted(cells[index])}"
         if text.count(mark) > len(doubts):
-            self._decimal_marks.add(mark)
+            self.decimal_marks.add(mark)
         return numbers
 
     def _read_cell(self, cell: Any, index: int, place: Callable[[int], str]) -> float:
+        if isinstance(cell, Uncalculated):
+            raise InputError(f"{place(index)}: {cell.complaint}")
         number = number_in(cell)
-        if number is None and (cell is None or not str(cell).strip()):
+        if number is None and is_blank([cell]):
             raise InputError(f"{place(index)} is empty")
         if number is None:
             raise InputError(f"{place(index)}: {quoted(cell)} is not a number")
         if isinstance(cell, str) and (mark := _normalised(cell)[1]):
-            if _TWO_WAYS[mark].match(canonical(cell).strip().translate(_SIGNS)):
+            if could_be_thousands(cell):
                 self._doubts.setdefault(mark, f"{place(index)}: {quoted(cell)}")
             else:
-                self._decimal_marks.add(mark)
+                self.decimal_marks.add(mark)
         return number
