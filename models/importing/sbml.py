@@ -103,7 +103,7 @@ class _Converter:
                 f"The stoichiometry on {place(reference)[:-1]} is not given, and is taken as 1"
             )
             return ONE
-        return number(reference.getStoichiometry())
+        return _fixed_stoichiometry(reference)
 
     def _size(self, species: Any) -> Expression:
         if self._model.getCompartment(species.getCompartment()) is None:
@@ -138,7 +138,7 @@ class _Converter:
                 )
             return number(element.getSize() if element.isSetSize() else 1)
         if isinstance(element, libsbml().SpeciesReference):
-            return number(element.getStoichiometry())
+            return _fixed_stoichiometry(element)
         return number(element.getValue() if element.isSetValue() else math.nan)
 
     def _add_species(self, changes: dict[str, list[Expression]]) -> None:
@@ -225,6 +225,13 @@ def _references(reaction: Any) -> list[tuple[Any, bool]]:
     return [(r, False) for r in reaction.getListOfReactants()] + [
         (r, True) for r in reaction.getListOfProducts()
     ]
+
+
+def _fixed_stoichiometry(reference: Any) -> Expression:
+    """libSBML takes a stoichiometryMath that is one rational number apart, and keeps no formula."""
+    return number(
+        reference.getStoichiometry() / reference.getDenominator() if reference.getDenominator() else math.nan
+    )
 
 
 def _with_conditions(formula: Expression) -> Expression:

@@ -10,6 +10,14 @@ from ..errors import InputError, located, printable, quoted
 _NO_ODE = "which is no ordinary differential equation"
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _HARMLESS_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
+_RULES_OF_COMMENTARY = {
+    *range(10307, 10310),  # Metaids, and the syntax of SBO terms.
+    *range(10401, 10405),  # Annotations.
+    *range(10801, 10806),  # Notes.
+    *range(21003, 21007),  # A constraint's message.
+    *range(99401, 99410),  # RDF.
+}
+"""Validation rules, by their numbers in SBML's specification and libSBML, that no equation depends on."""
 
 
 def libsbml() -> Any:
@@ -33,7 +41,8 @@ def read_document(text: str) -> Any:
     _check_xml(text)
     document = libsbml().readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for k in range(document.getNumErrors()):
-        if (error := document.getError(k)).isError() or error.isFatal():
+        error = document.getError(k)
+        if error.isFatal() or (error.isError() and error.getErrorId() not in _RULES_OF_COMMENTARY):
             raise InputError(f"{place(error)} is not valid SBML: {printable(error.getShortMessage())}")
     model = document.getModel()
     if model is None or document.getLevel() < 2:

@@ -70,11 +70,22 @@ class MathReader:
         definition = self._functions.get(name)
         if definition is None or definition.getBody() is None:
             raise InputError(f"calls {quoted(name)}, which is not defined")
-        if "distribution" in definition.getAnnotationString():
-            raise InputError(f"calls {quoted(name)}, which is noise and no ordinary differential equation")
+        _check_means_its_body(definition)
         check_arguments(name, definition.getNumArguments(), len(operands))
         bound = {definition.getArgument(k).getName(): operand for k, operand in enumerate(operands)}
         return self._value(definition.getBody(), bound, depth + 1)
+
+
+def _check_means_its_body(definition: Any) -> None:
+    """An annotation can declare a function to be something that MathML lacks. Its body is then a stand-in."""
+    annotation, name = definition.getAnnotation(), quoted(definition.getId())
+    for child in map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ():
+        if child.getURI() == "http://sbml.org/annotations/distribution":
+            raise InputError(f"calls {name}, which is noise and no ordinary differential equation")
+        if child.getURI() == "http://sbml.org/annotations/symbols" and "Derivative" in child.getAttrValue(
+            "definition"
+        ):
+            raise InputError(f"calls {name}, which stands for rateOf and cannot be carried over")
 
 
 def _operands(node: Any, kind: str) -> list[Any]:

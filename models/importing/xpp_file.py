@@ -45,12 +45,15 @@ class XppFile:
     parameters: dict[str, float] = field(default_factory=dict)
     equations: dict[str, Definition] = field(default_factory=dict)
     fixed: dict[str, Definition] = field(default_factory=dict)
+    derived: set[str] = field(default_factory=set)
+    """The fixed quantities that are marked with !, which XPPAUT works out once, before a run."""
     functions: dict[str, Definition] = field(default_factory=dict)
     starts: dict[str, Definition] = field(default_factory=dict)
     outputs: list[tuple[str, Definition]] = field(default_factory=list)
     options: dict[str, Definition] = field(default_factory=dict)
     folded: dict[str, int] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def declare(self, name: str) -> str:
         if name.lower() in (*self.spellings.keys() & {name.lower()}, "t", "pi"):
@@ -61,7 +64,7 @@ class XppFile:
 
 def read_declarations(text: str) -> XppFile:
     file = XppFile()
-    for statement in statements(text):
+    for statement in statements(text, file.notes):
         with located(f"line {statement.line}:"):
             _read(file, statement)
     return file
@@ -86,6 +89,8 @@ def _read(file: XppFile, statement: Statement) -> None:
         file.equations[file.declare(found[1] or found[2])] = Definition(line, found[3])
     elif found := _DEFINITION.fullmatch(text):
         _read_definition(file, statement, found[2], found[3], found[4].strip())
+        if found[1] and found[3] is None:
+            file.derived.add(found[2].lower())
     elif re.match(r"0\s*=", text):
         raise InputError(f"0= is an algebraic rule, {_NO_ODE}")
     else:
@@ -97,6 +102,8 @@ def _read_option(file: XppFile, key: str, value: Definition) -> None:
         raise InputError(f"{key}={value.text[:20]} makes the model a discrete map, {_NO_ODE}")
     if key.startswith("dll_"):
         raise InputError(f"{key[:20]} is {_REFUSED['export']}")
+    # XPPAUT reads no further in a key than the name that it knows.
+    key = next((known for known in ("fold", "tor_per", "t0") if key.startswith(known)), key)
     if key == "fold":
         file.folded[value.text.lower()] = value.line
     else:
@@ -147,6 +154,6 @@ def _read_command(file: XppFile, statement: Statement) -> None:
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
-    """Split at commas or spaces. A name alone has an empty value."""
-    words = "=".join(part.strip() for part in text.rstrip("; ").split("=")).replace(",", " ").split()
+    """Split at commas, semicolons or spaces. A name alone has an empty value."""
+    words = re.sub("[,;]", " ", "=".join(part.strip() for part in text.split("="))).split()
     return [(word.partition("=")[0], word.partition("=")[2]) for word in words]

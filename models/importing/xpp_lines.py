@@ -12,6 +12,7 @@ from ..parser import parse
 
 _RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
 _INDEX = re.compile(r"\[([^\[\]]*)\]")
+_KNOWN_INDEX = re.compile(r"\s*-?\d+\s*|j\s*([-+*]\s*\d+\s*)?")
 _LAST = re.compile(r"d[a-z]*(\s+[^=(/'\s][^=]*)?", re.IGNORECASE)
 
 
@@ -31,10 +32,11 @@ def title(text: str) -> str:
     return ""
 
 
-def statements(text: str) -> list[Statement]:
+def statements(text: str, notes: list[str]) -> list[Statement]:
+    """Adds to `notes` where XPPAUT reads a line otherwise than it looks."""
     found: list[Statement] = []
     characters = 0
-    for statement in _expanded(_joined(text)):
+    for statement in _expanded(_joined(text, notes), notes):
         found.append(statement)
         characters += len(statement.text)
         with located(f"line {statement.line}:"):
@@ -43,14 +45,27 @@ def statements(text: str) -> list[Statement]:
     return found
 
 
-def _joined(text: str) -> Iterator[Statement]:
-    pieces: list[str] = []
+def _uncommented(text: str, notes: list[str]) -> Iterator[tuple[int, str]]:
+    """Lines with their numbers. In XPPAUT, a backslash anywhere continues a line, even a comment."""
+    comment = ""
     for number_, line in enumerate([*text.split("\n"), ""], 1):
-        line = line.strip()
+        line, is_continued = line.strip(), comment.endswith("\\")
         if re.match(r"#include\b", line):
             raise InputError(f"line {number_}: #include would open another file; paste its lines in")
-        if not pieces and line.startswith('"'):
-            continue
+        is_comment = line.startswith(("#", '"'))
+        if "\\" in comment and line and not is_comment and not _LAST.fullmatch(line):
+            notes.append(
+                f"Line {number_} is left out, as the \\ before it continues a comment"
+                if is_continued
+                else f"Line {number_} is read, though XPPAUT skips it for the \\ in the comment before it"
+            )
+        comment = line if is_comment or is_continued else ""
+        yield number_, "" if comment and not _LAST.fullmatch(line) else line
+
+
+def _joined(text: str, notes: list[str]) -> Iterator[Statement]:
+    pieces: list[str] = []
+    for number_, line in _uncommented(text, notes):
         # Inside the braces of an integral, # is a convolution.
         line = (
             line if re.search(r"(?i)\bint[{\[]", line.partition("#")[0]) else line.partition("#")[0]
@@ -67,7 +82,7 @@ def _joined(text: str) -> Iterator[Statement]:
             yield statement
 
 
-def _expanded(lines: Iterator[Statement]) -> Iterator[Statement]:
+def _expanded(lines: Iterator[Statement], notes: list[str]) -> Iterator[Statement]:
     for line, text, _ in lines:
         span = _RANGE.search(text)
         if span is None:
@@ -87,6 +102,17 @@ def _expanded(lines: Iterator[Statement]) -> Iterator[Statement]:
             if high < low:
                 raise InputError(f"has the empty range {quoted(span.group())}")
             limits.at_most(high - low + 1, limits.IMPORT_LINES, "entries in an array")
+        odd = [
+            index
+            for inner in block
+            for index in _INDEX.findall(inner.text)
+            if not _KNOWN_INDEX.fullmatch(index)
+        ]
+        if odd:
+            notes.append(
+                f"The index {quoted(f'[{odd[0]}]')} in the array of line {line} is worked out as written, "
+                "though XPPAUT reads only [j], [j+n], [j-n] and [j*n] so"
+            )
         yield from _copies(block, range(low, high + 1))
 
 

@@ -1,6 +1,7 @@
 """Small SBML files against closed forms."""
 
 import math
+import re
 
 import libsbml
 import numpy as np
@@ -100,6 +101,42 @@ def test_local_parameters_functions_and_boundary_species():
     assert imported(text).defaults == {"V": 2, "A": 3, "k": 0.5, "r_k": 4, "B": 0}
 
 
+@pytest.mark.parametrize("named", ["", 'id="yield"'])
+def test_a_rational_stoichiometry(named):
+    converted = libsbml.readSBMLFromString(document())
+    assert converted.setLevelAndVersion(2, 4, False)
+    tenth = (
+        f'<speciesReference {named} species="B"><stoichiometryMath>'
+        '<math xmlns="http://www.w3.org/1998/Math/MathML"><cn type="rational">1<sep/>10</cn></math>'
+        "</stoichiometryMath></speciesReference>"
+    )
+    text = re.sub('<speciesReference species="B".*?/>', tenth, libsbml.writeSBMLToString(converted))
+    assert at_time_one(text)["B"] == pytest.approx(2 + 0.6 * (1 - math.exp(-0.5)))
+
+
+def with_function(annotation):
+    return document(
+        FunctionDefinitions=f'<functionDefinition id="f"><annotation>{annotation}</annotation>'
+        f"{math_of('lambda(a, a)')}</functionDefinition>",
+        Reactions=reaction("r", "A", "B", "f(k)*A*V"),
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_function('<n:about xmlns:n="http://example.org/">volume of distribution</n:about>'),
+        with_function("<about>no namespace</about>"),
+        document().replace('<model id="m">', '<model id="m"><notes>Plain text</notes>'),
+        document().replace('<model id="m">', '<model id="m"><notes><p>No namespace</p></notes>'),
+        document().replace('<model id="m">', '<model id="m" metaid="1 a" sboTerm="62">'),
+    ],
+    ids=range(5),
+)
+def test_commentary_changes_nothing(text):
+    assert at_time_one(text) == pytest.approx(DECAY)
+
+
 def test_initial_assignments():
     assignments = "".join(
         f'<initialAssignment symbol="{name}">{math_of(formula)}</initialAssignment>'
@@ -137,6 +174,7 @@ def test_mathml(formula, value):
 
 EVENT = f"""<event id="dose" useValuesFromTriggerTime="true">
 <trigger initialValue="true" persistent="true">{math_of("A < 1")}</trigger></event>"""
+DERIVATIVE = '<symbols xmlns="http://sbml.org/annotations/symbols" definition="wiki/Derivative"/>'
 COMP = 'xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:required="true" level='
 
 
@@ -147,6 +185,8 @@ COMP = 'xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:requi
         (document(Rules=f"<algebraicRule>{math_of('k - A')}</algebraicRule>"), "algebraic rule"),
         (document(Rules=rule("rate", "k", "delay(A, 1)")), "delay"),
         (document(Rules=rule("rate", "k", "rateOf(A)")), "rateOf"),
+        (with_function('<distribution xmlns="http://sbml.org/annotations/distribution"/>'), "noise"),
+        (with_function(DERIVATIVE), "rateOf"),
         (document(Rules=rule("rate", "k", "q")), '"q", which is not defined'),
         (document(Rules=rule("rate", "A", "1")), "both set and changed"),
         (document(Rules=rule("assignment", "V", "piecewise(1, time < 1, 2)")), "can jump"),

@@ -98,9 +98,38 @@ def test_arrays_and_blocks():
     assert imported(text).states["y2"].initial == 4
 
 
+def test_a_derived_quantity_is_worked_out_once():
+    text = "par k=3\n!a=x*k\n!b=a+1\nx'=-a\ny'=b\ninit x=1"
+    assert rates(text, x=100.0) == {"x": -3, "y": 4}
+    assert rates(text, x=100.0, k=5.0) == {"x": -5, "y": 6}
+    assert "no other start changes them: a" in " ".join(from_xpp(text).notes)
+
+
+def test_a_derived_quantity_stands_among_the_parameters():
+    text = "par a=1\n!b=2*a\npar c=7\nu=10\n!d=3\nv=20\nx'=shift(a,1)\ny'=shift(u,1)"
+    assert rates(text) == {"x": 2, "y": 20}
+
+
+def test_semicolons_part_a_list():
+    model = imported("par a=1; b=2;c=3;\ninit x=4; y=5\nx'=a+b\ny'=c\n@ total=5; t0=1")
+    assert model.defaults == {"a": 1, "b": 2, "c": 3, "x": 4, "y": 5}
+
+
+def test_a_backslash_continues_a_comment():
+    text = "x'=-x\ninit x=1\n#init y=2,\\\ninit x=2\n# \\beta is the rate\npar b=3"
+    assert imported(text).defaults == {"b": 3, "x": 1}
+    assert all(told in " ".join(from_xpp(text).notes) for told in ("Line 4 is left out", "Line 6 is read"))
+
+
+def test_an_index_that_xppaut_misreads_is_announced():
+    assert '"[2*j]"' in " ".join(from_xpp("x[1..2]'=[2*j]").notes)
+    assert "index" not in " ".join(from_xpp("x[1..2]'=[j*2]+[j-1]*x[1]").notes)
+
+
 def test_the_first_time_and_angles():
     assert rates("x'=t\n@ t0=5", time=1.0) == {"x": 6}
     assert imported("x'=1\n@ fold=x,tor_per=3").wraps["x"].number == 3
+    assert imported("x'=1\n@ fold=x,tor_period=3").wraps["x"].number == 3
 
 
 @pytest.mark.parametrize(
@@ -125,6 +154,9 @@ def test_which_states_may_be_negative(text, signed):
         ("y'=delay(y,1)", "delay"),
         ("y(t+1)=y", "map"),
         ("@ meth=discrete", "map"),
+        ("@ total=5;meth=discrete", "map"),
+        ("@ dt=-.05", "dt=-.05 runs time backwards"),
+        ("!a=w\nw=2*x", 'worked out once, but uses "w"'),
         ("wiener w", "noise"),
         ("y'=ran(1)", "noise"),
         ("markov z 2", "Markov"),
