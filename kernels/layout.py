@@ -76,6 +76,8 @@ class Functions(NamedTuple):
     prepare: int
     rates: int
     jacobian: int
+    newton: int
+    """Of a large model, a Newton step by sparse elimination. Otherwise zero."""
     constant_count: int
     signed: Flags
 
@@ -93,7 +95,7 @@ class Stepper(NamedTuple):
 
 class Bounds(NamedTuple):
     address: int
-    """Of the generated bounds on the Jacobian."""
+    """Of the generated bounds on the Jacobian, or for a large model on r."""
     share: float
     """r sums the Jacobian's change along a path. If that is linear, as in mass action, its mean is half."""
     constant_count: int

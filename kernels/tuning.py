@@ -3,6 +3,9 @@
 They can move a figure within the tolerance, but they weigh no evidence.
 """
 
+MOST_DENSE_STATES = 64
+"""A model with more has a sparse Jacobian, and the proof that needs no modes."""
+
 # The vector pass
 
 BURST = 24
@@ -42,6 +45,8 @@ RK4_BUDGET = 32768
 
 FIRST_TRIGGER = 0.03
 """The distance at which it is first tried. From farther it fails for the weak spirals that would gain."""
+LARGE_TRIGGER = 3e-4
+"""The same for a large model, whose proof costs as much as a thousand steps. Saddles are tried sooner."""
 NEARER = 1.5
 """After a failure, it waits until the run is this many times nearer than its shortfall asks."""
 USUAL_SHORTFALL = 3.0

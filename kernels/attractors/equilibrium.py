@@ -14,25 +14,22 @@ from ...models.arrays import Floats, Indices
 from .. import criteria, tuning
 from ..compiler import kernel, merged
 from ..layout import Bounds, Functions, Runs
-from ..simd.arena import load, save, take, take_flags
-from ..simd.control import Condition, Variable, backwards, loop, stop_unless, when
+from ..simd.arena import save, take
+from ..simd.control import Variable, backwards, loop, stop_unless, when
 from ..simd.elementary import UNBOUNDED
 from ..simd.lanes import (
     WIDTH,
     Lanes,
-    Mask,
     Rows,
     call,
-    everywhere,
     maximum,
-    nowhere,
-    splat,
     traced,
     where,
 )
-from ..simd.newton import System, factorise, new_system, rescale, substitute
+from ..simd.newton import System, dense_step, new_system
 from ..simd.schur import Modes, decompose, entry, keep_moduli, modulus, new_modes
 from ..simd.underflow import flush_underflow, restore_underflow
+from .search import Search, load_run, new_search, search_for_root
 
 _SHORTFALL, _EXPONENT, _SEPARATION = range(3)
 
@@ -50,12 +47,7 @@ class Proofs(NamedTuple):
 
 
 class _Work(NamedTuple):
-    signed: Rows
-    constants: Rows
-    point: Rows
-    culled: Rows
-    root: Rows
-    rates: Rows
+    search: Search
     box: Rows
     lowest: Rows
     highest: Rows
@@ -67,46 +59,13 @@ class _Work(NamedTuple):
     results: Rows
 
 
-def _find_root(functions: Functions, work: _Work, system: System) -> tuple[Mask, Mask]:
-    """Newton's method. A population that it sends towards zero is put there, unless it is fed.
-
-    Returns where it found a feasible root, and where it has not converged.
-    """
-    n, root, scale = system.n, work.root, system.scale
-    for i in loop(n):
-        root[i] = work.point[i]
-    going = Condition(everywhere())
-    for iteration in loop(criteria.NEWTON_STEPS):
-        call(functions.rates, work.constants, root, work.rates)
-        call(functions.jacobian, work.constants, root, system.matrix)
-        rescale(system, work.rates)
-        factorise(system)
-        substitute(system, system.vector)
-        moved = Condition(nowhere())
-        for i in loop(n):
-            population = work.signed[i] == 0.0
-            change = where(
-                population & (root[i] == 0.0) & (work.rates[i] == 0.0), 0.0, system.vector[i] * scale[i]
-            )
-            dying = population & (splat(iteration) == 0.0) & (system.vector[i] < criteria.TOWARDS_ZERO)
-            change = where(dying, -root[i], change)
-            moved |= ~(abs(change) <= criteria.CONVERGED * where(population, abs(root[i]), scale[i]))
-            root[i] = where(going, root[i] + change, root[i])
-        going &= moved
-        stop_unless(going)
-    found = Condition(~going)
-    for i in loop(n):
-        found &= (work.signed[i] > 0.0) | (root[i] >= 0.0)
-    return found, going
-
-
 def _linearise(functions: Functions, work: _Work, system: System, matrix: Rows) -> None:
     """The Jacobian at the root in `system.matrix`, and in `matrix` in units of the scales.
 
     Absent populations form a block of their own: they count for the exponent, not for stability.
     """
     n, scale = system.n, system.scale
-    call(functions.jacobian, work.constants, work.root, system.matrix)
+    call(functions.jacobian, work.search.constants, work.search.root, system.matrix)
     for i in loop(n):
         inverse = where(scale[i] > 0.0, 1.0 / scale[i], 0.0)
         for j in loop(n):
@@ -124,7 +83,7 @@ def _project(work: _Work, system: System, modes: Modes, size: Lanes) -> tuple[La
     """
     n, scale = system.n, system.scale
     for i in loop(n):
-        work.width[i] = where(scale[i] > 0.0, (work.point[i] - work.root[i]) / scale[i], 0.0)
+        work.width[i] = where(scale[i] > 0.0, (work.search.point[i] - work.search.root[i]) / scale[i], 0.0)
     exponent, slowest, separation = Variable(-math.inf), Variable(math.inf), Variable(-1.0)
     for k in loop(n):
         real, imaginary, reach = Variable(0.0), Variable(0.0), Variable(0.0)
@@ -148,17 +107,17 @@ def _bound_remainder(bounds: Bounds, work: _Work, system: System, modes: Modes) 
 
     Returns how many times too wide that box is to stand for the rest of the run's path.
     """
-    n, scale, root = system.n, system.scale, work.root
+    n, scale, root = system.n, system.scale, work.search.root
     excess = Variable(0.0)
     for i in loop(n):
         reach = Variable(0.0)
         for k in loop(n):
             reach += modes.right[2 * (i * n + k)] * work.amplitude[k]
-        width, population = reach * scale[i], work.signed[i] == 0.0
+        width, population = reach * scale[i], work.search.signed[i] == 0.0
         work.width[i], work.box[i], work.box[n + i] = width, root[i] - width, root[i] + width
         work.box[i] = where(population, maximum(work.box[i], 0.0), work.box[i])
         excess.raise_to(where(population & (root[i] > 0.0), width / (criteria.WIDEST_BOX * root[i]), 0.0))
-    call(bounds.address, work.constants, work.box, work.lowest, work.highest)
+    call(bounds.address, work.search.constants, work.box, work.lowest, work.highest)
     for i in loop(n):
         total = Variable(0.0)
         for j in loop(n):
@@ -167,7 +126,7 @@ def _bound_remainder(bounds: Bounds, work: _Work, system: System, modes: Modes) 
             # An absent population has to stay absent, so its whole row counts.
             spread = where(scale[i] > 0.0, maximum(above + 0.0 * below, below), abs(centre) + above + below)
             total += where(work.width[j] == 0.0, 0.0, spread * work.width[j])
-        unfed = (total == 0.0) | (work.culled[i] > 0.0)
+        unfed = (total == 0.0) | (work.search.culled[i] > 0.0)
         system.vector[i] = where(scale[i] > 0.0, bounds.share * total / scale[i], where(unfed, 0.0, math.nan))
     return excess
 
@@ -209,18 +168,15 @@ def _shortfall(bounds: Bounds, work: _Work, system: System, modes: Modes, size: 
 
 @traced
 def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: System, modes: Modes) -> None:
-    call(functions.prepare, work.constants)
-    converged, singular = _find_root(functions, work, system)
-    call(functions.rates, work.constants, work.root, work.rates)
-    found, at_rest = Condition(converged), Condition(converged)
-    for i in loop(system.n):
-        at_zero = where(work.signed[i] > 0.0, system.scale[i], work.root[i]) == 0.0
-        found &= ~at_zero | (work.rates[i] == 0.0) | (work.culled[i] > 0.0)
-        at_rest &= (work.rates[i] == 0.0) & (work.root[i] == work.point[i])
+    def step() -> None:
+        call(functions.jacobian, work.search.constants, work.search.root, system.matrix)
+        dense_step(system, work.search.rates)
+
+    found, singular, at_rest = search_for_root(functions, work.search, system, step)
     _linearise(functions, work, system, work.lowest)
     size, sound = decompose(modes, work.lowest)
     exponent, slowest, separation = _project(work, system, modes, size)
-    found &= sound
+    found = found & sound
     shortfall = where(
         found & (slowest > criteria.MARGINAL),
         _shortfall(bounds, work, system, modes, size),
@@ -236,12 +192,7 @@ def _prove_pack(functions: Functions, bounds: Bounds, work: _Work, system: Syste
 def _new_work(arena: Indices, functions: Functions) -> _Work:
     n = len(functions.signed)
     return _Work(
-        take_flags(arena, functions.signed),
-        take(arena, functions.constant_count),
-        take(arena, n),
-        take(arena, n),
-        take(arena, n),
-        take(arena, n),
+        new_search(arena, functions),
         take(arena, 2 * n),
         take(arena, n * n),
         take(arena, n * n),
@@ -279,15 +230,11 @@ def prove(
             continue
         for lane in range(WIDTH):
             run = queue[int(waiting[kind, min(lane, count - 1)])]
-            load(work.constants, lane, runs.parameters, run)
-            for i in range(n):
-                work.point[i, lane] = runs.state[run, i]
-                work.culled[i, lane] = 1.0 if runs.low[run, i] == 0.0 and not functions.signed[i] else 0.0
-                system.scale[i, lane] = runs.peak[run, i] if functions.signed[i] else runs.state[run, i]
+            load_run(functions, work.search, system.scale, lane, runs, run)
         _prove_pack(functions, bounds, work, system, modes)
         for lane in range(count):
             place = int(waiting[kind, lane])
-            save(work.root, lane, proofs.equilibrium, place)
+            save(work.search.root, lane, proofs.equilibrium, place)
             proofs.shortfall[place] = work.results[_SHORTFALL, lane]
             proofs.exponent[place] = work.results[_EXPONENT, lane]
             proofs.separation[place] = work.results[_SEPARATION, lane]

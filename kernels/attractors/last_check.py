@@ -8,7 +8,7 @@ from .. import criteria
 from ..compiler import kernel
 from ..layout import Functions
 from ..simd.arena import load, take, take_flags
-from ..simd.control import Condition, Variable, loop
+from ..simd.control import Condition, Variable, loop, when
 from ..simd.lanes import (
     WIDTH,
     Lanes,
@@ -32,8 +32,9 @@ def _none_can_invade(matrix: Rows, n: int, margin: Lanes) -> Mask:
         inverse = 1.0 / pivot
         for i in loop(n, k + 1):
             multiple = matrix[i * n + k] * inverse
-            for j in loop(n, k + 1):
-                matrix[i * n + j] -= multiple * matrix[k * n + j]
+            with when(multiple != 0.0):
+                for j in loop(n, k + 1):
+                    matrix[i * n + j] -= multiple * matrix[k * n + j]
     return stable
 
 

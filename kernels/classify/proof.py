@@ -36,7 +36,8 @@ def prove(orbits: Orbits, rows: Indices) -> Proof:
     raised = np.where(deep, np.maximum(point, levels), point)
     runs = new_runs(orbits.model, orbits.parameters[rows], point, orbits.settings)
     runs.state[:], runs.low[:], runs.peak[:] = orbits.plain(raised), orbits.low[rows] > ABSENT, peak
-    proofs = try_proof(orbits.model, runs, np.arange(len(rows)), orbits.settings.extinction)
+    extinction, endless = orbits.settings.extinction, orbits.settings.until == np.inf
+    proofs = try_proof(orbits.model, runs, np.arange(len(rows)), extinction, may_wait=endless)
     orbits.clock.trigger[rows] = nearer(orbits.clock.distance[rows], proofs.shortfall)
     raised_a_survivor = ((raised != point) & (proofs.equilibrium != 0.0)).any(axis=1)
     shortfall = np.where(raised_a_survivor, np.nan, proofs.shortfall)

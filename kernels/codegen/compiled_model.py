@@ -38,7 +38,16 @@ from .plain_steps import stepper_routine
 
 R = TypeVar("R")
 
-_PLAIN_WORDS = ("prepare", "rates", "growths", "jacobian", "constant_count", "is_quadratic")
+_PLAIN_WORDS = (
+    "prepare",
+    "rates",
+    "growths",
+    "jacobian",
+    "newton",
+    "screen",
+    "constant_count",
+    "is_quadratic",
+)
 
 
 @lru_cache(maxsize=32)
@@ -102,12 +111,21 @@ class CompiledModel:
     def bounds(self) -> Bounds:
         words = built(
             f"bounds_{self._plain_key}",
-            ["jacobian_bounds", "constant_count"],
+            ["bounds", "constant_count"],
             lambda: self._plain_form.bounds(),
         )
-        return Bounds(
-            words["jacobian_bounds"], 0.5 if self._plain["is_quadratic"] else 1.0, words["constant_count"]
+        return Bounds(words["bounds"], 0.5 if self._plain["is_quadratic"] else 1.0, words["constant_count"])
+
+    @property
+    def with_bounds(self) -> Functions:
+        """The same as `linear`, with room among the constants for the work of the `bounds`."""
+        return self.linear._replace(
+            constant_count=max(self.linear.constant_count, self.bounds.constant_count)
         )
+
+    @property
+    def screen(self) -> int:
+        return self._plain["screen"]
 
     def stepper(self, *, fixed: bool, culling: bool) -> Stepper:
         """The vector pass's: RK4 if its step is `fixed`, and else the adaptive pair."""
@@ -340,9 +358,7 @@ class CompiledModel:
         return rates, jacobians.reshape(count, n, n)
 
     def _functions(self, words: dict[str, int]) -> Functions:
-        return Functions(
-            words["prepare"], words["rates"], words["jacobian"], words["constant_count"], self.signed
-        )
+        return Functions._make([*(words[name] for name in Functions._fields[:-1]), self.signed])
 
 
 def _is_root(part: Expression) -> bool:

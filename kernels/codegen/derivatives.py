@@ -4,6 +4,7 @@ Each node gets a slope beside its value, as in a dual number (Griewank and Walth
 the same graph, so they can be traced on lanes or on intervals, or differentiated again.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from ...models.forms.graph import ONE, ZERO, Formula, function, walk
@@ -48,6 +49,20 @@ def along(formulas: Sequence[Formula], direction: Mapping[Formula, Formula]) -> 
         is_flat = part.kind in _FLAT or all(slope is ZERO for slope in inner)
         slopes[part] = direction.get(part, ZERO) if is_flat else _slope(part, inner)
     return [slopes[formula] for formula in formulas]
+
+
+def gradient(part: Formula, inner: Sequence[Mapping[int, Formula]]) -> dict[int, Formula]:
+    """Its slopes by column, from those of its operands. Zeros are left out."""
+    if part.kind == "sum":
+        terms = defaultdict(list)
+        for slopes, weight in zip(inner, part.weights, strict=True):
+            for column, slope in slopes.items():
+                terms[column].append((slope, weight))
+        found = {column: added(own) for column, own in terms.items()}
+    else:
+        columns = () if part.kind in _FLAT else dict.fromkeys(j for slopes in inner for j in slopes)
+        found = {j: _slope(part, [slopes.get(j, ZERO) for slopes in inner]) for j in columns}
+    return {column: slope for column, slope in found.items() if slope is not ZERO}
 
 
 def _sum(*terms: Formula) -> Formula:

@@ -12,6 +12,7 @@ from ...models.forms.graph import DIRECTION, ONE, POINT, Formula, entry
 from ...models.forms.logarithmic import LogModel
 from ...models.model import Model
 from ..integrators import explicit, implicit, judging, noting, section, switching, tangent
+from ..integrators.implicit import Solve
 from ..integrators.pack import ABSENT, Pack, Shape, Track
 from ..integrators.tableaus import Tableau
 from ..simd.control import Routine, loop, stop_unless, when
@@ -19,6 +20,7 @@ from ..simd.lanes import Lanes, Rows, splat, where
 from .arranging import arranged
 from .derivatives import along
 from .plain import is_small, unit_vectors
+from .sparse_jacobian import SparseJacobian, sparse_if_large
 from .tracer import Constants, Tracer
 
 ROUND = 4
@@ -48,6 +50,7 @@ class LogForm:
         self.constants = Constants(
             equations.parameters, [f for group in self.formulas.values() for f in group]
         )
+        self._sparse = sparse_if_large(self.formulas["rates"], self._coordinates, self.constants)
         self.shape = Shape(
             signed=tuple(equations.signed),
             is_small=is_small(self.formulas["rates"]),
@@ -111,6 +114,10 @@ class LogForm:
         routines |= {
             name: self._values(name) for name in ("landmarks", "margins", "sides") if name in self.formulas
         }
+        if self._sparse:
+            routines["newton"] = self._sparse.newton(
+                self._tracer, [i for i in range(n) if not shape.signed[i]]
+            )
         if self.formulas.get("jump"):
             routines["jump"] = Routine(self._jump)
         routines |= _stepping(shape, tableau, flow, routines["margins"] if shape.switch_count else None)
@@ -119,8 +126,22 @@ class LogForm:
         }
 
     def implicit(self) -> dict[str, int]:
-        steps = (implicit.implicit_step, implicit.interpolate_implicit)
-        return {step.__name__: _of_a_pack(self.n, step).address for step in steps}
+        system = partial(self._sparse_system, self._sparse) if self._sparse else implicit.dense_system
+        return {
+            "implicit_step": _of_a_pack(self.n, partial(implicit.implicit_step, system)).address,
+            "interpolate_implicit": _of_a_pack(self.n, implicit.interpolate_implicit).address,
+            "constant_count": self.constants.count,
+        }
+
+    def _sparse_system(self, jacobian: SparseJacobian, pack: Pack) -> Solve:
+        def substitute(constants: Rows, x: Rows) -> None:
+            jacobian.matrix(constants).substitute(x)
+
+        tracer = self._tracer(pack.constants, pack.point)
+        implicit.sparse_system(
+            pack, jacobian.filled(tracer, pack.stiffness, lambda i: pack.point[i] != ABSENT)
+        )
+        return partial(Routine(substitute), pack.constants)
 
     def bend(self) -> dict[str, int]:
         """What an implicit step needs for its tangents, which few runs ask for."""

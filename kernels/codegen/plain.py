@@ -12,6 +12,7 @@ from ..simd.intervals import Interval
 from ..simd.lanes import Lanes, Rows
 from .arranging import added, arranged, operations, times
 from .derivatives import along
+from .sparse_jacobian import sparse_if_large
 from .tracer import Constants, Tracer
 
 _MOST_OPERATIONS_INLINED, _MOST_STATES_INLINED = 150, 12
@@ -58,6 +59,7 @@ class PlainForm:
         pairs = zip(equations.states, self.growths, strict=True)
         self.rates = [times(x, growth) if x.row in per_capita else growth for x, growth in pairs]
         self.constants, self.is_small = Constants(equations.parameters, formulas), is_small(self.rates)
+        self._sparse = sparse_if_large(self.rates, equations.states, self.constants)
 
     def tracer(self, constants: Rows, point: Rows | Sequence[Lanes | Interval]) -> Tracer:
         return Tracer(self.constants, constants, fixed=True, point=point)
@@ -80,6 +82,8 @@ class PlainForm:
             "rates": Routine(rates).address,
             "growths": called.address,
             "jacobian": Routine(jacobian).address,
+            "newton": self._sparse.newton(self.tracer).address if self._sparse else 0,
+            "screen": self._sparse.screen().address if self._sparse else 0,
             "constant_count": self.constants.count,
             "is_quadratic": self.equations.degree() <= 2,
         }
@@ -91,7 +95,7 @@ class PlainForm:
             def put(place: int, ends: Interval) -> None:
                 lowest[place], highest[place] = ends.low, ends.high
 
-            tracer = self.tracer(constants, [Interval(box[i], box[self.n + i]) for i in range(self.n)])
+            tracer = self._over(constants, box)
             self._jacobian(tracer, Tracer.intervals, put)
             if self._guard is not ZERO:
                 (guard,) = tracer.intervals([self._guard])
@@ -99,7 +103,21 @@ class PlainForm:
                     for end in (lowest, highest):
                         end[i * (self.n + 1)] += guard.low
 
-        return {"jacobian_bounds": Routine(jacobian_bounds).address, "constant_count": self.constants.count}
+        def remainder(constants: Rows, rows: Rows, out: Rows) -> None:
+            """`rows` holds a root, the half-widths of a box around it, and that box."""
+            assert self._sparse
+            tracer = self._over(constants, rows + 2 * self.n)
+            self._sparse.remainder(self.tracer(constants, rows), tracer, rows + self.n, out)
+            if self._guard is not ZERO:
+                (guard,) = tracer.intervals([self._guard])
+                for i in loop(2 * self.n):
+                    out[i] += guard.low
+
+        routine = Routine(remainder) if self._sparse else Routine(jacobian_bounds)
+        return {"bounds": routine.address, "constant_count": self.constants.count}
+
+    def _over(self, constants: Rows, box: Rows) -> Tracer:
+        return self.tracer(constants, [Interval(box[i], box[self.n + i]) for i in range(self.n)])
 
     def _jacobian(
         self,

@@ -1,7 +1,7 @@
 """Arranged formulas into instructions, on lanes or on intervals."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from typing import Any
 
@@ -32,8 +32,13 @@ class Constants:
         read = [*formulas, *(operand for part in walk(formulas) if part.depends for operand in part.operands)]
         self._derived = list(dict.fromkeys(part for part in read if part.operands and not part.depends))
         self.rows = {part: row for row, part in enumerate([*parameters, *self._derived])}
-        self.count = len(self.rows)
-        """With the working rows of all that has been traced so far."""
+        self.count = self.first_working_row = len(self.rows)
+        """The count is with the working rows of all that has been traced so far."""
+
+    def reserve(self, count: int) -> int:
+        """The first of so many rows that do last from one call to the next. Nothing may be traced before."""
+        self.count = self.first_working_row = self.first_working_row + count
+        return self.first_working_row - count
 
     def prepare(self, constants: Rows) -> None:
         """Work out the derived ones."""
@@ -56,10 +61,10 @@ class Tracer:
         unprepared: Iterable[Formula] = (),
         **tables: Any,
     ) -> None:
-        self._constants, self._rows, self._fixed, self._tables = constants, rows, fixed, tables
+        self._constants, self.rows, self._fixed, self._tables = constants, rows, fixed, tables
         self._values: dict[Formula, Any] = {}
         self._places: dict[Formula, Place] = {part: (row, row) for part, row in constants.rows.items()}
-        self._free = len(constants.rows)
+        self._free = constants.first_working_row
         for part in unprepared:
             del self._places[part]
 
@@ -70,18 +75,24 @@ class Tracer:
 
     def write(self, formulas: Sequence[Formula], out: Rows, most: int = MOST_WRITTEN_OUT) -> None:
         """Their values into consecutive rows."""
-        if len(formulas) <= _MOST_STORES:
+        if most and len(formulas) <= _MOST_STORES:
             for row, value in enumerate(self.each(formulas, most)):
                 out[row] = value
             return
         self._roll(walk(formulas, self), formulas)
         places = table_of(np.array([self._places[formula][0] for formula in formulas], np.int64))
         for row in loop(len(formulas)):
-            out[row] = self._rows[table_word(places, row)]
+            out[row] = self.rows[table_word(places, row)]
 
     def intervals(self, formulas: Sequence[Formula]) -> Iterable[Interval]:
         self.plan(formulas)
         return (interval(self._value(formula)) for formula in formulas)
+
+    def ends(self, formulas: Sequence[Formula]) -> Callable[[int], Interval]:
+        """Work them out in loops. The result gives the interval of one whose place is known only later."""
+        self._roll(walk(formulas, self), formulas)
+        places = table_of(np.array([self._places[formula] for formula in formulas], np.int64))
+        return lambda k: Interval(*(self.rows[table_word(places, 2 * k + end)] for end in (0, 1)))
 
     def plan(self, formulas: Iterable[Formula], most: int = MOST_WRITTEN_OUT) -> None:
         """Work out in loops what these need, if that is more than the `most` operations to write out."""
@@ -128,13 +139,13 @@ class Tracer:
                 value = self._read(part)
                 ends = (value.low, value.high) if isinstance(value, Interval) else (value,)
                 for k, end in enumerate(ends):
-                    self._rows[self._free + k] = end
+                    self.rows[self._free + k] = end
                 self._places[part], self._free = (
                     (self._free, self._free + len(ends) - 1),
                     self._free + len(ends),
                 )
         nodes = numbers + nodes
-        self._places |= roll(nodes, self._places, self._rows, self._free)
+        self._places |= roll(nodes, self._places, self.rows, self._free)
         self._free = max((self._places[node][1] + 1 for node in nodes), default=self._free)
         self._constants.count = max(self._constants.count, self._free)
 
@@ -154,8 +165,8 @@ class Tracer:
             return self._tables[part.table][part.row]
         low, high = self._places[part]
         if high > low:
-            return Interval(self._rows[low], self._rows[high])
-        return fixed_row(self._rows, low) if self._fixed and part in self._constants.rows else self._rows[low]
+            return Interval(self.rows[low], self.rows[high])
+        return fixed_row(self.rows, low) if self._fixed and part in self._constants.rows else self.rows[low]
 
     def _sum(self, formula: Formula) -> Any:
         """Plain terms come first, so that every product fuses with its addition."""

@@ -16,7 +16,7 @@ from ..simd.lanes import (
     traced,
     where,
 )
-from ..simd.newton import System, distance_to_equilibrium, rescale, spectral_radius
+from ..simd.newton import System, dense_step, distance_to_equilibrium, sparse_step, spectral_radius
 from .feeding import seed
 from .pack import ABSENT, TOUCHED_ZERO, Pack, has_faded, is_population
 
@@ -60,15 +60,21 @@ def survey(pack: Pack, lanes: Mask) -> None:
     """The fastest rate, the distance from an equilibrium, and in `spare` the Jacobian's diagonal."""
     n, clock = pack.n, pack.clock
     system = System(n, pack.matrix, pack.matrix + n * n, pack.spare + n, pack.spare + 2 * n)
-    call(pack.code.jacobian, pack.constants, pack.point, system.matrix)
     for i in loop(n):
         size = where(pack.peak[i] > 0.0, pack.peak[i], abs(pack.slope[i]))
         system.scale[i] = where(is_population(pack, i), flag(pack.point[i] != ABSENT), size)
-        pack.spare[i] = system.matrix[i * n + i]
-    clock.radius = where(lanes, spectral_radius(system.matrix, system.scale, n), clock.radius)
-    for i in loop(n):
-        system.matrix[i * n + i] += where(is_population(pack, i), pack.slope[i], 0.0)
-    rescale(system, pack.slope)
+    with when(pack.code.newton > 0):
+        fastest = sparse_step(pack.code.newton, pack.constants, pack.point, system, pack.slope)
+        clock.radius = where(lanes, fastest, clock.radius)
+        for i in loop(n):
+            pack.spare[i] = system.matrix[i]
+    with when(pack.code.newton < 1):
+        call(pack.code.jacobian, pack.constants, pack.point, system.matrix)
+        clock.radius = where(lanes, spectral_radius(system.matrix, system.scale, n), clock.radius)
+        for i in loop(n):
+            pack.spare[i] = system.matrix[i * n + i]
+            system.matrix[i * n + i] += where(is_population(pack, i), pack.slope[i], 0.0)
+        dense_step(system, pack.slope)
     distance = where(clock.timed > 0.0, math.inf, distance_to_equilibrium(system, pack.slope, pack.signed))
     clock.distance = where(lanes, distance, clock.distance)
 

@@ -133,6 +133,7 @@ class Code(View[Lanes]):
     prepare = Word()
     rates = Word()
     jacobian = Word()
+    newton = Word()  # of a large model; else zero
     flow = Word()
     begin = Word()
     burst = Word()

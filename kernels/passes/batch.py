@@ -5,6 +5,7 @@ import numpy as np
 from ...models.arrays import Flags, Floats, Indices
 from .. import tuning
 from ..attractors.equilibrium import Proofs, prove
+from ..attractors.large_proof import prove_large
 from ..attractors.last_check import confirm_rest
 from ..codegen.compiled_model import CompiledModel
 from ..criteria import LEAST_TRIGGER, WIDEST_BOX
@@ -37,12 +38,16 @@ def subset(runs: Runs, rows: Indices) -> Runs:
     return Runs._make(column[rows] for column in runs)
 
 
-def try_proof(model: CompiledModel, runs: Runs, rows: Indices, extinction: float) -> Proofs:
+def try_proof(
+    model: CompiledModel, runs: Runs, rows: Indices, extinction: float, *, may_wait: bool = False
+) -> Proofs:
+    """With `may_wait`, the runs will come again when they are nearer."""
     proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
-    functions = model.linear._replace(
-        constant_count=max(model.linear.constant_count, model.bounds.constant_count)
-    )
-    prove(functions, model.bounds, runs, rows, proofs, model.arena(functions.constant_count))
+    if model.linear.newton:
+        prove_large(model, runs, rows, proofs, may_wait=may_wait)
+    else:
+        functions = model.with_bounds
+        prove(functions, model.bounds, runs, rows, proofs, model.arena(functions.constant_count))
     if extinction:
         # The proof's box must not reach down to the level at which a survivor would be culled.
         at_risk = (proofs.equilibrium > 0.0) & ((1 - WIDEST_BOX) * proofs.equilibrium < extinction)

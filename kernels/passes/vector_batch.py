@@ -98,13 +98,14 @@ class VectorBatch:
     def _try_proof(self, rows: Indices) -> Indices:
         """Returns the rows to integrate further."""
         model, runs, outcomes = self.model, self.runs, self.outcomes
-        proofs = try_proof(model, runs, rows, self.settings.extinction)
+        endless = self.settings.until == math.inf
+        proofs = try_proof(model, runs, rows, self.settings.extinction, may_wait=endless)
         proved = proofs.shortfall < 1.0
         left, confirmed = np.flatnonzero(~proved), proved.copy()
         sizes = np.where(model.signed, runs.peak, runs.state) if model.signed.any() else runs.state
         at_rest(model, runs.parameters, sizes, rows, proofs.equilibrium, confirmed)
         answers = Answers(outcomes.regime, outcomes.alive, outcomes.mean, outcomes.exponent, outcomes.trough)
-        lingering = criteria.LINGERING if self.settings.until == math.inf else math.inf
+        lingering = criteria.LINGERING if endless else math.inf
         record(
             rows, confirmed, proofs.equilibrium, proofs.exponent, lingering, model.troughless, runs, answers
         )

@@ -22,7 +22,14 @@ from ..simd.lanes import (
     traced,
     where,
 )
-from ..simd.newton import System, distance_to_equilibrium, new_system, rescale, spectral_radius
+from ..simd.newton import (
+    System,
+    dense_step,
+    distance_to_equilibrium,
+    new_system,
+    sparse_step,
+    spectral_radius,
+)
 from ..simd.underflow import flush_underflow, restore_underflow
 from ..simd.views import OneLane
 
@@ -130,12 +137,16 @@ def _burst(
     verdict = Variable(where(beyond, HANDED_ON, RUNNING))
     with when(endless):
         call(functions.rates, constants, pack.point, rates)
-        call(functions.jacobian, constants, pack.point, system.matrix)
-        stiff = Condition(due := steps >= pack.stiff_check)
+        due, fastest = steps >= pack.stiff_check, Variable(0.0)
         pack.stiff_check = where(due, steps + tuning.STEPS_BETWEEN_STIFF_CHECKS, pack.stiff_check)
-        with when(due):
-            stiff &= pack.step * spectral_radius(system.matrix, system.scale, pack.n) > tuning.STIFF_STEP
-        rescale(system, rates)
+        with when(functions.newton > 0):
+            fastest.set(sparse_step(functions.newton, constants, pack.point, system, rates))
+        with when(functions.newton < 1):
+            call(functions.jacobian, constants, pack.point, system.matrix)
+            with when(due):
+                fastest.set(spectral_radius(system.matrix, system.scale, pack.n))
+            dense_step(system, rates)
+        stiff = Condition(due & (pack.step * fastest > tuning.STIFF_STEP))
         distance = distance_to_equilibrium(system, rates, signed)
         with when(due):
             # At its present pace, would it soon be near enough for the proof?

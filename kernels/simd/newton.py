@@ -12,6 +12,7 @@ from .lanes import (
     Lanes,
     Mask,
     Rows,
+    call,
     minimum,
     sqrt,
     where,
@@ -100,13 +101,24 @@ def spectral_radius(matrix: Rows, scale: Rows, n: int) -> Lanes:
     return radius
 
 
+def dense_step(system: System, rates: Rows) -> None:
+    """From the Jacobian in `matrix`, put a Newton step in `vector`, in units of the scales."""
+    rescale(system, rates)
+    factorise(system)
+    substitute(system, system.vector)
+
+
+def sparse_step(newton: int, constants: Rows, point: Rows, system: System, rates: Rows) -> Lanes:
+    """The same by a large model's own routine. It returns the fastest rate; `matrix` gets the diagonal."""
+    call(newton, constants, point, rates, system.scale, system.vector, system.matrix)
+    return system.matrix[system.n]
+
+
 def distance_to_equilibrium(system: System, rates: Rows, signed: Rows) -> Lanes:
-    """The relative length of a Newton step, after `rescale`.
+    """The relative length of the Newton step in `vector`.
 
     For a falling population, a step all the way to zero counts as short: it is dying out exponentially.
     """
-    factorise(system)
-    substitute(system, system.vector)
     distance = Variable(0.0)
     for i in loop(system.n):
         length, falling = abs(system.vector[i]), (signed[i] == 0.0) & (rates[i] < 0.0)
