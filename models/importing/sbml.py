@@ -124,6 +124,11 @@ class _Converter:
 
     def _declared_value(self, element: Any) -> Expression:
         if isinstance(element, libsbml().Species):
+            if element.isSetInitialAmount() and element.isSetInitialConcentration():
+                raise InputError(
+                    f"{place(element)} {quoted(element.getId())} has both an initial amount and an initial "
+                    "concentration; delete one"
+                )
             if element.isSetInitialAmount():
                 amount = number(element.getInitialAmount())
                 return amount if self._is_amount(element) else quotient(amount, self._size(element))

@@ -5,7 +5,7 @@ import math
 from .. import limits
 from ..errors import InputError, located, quoted
 from ..expression import TIME
-from ..forms.algebra import named, number
+from ..forms.algebra import number
 from ..parser import fold
 from .drafts import Conversion, Draft, listed, needed_by, unused_name
 from .xpp_file import Definition, XppFile, plain_number, read_declarations
@@ -30,6 +30,10 @@ def from_xpp(text: str) -> Conversion:
         draft.notes.append(
             "Read in XPPAUT's order, where a > b + c is (a > b) + c and a^b^c is (a^b)^c: "
             f"line {listed(reader.surprising)}"
+        )
+    if reader.nests_sums:
+        draft.notes.append(
+            "Each nested sum has its own i', though in XPPAUT an inner sum changes the outer one's"
         )
     if reader.counted_by:
         draft.notes.append(f"Sums and shifts keep the present value of {listed(sorted(reader.counted_by))}")
@@ -62,10 +66,12 @@ def _add_expressions(draft: Draft, file: XppFile, reader: Reader) -> None:
 
 def _add_starts(draft: Draft, file: XppFile, reader: Reader) -> None:
     draft.starts = dict.fromkeys(draft.equations, 0.0)
-    if strays := [name for name in file.starts if name not in file.equations]:
+    if strays := [name for name in file.starts | file.array_starts if name not in file.equations]:
         draft.notes.append(f"Starts are left out for what is no state: {listed(strays)}")
+    if overruled := [name for name in file.starts if name in file.array_starts]:
+        draft.notes.append(f"As in XPPAUT, an array's starts win over those given for {listed(overruled)}")
     followed = []
-    for name, entry in file.starts.items():
+    for name, entry in (file.starts | file.array_starts).items():
         if name in file.equations:
             start = reader.read(entry)
             with located(f"line {entry.line}:"):
@@ -76,20 +82,21 @@ def _add_starts(draft: Draft, file: XppFile, reader: Reader) -> None:
 
 
 def _fix_derived_quantities(draft: Draft, file: XppFile) -> None:
-    """XPPAUT works these out before a run, so a state in one of them is its start."""
+    """XPPAUT works these out before a run, when each state is at its start and t is 0, whatever t0 is."""
     derived = [file.spellings[name] for name in file.fixed if name in file.derived]
     others = {name: formula for name, formula in draft.expressions.items() if name not in derived}
-    starts = {name: number(start) for name, start in draft.starts.items()}
-    frozen = []
+    starts = {name: number(start) for name, start in (draft.starts | {TIME: 0 - _origin(file)}).items()}
+    frozen, early = [], []
     for name in filter(draft.expressions.__contains__, derived):
         formula = draft.expressions[name]
         with located(f"line {file.fixed[name.lower()].line}:"):
-            for used in sorted(formula.names & {TIME, *others}):
-                if not needed_by([named(used)], others).isdisjoint([TIME, *starts]):
+            for used in sorted(formula.names & others.keys()):
+                if not needed_by([others[used]], others).isdisjoint(starts):
                     raise InputError(
-                        f"!{name} is worked out once, but uses {quoted('t' if used == TIME else used)}, "
-                        "which then holds what XPPAUT's last run left in it; drop the ! if it is to change"
+                        f"!{name} is worked out once, but uses {quoted(used)}, which XPPAUT works out only "
+                        f"during a run; drop the ! if it is to change, or give {used} one too"
                     )
+                early.append(used)
             if formula.names & starts.keys():
                 draft.expressions[name] = formula.substitute(starts)
                 fold(draft.expressions[name])
@@ -98,6 +105,10 @@ def _fix_derived_quantities(draft: Draft, file: XppFile) -> None:
         draft.notes.append(
             "Worked out once from the file's starts, as ! asks, so no other start changes them: "
             f"{listed(frozen)}"
+        )
+    if early:
+        draft.notes.append(
+            f"Used at their values in a ! formula, where XPPAUT's first run has 0: {listed(early)}"
         )
 
 

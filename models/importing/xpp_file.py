@@ -49,6 +49,8 @@ class XppFile:
     """The fixed quantities that are marked with !, which XPPAUT works out once, before a run."""
     functions: dict[str, Definition] = field(default_factory=dict)
     starts: dict[str, Definition] = field(default_factory=dict)
+    array_starts: dict[str, Definition] = field(default_factory=dict)
+    """From x[1..n](0)=, which XPPAUT applies after all other starts."""
     outputs: list[tuple[str, Definition]] = field(default_factory=list)
     options: dict[str, Definition] = field(default_factory=dict)
     folded: dict[str, int] = field(default_factory=dict)
@@ -81,7 +83,7 @@ def plain_number(name: str, text: str) -> float:
 
 
 def _read(file: XppFile, statement: Statement) -> None:
-    line, text = statement.line, statement.text
+    line, text = statement.line, statement.text.rstrip("; ")
     if text.startswith("@"):
         for key, value in _pairs(text[1:]):
             _read_option(file, key.lower(), Definition(line, value))
@@ -117,7 +119,9 @@ def _read_definition(file: XppFile, statement: Statement, name: str, inside: str
     elif arguments == ("0",):
         if not statement.from_array:
             plain_number(f"{name}(0)", text)
-        file.starts[name.lower()] = Definition(statement.line, text)
+        (file.array_starts if statement.from_array else file.starts)[name.lower()] = Definition(
+            statement.line, text
+        )
     elif arguments == ("t+1",):
         raise InputError(f"{name}(t+1) is a discrete map, {_NO_ODE}")
     elif re.search(r"(?i)\bint\s*[{\[]", text):

@@ -45,6 +45,7 @@ class Reader:
         self._time = made("add", named(TIME), number(origin)) if origin else named(TIME)
         self.surprising: list[str] = []
         self.counted_by: set[str] = set()
+        self.nests_sums = False
 
     def read(self, entry: Definition) -> Expression:
         with located(f"line {entry.line}:"):
@@ -85,6 +86,7 @@ class Reader:
         if word == "sum":
             low, high = (self._count(end, bound, depth) for end in node.operands[:2])
             limits.at_most(high - low + 1, limits.OPERATIONS, "terms in a sum")
+            self.nests_sums |= _INDEX in bound
             body = node.operands[2]
             terms = [self._value(body, {**bound, _INDEX: number(k)}, depth + 1) for k in range(low, high + 1)]
             return made("add", *terms)

@@ -172,6 +172,10 @@ def test_mathml(formula, value):
     assert model.equations["k"].evaluate(model.defaults) == pytest.approx(value)
 
 
+def with_rate(mathml):
+    return document(Rules=rule("rate", "k", "A").replace("<ci> A </ci>", mathml))
+
+
 EVENT = f"""<event id="dose" useValuesFromTriggerTime="true">
 <trigger initialValue="true" persistent="true">{math_of("A < 1")}</trigger></event>"""
 DERIVATIVE = '<symbols xmlns="http://sbml.org/annotations/symbols" definition="wiki/Derivative"/>'
@@ -187,6 +191,17 @@ COMP = 'xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:requi
         (document(Rules=rule("rate", "k", "rateOf(A)")), "rateOf"),
         (with_function('<distribution xmlns="http://sbml.org/annotations/distribution"/>'), "noise"),
         (with_function(DERIVATIVE), "rateOf"),
+        (with_rate("<cn>1,5</cn>"), '"1,5"'),
+        (with_rate("<cn>1/10</cn>"), '"1/10"'),
+        (with_rate("<cn>1<sep/>10</cn>"), 'not of the type "real"'),
+        (with_rate('<cn type="integer">1e3</cn>'), 'not of the type "integer"'),
+        (with_rate('<cn type="rational">1.5<sep/>2</cn>'), 'not of the type "rational"'),
+        (with_rate('<cn type="integer" base="16">10</cn>'), "base"),
+        (with_rate("<apply><root/><ci>A</ci><degree><cn>3</cn></degree></apply>"), "<degree> after"),
+        (
+            document().replace('initialAmount="6"', 'initialAmount="6" initialConcentration="1"'),
+            "both an initial",
+        ),
         (document(Rules=rule("rate", "k", "q")), '"q", which is not defined'),
         (document(Rules=rule("rate", "A", "1")), "both set and changed"),
         (document(Rules=rule("assignment", "V", "piecewise(1, time < 1, 2)")), "can jump"),

@@ -103,6 +103,7 @@ def test_a_derived_quantity_is_worked_out_once():
     assert rates(text, x=100.0) == {"x": -3, "y": 4}
     assert rates(text, x=100.0, k=5.0) == {"x": -5, "y": 6}
     assert "no other start changes them: a" in " ".join(from_xpp(text).notes)
+    assert rates("!a=t+1\nx'=a\n@ t0=2", time=5.0) == {"x": 1}
 
 
 def test_a_derived_quantity_stands_among_the_parameters():
@@ -111,7 +112,7 @@ def test_a_derived_quantity_stands_among_the_parameters():
 
 
 def test_semicolons_part_a_list():
-    model = imported("par a=1; b=2;c=3;\ninit x=4; y=5\nx'=a+b\ny'=c\n@ total=5; t0=1")
+    model = imported("par a=1; b=2;c=3;\ninit x=4; y=5\nx'=a+b;\ny'=c\n@ total=5; t0=1")
     assert model.defaults == {"a": 1, "b": 2, "c": 3, "x": 4, "y": 5}
 
 
@@ -121,9 +122,23 @@ def test_a_backslash_continues_a_comment():
     assert all(told in " ".join(from_xpp(text).notes) for told in ("Line 4 is left out", "Line 6 is read"))
 
 
-def test_an_index_that_xppaut_misreads_is_announced():
-    assert '"[2*j]"' in " ".join(from_xpp("x[1..2]'=[2*j]").notes)
-    assert "index" not in " ".join(from_xpp("x[1..2]'=[j*2]+[j-1]*x[1]").notes)
+@pytest.mark.parametrize(
+    ("odd", "told", "usual"),
+    [
+        ("x[1..2]'=[2*j]", '"[2*j]"', "x[1..2]'=[j*2]+[j-1]*x[1]"),
+        ("x'=sum(1,2)of(sum(1,3)of(i')*i')", "nested sum", "x'=sum(1,2)of(i')+sum(1,3)of(i')"),
+        ("w=2\n!a=w\nx'=a", "first run has 0: w", "!w=2\n!a=w\nx'=a"),
+    ],
+)
+def test_what_xppaut_misreads_is_announced(odd, told, usual):
+    assert told in " ".join(from_xpp(odd).notes)
+    assert len(from_xpp(usual).notes) == 1
+
+
+def test_the_starts_of_an_array_win():
+    text = "x[1..2]'=0\nx[1..2](0)=[j]\ninit x1=7"
+    assert imported(text).defaults == {"x1": 1, "x2": 2}
+    assert "win over those given for x1" in " ".join(from_xpp(text).notes)
 
 
 def test_the_first_time_and_angles():
