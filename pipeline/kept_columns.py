@@ -11,6 +11,7 @@ _MISSING = ("", "NA")
 _NOT_FINITE = re.compile(r"-?(nan|inf|infinity)", re.IGNORECASE)
 _PLAIN = re.compile(r"-?(\d+|\d*[.,]\d+(e[-+]?\d{1,3})?|\d+e[-+]\d{1,3})", re.IGNORECASE | re.ASCII)
 """Not +4917, 1 200, 2D3 or 12E3, which may be a telephone, a code or a well of a plate."""
+_MIDNIGHT = re.compile(r"[ T]00:00:00(\.0+)?$")
 _EXACT_INTEGERS = 2**53
 _SPELLINGS_COMPARED = 100_000
 """Bounds the memory for a column. Codes that differ only in trailing zeros show up long before that."""
@@ -22,6 +23,8 @@ class KeptColumn:
     def __init__(self) -> None:
         self.has_text = self.has_cells = False
         self.first_uncalculated: tuple[int, Uncalculated] | None = None
+        self.has_only_days = True
+        """Every cell is a date, to which openpyxl or NumPy has added the time of midnight."""
         self._has_numbers = self._loses_something = False
         self._decimal_marks: set[str] = set()
         self._doubtful_marks: set[str] = set()
@@ -37,6 +40,9 @@ class KeptColumn:
             if isinstance(cell, str):
                 typed.add(texts[-1])
         self.has_cells |= any(texts)
+        self.has_only_days = self.has_only_days and all(
+            text not in typed and _MIDNIGHT.search(text) for text in texts if text not in ("", "NaT")
+        )
         for text in set(texts):
             if self.has_text:
                 break
@@ -71,6 +77,10 @@ class KeptColumn:
             self._loses_something = self._spellings.get(number, spelling) != spelling
             if len(self._spellings) < _SPELLINGS_COMPARED:
                 self._spellings[number] = spelling
+
+
+def day_of(text: str) -> str:
+    return _MIDNIGHT.sub("", text)
 
 
 def _keeps_its_digits(text: str, number: float) -> bool:

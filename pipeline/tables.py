@@ -22,7 +22,7 @@ from ..models.errors import InputError, located, quoted, suggestion
 from ..models.model import Model
 from ..models.names import canonical, declared_as
 from ..models.sheets import NumberReader, number_in
-from .kept_columns import KeptColumn
+from .kept_columns import KeptColumn, day_of
 from .table_sources import Source, file_source, memory_source
 
 Columns = dict[str, NDArray[Any]]
@@ -48,6 +48,7 @@ class Table:
         self._spool = io.BytesIO() if in_memory else tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
         self._spool_owner: Table | None = None
+        """A copy holds on to its original, whose end would close the spool."""
         from_file = isinstance(table, str | os.PathLike)
         self._place = f"{table}:" if from_file else "[table]"
         with located(self._place), ExitStack() as stack:
@@ -64,9 +65,10 @@ class Table:
         return whole.hexdigest()
 
     def as_first_released(self) -> "Table":
-        """The first releases made numbers of every column that looked numeric. Their stores need this."""
+        """For resuming their stores: they made numbers of all that looked numeric, and gave dates a time."""
         former = copy.copy(self)
-        former.carried, former._spool_owner = self._looks_numeric, self
+        former.carried, former._days = self._looks_numeric, set()
+        former._spool_owner = self
         vars(former).pop("digest", None)
         return former
 
@@ -85,7 +87,7 @@ class Table:
     def _typed(self, batch: Columns) -> Columns:
         columns = {name: batch[name] for name in self.varied}
         for name, numeric in self.carried.items():
-            cells = batch[name]
+            cells = list(map(day_of, batch[name])) if name in self._days else batch[name]
             columns[name] = (
                 np.array([number_in(cell) for cell in cells], float) if numeric else np.array(cells, object)
             )
@@ -127,6 +129,7 @@ class Table:
             self._warn(f"{not_finite:,} values are not finite; their runs will be invalid")
         self.carried: dict[str, bool] = {}
         self._looks_numeric: dict[str, bool] = {}
+        self._days = {name for k, name in others.items() if kept[k].has_only_days}
         for k, name in others.items():
             self._keep(kept[k], name, source.header[k], reader, is_first=k == 0)
 

@@ -268,6 +268,15 @@ def test_kept_columns_of_a_frame():
     assert (found["id"], found["share"]) == ([str(2**60), str(2**60 + 1)], [1.125, np.inf])
 
 
+def test_a_date_gains_no_time_of_day(tmp_path):
+    frame = pd.DataFrame(
+        {"a1": [1], "day": [pd.Timestamp("2024-03-14")], "at": [pd.Timestamp("2024-03-14 06:30")]}
+    )
+    frame.to_excel(tmp_path / "runs.xlsx", index=False)
+    assert read(tmp_path / "runs.xlsx") == {"a1": [1], "day": ["2024-03-14"], "at": ["2024-03-14 06:30:00"]}
+    assert read(frame)["day"] == ["2024-03-14"]
+
+
 @pytest.mark.filterwarnings("ignore:.*changes no run")
 def test_a_table_can_be_read_as_the_first_releases_did(tmp_path):
     """Commit f43cff4 gave these digests, which its stores hold."""
