@@ -4,17 +4,17 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
 import threading
 import warnings
-from types import FrameType
+from contextlib import suppress
 
 import click
 
 from ..models.errors import InputError, RunError
 from . import dynamics_commands, model_commands, run_commands, store_commands
-from .terminal import say
+from .interrupts import Interrupts
+from .terminal import flush_output, say, system_error
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -31,14 +31,7 @@ for _module in (run_commands, store_commands, model_commands, dynamics_commands)
 
 def main() -> None:
     """Exit 2 for bad input, 1 for work that could not be finished, and 128 plus the number of a signal."""
-    signals = [signal.SIGINT]
-
-    def interrupt(number: int, frame: FrameType | None) -> None:
-        signals.append(signal.Signals(number))
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGTERM, interrupt)
-    signal.signal(signal.SIGINT, interrupt)
+    interrupts = Interrupts()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -50,18 +43,39 @@ def main() -> None:
     logging.disable(logging.ERROR)
     warnings.showwarning = lambda message, *details, **more: say(f"warning: {message}")
     try:
-        code = ecobasin.main(prog_name="ecobasin", standalone_mode=False) or 0
-    except click.ClickException as error:
-        error.show()
-        code = error.exit_code
-    except (InputError, RunError) as error:
-        say(f"error: {error}")
-        code = 2 if isinstance(error, InputError) else 1
-    except (click.Abort, KeyboardInterrupt):
-        code = 128 + signals[-1]
-    if code and any(thread.name.startswith("ecobasin") for thread in threading.enumerate()):
-        # Python would wait for a worker that is in the middle of a long compile.
-        sys.stdout.flush()
-        os._exit(code)
+        try:
+            interrupts.install()
+            code = _run_command()
+        finally:
+            interrupts.is_over = True
+    except BaseException:
+        # A library may have turned the interrupt into any other error.
+        if interrupts.received is None:
+            raise
+    if interrupts.received is not None:
+        code = 128 + interrupts.received
+    if code:
+        with suppress(OSError):
+            flush_output()
+        if any(thread.name.startswith("ecobasin") for thread in threading.enumerate()):
+            os._exit(code)  # Python would wait for a worker that is in the middle of a long compile.
     gc.freeze()  # Collecting Numba's objects on the way out would only delay the exit.
     sys.exit(code)
+
+
+def _run_command() -> int:
+    try:
+        code = ecobasin.main(prog_name="ecobasin", standalone_mode=False) or 0
+        flush_output()
+        return code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (InputError, RunError) as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        return 1
+    except OSError as error:
+        say(f"error: {system_error(error)}")
+        return 1

@@ -1,7 +1,9 @@
 """Messages, tables and JSON."""
 
+import errno
 import json
 import math
+import os
 import re
 import shlex
 import subprocess
@@ -22,6 +24,23 @@ def say(message: str) -> None:
 
 def show(text: str = "") -> None:
     click.echo(printable(text, "\n"))
+
+
+def flush_output() -> None:
+    """What cannot be written is dropped, or Python would try again at its exit, and print a traceback."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
+
+
+def system_error(error: OSError) -> str:
+    """One line. An error in writing to the standard output names no file."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"cannot write {error.filename or 'the output'}: the disk or your quota is full"
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error)
 
 
 def command_text(words: Sequence[str], platform: str = sys.platform) -> str:

@@ -23,6 +23,10 @@ REGISTER_DOUBLES = 8 if "+avx512f" in FEATURES else 4 if "+avx" in FEATURES else
 # Kernels allocate nothing, so they need no reference counts (_nrt), which would cost more than a step.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# A parent that is killed runs no exit handler, but its end of the pipe closes.
+_END_WITH_PARENT = (
+    "import os, threading; threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()"
+)
 _compiling = threading.RLock()
 # The seconds spent on compiling and loading; when the present spell began, if any; and whether it compiles.
 _spells: tuple[float, float | None, bool] = (0.0, None, False)
@@ -97,11 +101,13 @@ def compile_beside(warm_up: Callable[[], None]) -> None:
         # Of all the workers that share the cache, only the first gets past this line.
         (cache_folder() / f"{warm_up.__module__}.begun").touch(exist_ok=False)
         work = f"from {warm_up.__module__} import {warm_up.__name__} as work; work()"
-        program = f"import sys; sys.path[:] = sys.argv[1:]; {work}"
+        program = f"{_END_WITH_PARENT}; import sys; sys.path[:] = sys.argv[1:]; {work}"
         words, nothing = [sys.executable, "-c", program, *sys.path], subprocess.DEVNULL
         same_cache = os.environ | {"ECOBASIN_CACHE": str(cache_folder().parent)}
-        helper = subprocess.Popen(words, stdin=nothing, stdout=nothing, stderr=nothing, env=same_cache)
-        atexit.register(helper.wait)
+        helper = subprocess.Popen(
+            words, stdin=subprocess.PIPE, stdout=nothing, stderr=nothing, env=same_cache
+        )
+        atexit.register(helper.communicate)
         atexit.register(helper.kill)
 
 
