@@ -1,5 +1,6 @@
 """run, plan and status."""
 
+import math
 import re
 import sys
 import time
@@ -59,18 +60,21 @@ def run(
     began, advice = time.monotonic(), ""
     try:
         with showing(Bar() if sys.stderr.isatty() else Log(say)) as meter:
-            from ..cluster.pools import local_pool, scheduler_pool
+            from ..cluster.connecting import scheduler_pool
+            from ..cluster.pools import local_pool
             from ..pipeline.checking import load_sweep
+            from ..pipeline.drafts import StoredDrafts
             from ..pipeline.storage.claiming import claim_store
             from ..pipeline.storage.integrity import status
-            from ..pipeline.stored_sweeps import missing_blocks, run_blocks
+            from ..pipeline.stored_sweeps import checked_status, missing_blocks, run_blocks
 
-            checked = load_sweep(sweep)
+            checked, walltime = load_sweep(sweep), math.inf
             if cluster:
-                from ..cluster.cluster_file import load_cluster
+                from ..cluster.cluster_file import load_cluster, walltime_seconds
                 from ..cluster.jobqueue import jobqueue_pool
 
-                pool = jobqueue_pool(load_cluster(cluster), beside(out).parent, workers)
+                file = load_cluster(cluster)
+                pool, walltime = jobqueue_pool(file, beside(out).parent, workers), walltime_seconds(file)
             else:
                 pool = scheduler_pool(scheduler, workers) if scheduler else local_pool(workers)
             with pool as run_on_pool:
@@ -78,17 +82,18 @@ def run(
                 again = command_text(["ecobasin", *(word for word in sys.argv[1:] if word != "--overwrite")])
                 advice = f"Finished blocks are kept; to resume, run: {again}"
                 missing = missing_blocks(store, share)
-                runs = store.layout.runs_in(missing)
+                runs = store.layout.runs_in(missing) - StoredDrafts(store).runs_in(missing)
                 if runs < store.layout.runs and not part:
                     total = store.layout.runs
                     say(f"resuming: {total - runs:,} of {total:,} runs are done already")
-                run_blocks(store, missing, run_on_pool, meter)
+                run_blocks(store, missing, run_on_pool, meter, named=out, walltime=walltime)
+            state = checked_status(store) if share == (1, 1) else status(store)
     except KeyboardInterrupt:
         say(f"stopped. {advice}".rstrip())
         raise
     except RunError as error:
         raise RunError(f"{error}\n{advice}".rstrip()) from None
-    seconds, state = time.monotonic() - began, status(store)
+    seconds = time.monotonic() - began
     if as_json:
         show_json(
             {"runs_computed": runs, "blocks_computed": int(missing.sum()), "seconds": seconds} | asdict(state)
@@ -140,10 +145,11 @@ def plan(sweep: Path, out: str, overwrite: bool, as_json: bool) -> None:
 @as_json
 def status(store: str, verify: bool, as_json: bool) -> int:
     """Say how far a store has come. Exits 0 only if it is complete and sound."""
+    from ..pipeline.drafts import StoredDrafts
     from ..pipeline.storage import integrity
     from ..pipeline.storage.store import Store
 
-    state = integrity.status(Store(store), verify=verify)
+    state = integrity.status(opened := Store(store), verify=verify)
     if as_json:
         show_json(asdict(state))
     else:
@@ -153,5 +159,7 @@ def status(store: str, verify: bool, as_json: bool) -> int:
         blocks = f"{state.blocks_done:,} of {state.blocks:,} blocks"
         show(f"{store} is {word}: {state.runs_done:,} of {state.runs:,} runs, {blocks}")
         if not state.complete:
+            if saved := StoredDrafts(opened).runs_in(~opened.finished()):
+                show(f"Another {saved:,} runs are saved in blocks that are under way.")
             show("Run its sweep again to finish it.")
     return 0 if state.complete else 1

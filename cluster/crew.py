@@ -28,8 +28,8 @@ class Portable(NamedTuple):
 
     prepare: Callable[[], object]
     """Is sent to each new process, to load what its tasks need. If it raises, that process is not used."""
-    run: Callable[[WorkerProcess, list[int]], Any]
-    """Has the process do the task for these items, and returns what the task would."""
+    run: Callable[..., Any]
+    """Is given a process, the items and any `inputs`. It returns what the task would."""
     working_time: Callable[[], float]
     """A clock that stands still while this process compiles."""
 
@@ -44,14 +44,14 @@ class _Attempt:
 
 
 class Crew:
-    def __init__(self, task: Callable[[list[int], Indices], Any], portable: Portable | None) -> None:
+    def __init__(self, task: Callable[..., Any], portable: Portable | None) -> None:
         self._task, self._portable = task, portable
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._attempts: list[_Attempt] = []
         self._started: list[WorkerProcess] = []
         self._ready: list[WorkerProcess] = []
 
-    def run(self, items: list[int]) -> Any:
+    def run(self, items: list[int], inputs: dict[str, Any]) -> Any:
         """Do one task, in a process if one is ready."""
         with self._lock:
             process = self._ready.pop() if self._ready else None
@@ -59,24 +59,24 @@ class Crew:
             if process and self._portable:
                 # Doing an item twice is harmless, so a lost process costs only the time that it had spent.
                 with suppress(ProcessLost):
-                    result = self._portable.run(process, items)
+                    result = self._portable.run(process, items, **inputs)
                     with self._lock:
                         self._ready.append(process)
                     return result
             attempt = _Attempt()
             try:
-                return self._run_here(items, attempt)
+                return self._run_here(items, inputs, attempt)
             except Exception:
                 if not (process := attempt.successor):
                     raise
 
-    def _run_here(self, items: list[int], attempt: _Attempt) -> Any:
+    def _run_here(self, items: list[int], inputs: dict[str, Any], attempt: _Attempt) -> Any:
         with self._lock:
             if self._closed.is_set():
                 raise RuntimeError("the pool is closed")
             self._attempts.append(attempt)
         try:
-            result = self._task(items, attempt.stop)
+            result = self._task(items, attempt.stop, **inputs)
         finally:
             with self._lock:
                 self._attempts.remove(attempt)

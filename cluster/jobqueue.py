@@ -1,5 +1,6 @@
 """Workers as batch jobs, through dask-jobqueue."""
 
+import asyncio
 import math
 import os
 import shlex
@@ -10,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..models.errors import InputError
+from .batch_systems import JobId, Refusal, cancel, submit
 from .cluster_file import ClusterFile, cluster_class, job_options, walltime_seconds
+from .job_scripts import own_directives, quoted_options
 from .pools import Pool, client_pool
 from .staffing import HINT, Staffing
 
@@ -37,18 +40,20 @@ def make_cluster(file: ClusterFile, shared: Path) -> Any:
         raise InputError(
             "[job] shared_temp_directory must be a shared folder with no spaces or quotes in its path"
         )
+    safe, directives = quoted_options(file.kind, options), own_directives(file.kind, options)
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | (
         {"host": file.host} if file.host else {}
     )
     try:
-        os.makedirs(plain[0], exist_ok=True)
+        for folder in filter(None, [plain[0], options.get("log_directory")]):
+            os.makedirs(folder, exist_ok=True)
         return cluster_class(file)(
-            job_cls=_job_class(file),
+            job_cls=_job_class(file, directives),
             security=True,
             processes=1,
             shared_temp_directory=plain[0],
             scheduler_options=scheduler,
-            **options,
+            **safe,
         )
     except (ValueError, TypeError, RuntimeError, OSError) as error:
         raise InputError(f"dask-jobqueue refuses these settings: {error}") from None
@@ -73,29 +78,33 @@ def jobqueue_pool(file: ClusterFile, shared: Path, workers: int | None = None) -
             yield pool
 
 
-def _job_class(file: ClusterFile) -> type:
-    """dask-jobqueue loses a refused submission, and leaves jobs in a state that Dask cannot close."""
+def _job_class(file: ClusterFile, directives: list[str]) -> type:
+    """dask-jobqueue loses a refusal and its reason, forgets a job's cluster, and cannot close some jobs."""
     from distributed.core import Status
+    from distributed.deploy.spec import ProcessInterface
 
     usual: Any = cluster_class(file).job_cls
 
     class Job(usual):
         refusal = ""
+        submitted: JobId | None = None
+
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            super().__init__(*arguments, **options)
+            self.job_header: str = "\n".join([*directives, self.job_header])
 
         async def start(self) -> None:
+            command, on_stdin = shlex.split(self.submit_command), getattr(self, "use_stdin", False)
             try:
-                await super().start()
-            except (RuntimeError, OSError, ValueError) as error:
-                self.refusal, self.status = _reason(error), Status.running
+                with self.job_file() as script:
+                    self.submitted = await asyncio.to_thread(submit, command, script, on_stdin=on_stdin)
+            except (Refusal, OSError) as error:
+                self.refusal = str(error)
+            self.status = Status.running
 
         async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed
+            if self.submitted:
+                await asyncio.to_thread(cancel, shlex.split(self.cancel_command), self.submitted)
+            await ProcessInterface.close(self)
 
     return Job
-
-
-def _reason(error: Exception) -> str:
-    """The scheduler's own words, out of dask-jobqueue's account of the command."""
-    words = str(error).partition("stdout:")[2].replace("stderr:", "").split()
-    return " ".join(words or str(error).split())

@@ -1,7 +1,6 @@
 """Pools of workers. Each deals items out to tasks, with a bounded number in Dask's hands at a time."""
 
 import os
-import re
 import threading
 import time
 import uuid
@@ -13,14 +12,15 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
 
-from ..models.errors import InputError, RunError
+from ..models.errors import RunError
 from .crew import Crew, Portable
 from .dealing import Dealer, task_count
+from .headway import Headway
 
 Task = Callable[..., Any]
 """Called with a list of items and, in a local pool, a flag array whose first element says to give up."""
-OnResult = Callable[[Any, int], None]
-"""Called with a task's result, and the number of tasks that run side by side."""
+OnResult = Callable[[Any, int], list[int] | None]
+"""Called with a task's result, and how many tasks run side by side. Returns any items to do again."""
 InputsOf = Callable[[list[int]], Any]
 """Gives the data that only these items need, which their task gets as its argument `inputs`."""
 
@@ -44,10 +44,11 @@ class Pool(Protocol):
 
 _TASKS_A_THREAD = 256
 _MOST_LOSSES = 25
-_CONNECT_SECONDS, _FETCH_SECONDS = 10, 2
+"""Of one item in a row, while other tasks do finish."""
+_FETCH_SECONDS = 2
+WAIT_SECONDS = 600
 _SECONDS_BETWEEN_SIGNALS = 0.1
 """On Windows, Ctrl-C cannot end a wait that has no limit."""
-WAIT_SECONDS = 600
 
 
 def usable_cores() -> int:
@@ -76,16 +77,17 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
     ) -> None:
         threads = 1 if len(items) == 1 else workers or usable_cores()
         dealer = Dealer(items, task_count(len(items), most, threads), seconds)
-        crew = Crew(lambda hand, stop: task(hand, stop, **_inputs(inputs_of, hand)), portable)
+        crew = Crew(task, portable)
         executor, side_by_side = ThreadPoolExecutor(threads, "ecobasin"), min(threads, dealer.count)
 
         def work() -> None:
-            if hand := dealer.deal(threads):
-                began = time.monotonic()
-                result = crew.run(hand)
+            hand = dealer.deal(threads)
+            dealt, began = len(hand), time.monotonic()
+            while hand:
+                result = crew.run(hand, _inputs(inputs_of, hand))
                 with reporting:
-                    dealer.note(len(hand), time.monotonic() - began)
-                    on_result(result, side_by_side)
+                    hand = on_result(result, side_by_side) or []
+                    dealer.note(0 if hand else dealt, time.monotonic() - began)
 
         try:
             if dealer.count == 1:
@@ -112,26 +114,6 @@ def _inputs(inputs_of: InputsOf | None, hand: list[int]) -> dict[str, Any]:
 
 
 @contextmanager
-def scheduler_pool(where: str, workers: int | None = None) -> Iterator[Pool]:
-    """A running scheduler, by its address or its scheduler file."""
-    from distributed import Client
-
-    is_address = not os.path.exists(where) and re.fullmatch(r"(\w+://.+|[^/]+:\d+)", where)
-    deadline = time.monotonic() + _CONNECT_SECONDS
-    while not is_address and not os.path.isfile(where):
-        if time.monotonic() > deadline:
-            raise InputError(f"--scheduler {where}: is neither an address such as tcp://node:8786 nor a file")
-        time.sleep(0.2)
-    try:
-        place = {"address" if is_address else "scheduler_file": where}
-        client = Client(**place, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
-        raise InputError(f"--scheduler {where}: cannot connect: {error}") from None
-    with client, client_pool(client, workers) as pool:
-        yield pool
-
-
-@contextmanager
 def client_pool(
     client: Any,
     workers: int | None = None,
@@ -145,6 +127,7 @@ def client_pool(
     import dask
     import distributed
 
+    # Each future's items, and when they were first dealt.
     flying: dict[Any, tuple[list[int], float]] = {}
 
     def run(
@@ -159,24 +142,27 @@ def client_pool(
         planned = workers or expected or _threads(client)
         # With no worker yet, there is no telling how many will want a task.
         count = task_count(len(items), most, planned) if planned else len(items)
-        again: deque[list[int]] = deque()
+        again: deque[tuple[list[int], float]] = deque()
         losses: Counter[int] = Counter()
         slow_fetches: Counter[int] = Counter()
         dealer, threads, staffed, looked = Dealer(items, count, seconds), 0, time.monotonic(), 0.0
+        headway = Headway()
         while left := dealer.left + len(again) + len(flying):
             if time.monotonic() - looked > 1:
                 looked, threads = time.monotonic(), _threads(client)
                 staffed = looked if threads else staffed
                 if looked - staffed > wait:
                     raise RunError(f"no worker has come for {wait:g} seconds{hint}")
+                if (safe := headway.look(_ask(client, client.processing))) is not None:
+                    client.cancel([future for future in flying if future.key not in safe])
                 tend(left)
             while len(flying) < (room := workers or 2 * threads + 2) and (again or dealer.left):
-                hand = again.pop() if again else dealer.deal(max(room, planned))
+                hand, began = again.pop() if again else (dealer.deal(max(room, planned)), time.monotonic())
                 # Dask would advise scattering large inputs, but scattered data die with their worker.
                 with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
                     call = partial(task, **_inputs(inputs_of, hand))
                     future = client.submit(call, hand, key=f"block-{uuid.uuid4().hex}")
-                flying[future] = hand, time.monotonic()
+                flying[future] = hand, began
                 finished.add(future)
             if not finished.has_ready():
                 time.sleep(0.005)
@@ -184,8 +170,12 @@ def client_pool(
                 hand, began = flying.pop(future)
                 try:
                     result = future.result(timeout=_FETCH_SECONDS * 2 ** slow_fetches[hand[0]])
-                    dealer.note(len(hand), time.monotonic() - began)
-                    on_result(result, max(1, min(threads, workers or count, count)))
+                    unfinished = on_result(result, max(1, min(threads, workers or count, count)))
+                    dealer.note(0 if unfinished else len(hand), time.monotonic() - began)
+                    again.extend([(unfinished, began)] if unfinished else [])
+                    headway.note_result()
+                    for item in hand:
+                        losses.pop(item, None)
                 except TimeoutError:
                     if future.status == "error":
                         raise
@@ -196,13 +186,13 @@ def client_pool(
                     finished.add(future)
                 except (distributed.KilledWorker, CancelledError):
                     # Dask blames the task for its worker's death, but a walltime kill is not its fault.
-                    losses.update(hand)
+                    losses.update(hand if future.status == "error" else ())
                     if losses[hand[0]] > _MOST_LOSSES:
                         raise RunError(
-                            f"block {hand[0]} has outlived {_MOST_LOSSES} workers; lower block_size"
+                            f"block {hand[0]} was lost with {_MOST_LOSSES} workers in a row; see their logs"
                         ) from None
                     # One at a time, they may fit in a worker's life.
-                    again.extend([item] for item in hand)
+                    again.extend(([item], began) for item in hand)
 
     finished = distributed.as_completed(loop=client.loop)
     try:
@@ -213,9 +203,13 @@ def client_pool(
 
 
 def _threads(client: Any) -> int:
+    return sum(_ask(client, client.nthreads).values())
+
+
+def _ask(client: Any, question: Callable[[], Any]) -> Any:
     try:
         if client.status == "running":
-            return sum(client.nthreads().values())
+            return question()
     except (OSError, RuntimeError):
         pass
     raise RunError("the connection to the Dask scheduler is lost")

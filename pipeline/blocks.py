@@ -1,4 +1,4 @@
-"""The work of one task, on whichever worker gets it: make its blocks' inputs, solve, write the results."""
+"""Solving blocks, on whichever worker gets them: make their inputs, solve, write the results."""
 
 import math
 import time
@@ -10,7 +10,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..kernels.codegen.compiled_model import CompiledModel, compiled_model
-from ..kernels.compiler import working_time
 from ..kernels.outcomes import Outcomes
 from ..kernels.settings import Handover, Regime
 from ..kernels.solver import solve
@@ -18,7 +17,6 @@ from ..models.arrays import Floats, Indices
 from ..models.basins import NO_BASIN
 from ..models.expression import TIME
 from .layout import Layout
-from .progress import Work
 from .sweeps import Sweep
 from .tables import Columns
 
@@ -29,8 +27,6 @@ _MOST_BYTES_WAITING = 80 * 2**20
 """Of results that wait for their slow runs. Beyond it a core gains about 1% of speed for each 50 MB."""
 _MOST_RUNS_PENDING = 65536
 """With so many, the lanes that the last few leave idle no longer matter."""
-# A task's last slow runs cost it some tenths of a second, and a kill costs it all that it has not written.
-_TASK_SECONDS = 15.0
 
 
 class Destination(Protocol):
@@ -61,11 +57,6 @@ class _Batch:
     starts: Floats
 
 
-def task_seconds(sweep: Sweep) -> float:
-    """How long a task may grow by joining quick ones."""
-    return 0.0 if sweep.output.block_size else _TASK_SECONDS
-
-
 def blocks_a_task(destination: Destination) -> int:
     """A `block_size` that the user chose bounds the work that a kill can cost, so such blocks go alone."""
     sweep = destination.sweep
@@ -74,25 +65,30 @@ def blocks_a_task(destination: Destination) -> int:
 
 def solve_blocks(
     destination: Destination, model: CompiledModel, blocks: Sequence[int], stop: Indices | None = None
-) -> Work:
-    """Solve them, and write each as if it had been alone. Doing a block twice is harmless.
+) -> None:
+    """Solve them, and write each as if it had been alone.
 
     If they are too many for one call, each batch leaves its slow runs for the end, to share the lanes.
     """
-    began, most = working_time(), blocks_a_task(destination)
-    missing = [block for block in blocks if not destination.is_finished(block)]
+    most, runs = blocks_a_task(destination), sum(map(destination.layout.size, blocks))
     waiting: list[_Batch] = []
-    runs, solved = (sum(destination.layout.size(block) for block in chosen) for chosen in (blocks, missing))
-    handover = Handover(is_open=len(missing) > most or solved > 2 * _RUNS_A_SLICE)
-    for first in range(0, len(missing), most):
-        waiting.append(_begin(destination, model, missing[first : first + most], handover, stop))
-        if first + most >= len(missing) or _is_full(waiting):
+    handover = Handover(is_open=len(blocks) > most or runs > 2 * _RUNS_A_SLICE)
+    for first in range(0, len(blocks), most):
+        waiting.append(_begin(destination, model, blocks[first : first + most], handover, stop))
+        if first + most >= len(blocks) or _is_full(waiting):
             _finish(destination, model, waiting, handover, stop)
             waiting, handover = [], Handover()
-    return Work(runs, solved, working_time() - began)
 
 
-def _end_to_end(lengths: Iterable[int]) -> list[slice]:
+def solve_runs(
+    sweep: Sweep, model: CompiledModel, columns: Columns, rows: Indices, stop: Indices | None
+) -> Columns:
+    """The results for some rows of the columns that `inputs` gives."""
+    parameters, starts = _tables(sweep, columns, rows)
+    return _results(sweep, parameters, solve(model, parameters, starts, sweep.settings, stop))
+
+
+def end_to_end(lengths: Iterable[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
 
 
@@ -143,11 +139,11 @@ def _finish(
         starts = np.concatenate([batch.starts for batch in batches])
         handover.is_open, settings = False, replace(destination.sweep.settings, handover=handover)
         late = _results(destination.sweep, parameters, solve(model, parameters, starts, settings, stop))
-        for batch, rows in zip(batches, _end_to_end(len(batch.pending) for batch in batches), strict=True):
+        for batch, rows in zip(batches, end_to_end(len(batch.pending) for batch in batches), strict=True):
             for name, column in batch.results.items():
                 column[batch.pending] = late[name][rows]
     for batch in batches:
-        places = _end_to_end(destination.layout.size(block) for block in batch.blocks)
+        places = end_to_end(destination.layout.size(block) for block in batch.blocks)
         for block, rows in zip(batch.blocks, places, strict=True):
             destination.write_block(block, {name: column[rows] for name, column in batch.results.items()})
 

@@ -134,9 +134,10 @@ def sweep(
             return results.to_dataset()
         from .storage.claiming import claim_store
         from .storage.results import open_results
-        from .stored_sweeps import missing_blocks, run_blocks
+        from .stored_sweeps import checked_status, missing_blocks, run_blocks
 
         claimed = claim_store(store, checked, overwrite=overwrite)
         with pool as run_on_pool:
-            run_blocks(claimed, missing_blocks(claimed), run_on_pool, meter)
+            run_blocks(claimed, missing_blocks(claimed), run_on_pool, meter, named=store)
+        checked_status(claimed)
         return open_results(claimed.path)

@@ -14,10 +14,14 @@ class Work(NamedTuple):
     """Fewer than `runs` if another command had done some of its blocks."""
     seconds: float
     """Without the time spent compiling."""
+    finished: tuple[int, ...] = ()
+    unfinished: tuple[int, ...] = ()
+    """The blocks that it had no time to finish."""
 
     @classmethod
     def total(cls, parts: Sequence["Work"]) -> "Work":
-        return cls(*map(sum, zip(*parts, strict=True)))
+        runs, solved, seconds, finished, unfinished = zip(*parts, strict=True)
+        return cls(sum(runs), sum(solved), sum(seconds), sum(finished, ()), sum(unfinished, ()))
 
 
 class Meter:
@@ -38,7 +42,8 @@ class Meter:
         if work.solved:
             self._solved, self._seconds = self._solved + work.solved, self._seconds + work.seconds
             self.rate = threads * self._solved / max(self._seconds, 1e-9)
-        self.done += work.runs
+        # Two commands that share a block may both count some of its runs.
+        self.done = min(self.done + work.runs, self.total or 0)
 
     @property
     def elapsed(self) -> float:

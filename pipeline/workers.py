@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from ..cluster.crew import Portable
-from ..cluster.processes import WorkerProcess
 from ..kernels.cache import cache_folder
 from ..kernels.codegen.compiled_model import CompiledModel
 from ..kernels.compiler import working_time
@@ -17,7 +16,7 @@ Opening = Callable[[], tuple[object, CompiledModel]]
 """Rebuilds a sweep and its model in the process that calls it, and keeps them for that process's tasks."""
 
 
-def portable(opening: Opening, run: Callable[[WorkerProcess, list[int]], Work]) -> Portable:
+def portable(opening: Opening, run: Callable[..., Work]) -> Portable:
     return Portable(partial(_prepare, cache_folder(), opening), run, working_time)
 
 

@@ -1,9 +1,10 @@
 """Kill a sweep's driver and workers at random, and compare its store with that of a calm run.
 
-    python scripts/storm.py [--kills 100] [--seed 0]
+    python scripts/storm.py [--kills 100] [--seed 0] [--joined RUNS]
 
 Everything listens on loopback. A kill in mid-write comes as soon as a half-written chunk is seen.
-A sweep that ends before the kills do is compared, and begun again.
+A sweep that ends before the kills do is compared, and begun again. Blocks are small and go alone,
+unless --joined gives a number of runs for the default blocks: from about 2,000,000, their tasks are joined.
 """
 
 import argparse
@@ -92,11 +93,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--joined", type=int, metavar="RUNS")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as name:
-        folder, size = Path(name), BLOCKS * BLOCK
-        sweep = BOX.read_text().replace("1_000_000", str(size)) + f"[output]\nblock_size = {BLOCK}\n"
+        folder, size = Path(name), options.joined or BLOCKS * BLOCK
+        sweep = BOX.read_text().replace("1_000_000", str(size))
+        sweep += "" if options.joined else f"[output]\nblock_size = {BLOCK}\n"
         (folder / "sweep.toml").write_text(sweep)
         run = [sys.executable, "-m", "ecobasin", "run", folder / "sweep.toml", "--out"]
         subprocess.run([*run, folder / "calm.zarr"], check=True)

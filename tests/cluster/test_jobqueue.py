@@ -9,28 +9,28 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask
 import pytest
 from campaign import BLOCKS, free_port, process, wait_until
-from helpers import ROOT, run
+from helpers import ROOT, contents, run
+from job_configs import CONFIGS, on_loopback
 
 import ecobasin
+from ecobasin.cluster import headway
+from ecobasin.cluster.batch_systems import ids_in, live_jobs
 from ecobasin.cluster.cluster_file import load_cluster
 from ecobasin.cluster.jobqueue import jobqueue_pool, make_cluster
-from ecobasin.cluster.staffing import ids_in
+from ecobasin.pipeline.checking import build_sweep
+from ecobasin.pipeline.layout import Layout
+from ecobasin.pipeline.pacing import Pacer
+from ecobasin.pipeline.progress import Meter, Work
+from ecobasin.pipeline.schema import SweepFile
 
-CONFIGS = ROOT / "cluster" / "configs"
 SEARCH = f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin"
-
-
-def on_loopback(kind, folder, **changes):
-    text = 'host = "127.0.0.1"\n' + (CONFIGS / f"{kind}.toml").read_text()
-    for old, new in changes.items():
-        text = text.replace(f"\n{old} = ", f"\n{old} = {new} # ")
-    (folder / "cluster.toml").write_text(text)
-    return folder / "cluster.toml"
 
 
 @pytest.mark.parametrize(
@@ -210,11 +210,8 @@ def test_jobs_that_keep_dying_are_given_up(campaign, slurm):
     assert "3 jobs in a row ended before their worker connected" in said
 
 
-def test_idle_and_waiting_jobs_are_let_go(slurm, tmp_path, monkeypatch):
+def test_idle_and_waiting_jobs_are_let_go(submitting, tmp_path):
     """The node has room for two of the three. The last task ends only when its job is alone in the queue."""
-    for name in ("PATH", "SLURM_CONF"):
-        monkeypatch.setenv(name, slurm[name])
-    monkeypatch.chdir(tmp_path)
 
     def task(items):
         (tmp_path / f"job-{os.environ['SLURM_JOB_ID']}").touch()
@@ -245,3 +242,97 @@ def test_job_array(campaign, slurm):
     assert "Submitted" in output(submit, slurm, cwd=campaign.folder, timeout=200)
     run("status", campaign.store, "--verify")
     campaign.assert_undisturbed()
+
+
+@pytest.fixture
+def submitting(slurm, tmp_path, monkeypatch):
+    """This process submits jobs, and replaces one as soon as its worker has gone."""
+    for name in ("PATH", "SLURM_CONF"):
+        monkeypatch.setenv(name, slurm[name])
+    monkeypatch.chdir(tmp_path)
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"}):
+        yield
+    wait_until(lambda: not queued(slurm), 60)
+
+
+def short_jobs(folder, seconds):
+    config = on_loopback("slurm", folder, cores=1, jobs=1, walltime=f'"00:00:{seconds:02}"')
+    return jobqueue_pool(load_cluster(config), folder)
+
+
+def test_a_task_that_outlasts_its_job_is_split(submitting, tmp_path):
+    """Only a task of up to 200 runs ever ends, and the first is given all 1,000."""
+    sweep = build_sweep(ecobasin.load_model("stage-predator"), SweepFile(model="stage-predator"), None)
+    pacer, left = Pacer(sweep, Layout((1000,), (1000,)), Meter(), walltime=4), [1000]
+
+    def task(blocks, inputs):
+        time.sleep(1000 * (inputs > 200))
+        return inputs
+
+    def report(runs, threads):
+        left.append(left[-1] - runs)
+        return pacer.report(Work(runs, runs, runs / 300, (), (0,) if left[-1] else ()), threads)
+
+    with short_jobs(tmp_path, 4) as pool:
+        pool(task, [0], 1, report, inputs_of=lambda blocks: min(pacer.allow(blocks).runs or 1000, left[-1]))
+    assert left[1] >= 875 and left[-1] == 0
+
+
+def test_jobs_in_which_nothing_ends_are_not_submitted_for_ever(submitting, tmp_path, monkeypatch):
+    monkeypatch.setattr(headway, "MOST_IDLE_GENERATIONS", 2)
+    with (
+        pytest.raises(ecobasin.RunError, match=r"no progress.*more walltime"),
+        short_jobs(tmp_path, 3) as pool,
+    ):
+        pool(lambda items: time.sleep(1000), range(3), 1, print)
+    assert len(list(tmp_path.glob("slurm-*.out"))) >= 2
+
+
+@pytest.mark.long
+def test_a_block_of_a_slow_model_spans_several_jobs(slurm, tmp_path):
+    parameters = tomllib.loads((path := ROOT / "examples/webs/e.toml").read_text())["parameters"]
+    ranges = ", ".join(f"{name} = {parameter['range']}" for name, parameter in parameters.items())
+    (tmp_path / "e.toml").write_text(
+        f'model = "{path}"\nsample = {{ size = 6000, ranges = {{ {ranges} }} }}\noutput.block_size = 6000'
+    )
+    run("run", tmp_path / "e.toml", "--out", tmp_path / "local")
+    config = on_loopback("slurm", tmp_path, cores=1, jobs=1, walltime='"00:00:30"')
+    run("run", tmp_path / "e.toml", "--out", tmp_path / "jobs", "--cluster", config, env=slurm, cwd=tmp_path)
+    assert contents(tmp_path / "jobs") == contents(tmp_path / "local")
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_a_waiting_job_is_followed_and_cancelled(submitting, slurm, tmp_path, monkeypatch, elsewhere):
+    """Real `--clusters` needs an accounting database, so wrappers hide the queue unless it is named."""
+    for command in ("sbatch", "squeue", "scancel") if elsewhere else ():
+        real, wrapper = shutil.which(command), tmp_path / command
+        body = 'for w; do shift; [ "$w" = --clusters=c2 ] && named=1 || set -- "$@" "$w"; done\n'
+        body += f'[ -z "$named" ] || {{ echo CLUSTER: c2; {real} "$@"; }}'
+        submit = f'echo "$({real} "$@") on cluster c2"'
+        wrapper.write_text(f"#!/bin/sh\n{submit if command == 'sbatch' else body}\n")
+        wrapper.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{SEARCH}")
+    for name in ("SQUEUE_STATES", "SCANCEL_STATE"):
+        monkeypatch.setenv(name, "RUNNING")
+    config = on_loopback("slurm", tmp_path, cores=1, jobs=1)
+    config.write_text(config.read_text() + 'queue = "closed"\n')
+    with make_cluster(load_cluster(config), tmp_path) as cluster:
+        cluster.scale(jobs=1)
+        wait_until(lambda: any(job.submitted for job in list(cluster.workers.values())))
+        (job,) = (job.submitted for job in cluster.workers.values())
+        assert queued(slurm) == [job.number] and live_jobs("slurm", [job]) == {job}
+    assert not queued(slurm) and not live_jobs("slurm", [job])
+
+
+def test_names_and_folders_reach_slurm_and_the_worker_as_text(submitting, tmp_path):
+    odd = "a b $(touch harm) 'c' 5%j #d"
+    (python := tmp_path / f"{odd} python").write_text(f'#!/bin/sh\nexec {sys.executable} "$@"')
+    python.chmod(0o755)
+    given = {"job_name": odd, "log_directory": f"{odd} logs", "python": python}
+    given["local_directory"] = f"{tmp_path}/$SLURM_JOB_PARTITION {odd}"
+    config, found = on_loopback("slurm", tmp_path, cores=1, jobs=1), []
+    config.write_text(config.read_text() + "".join(f'{key} = "{value}"\n' for key, value in given.items()))
+    with jobqueue_pool(load_cluster(config), tmp_path) as pool:
+        pool(lambda items: os.environ["SLURM_JOB_NAME"], [0], 1, lambda name, threads: found.append(name))
+    assert found == [odd] and not (tmp_path / "harm").exists() and (tmp_path / f"main {odd}").is_dir()
+    assert [log.name.startswith(odd) for log in (tmp_path / f"{odd} logs").iterdir()] == [True, True]

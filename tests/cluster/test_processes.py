@@ -94,18 +94,18 @@ def eager(monkeypatch):
 def after_a_process(pool, done_there):
     """The same pool, whose tasks on threads wait until a process has been given one."""
 
-    def run(task, *arguments, portable):
-        def here(items, stop):
+    def run(task, *arguments, portable, **options):
+        def here(items, stop, **inputs):
             wait_until(lambda: stop[0] or done_there)
             if stop[0]:
                 raise InterruptedError
-            return task(items, stop)
+            return task(items, stop, **inputs)
 
-        def there(worker, items):
+        def there(worker, items, **inputs):
             done_there.append(items)
-            return portable.run(worker, items)
+            return portable.run(worker, items, **inputs)
 
-        pool(here, *arguments, portable=portable._replace(run=there))
+        pool(here, *arguments, portable=portable._replace(run=there), **options)
 
     return run
 
@@ -168,14 +168,14 @@ from ecobasin.pipeline import memory_sweeps
 
 print("began", flush=True)
 contention.RESTART_SHARE, answered = 0, threading.Event()
-solve_blocks, unpack = memory_sweeps.solve_blocks, memory_sweeps._unpack
+solve_task, unpack = memory_sweeps.solve_task, memory_sweeps._unpack
 
-def patiently(results, model, blocks, stop):
-    while not (stop[0] or answered.wait(0.01)):
+def patiently(*arguments):
+    while not (arguments[-1][0] or answered.wait(0.01)):
         pass
-    return solve_blocks(results, model, blocks, stop)
+    return solve_task(*arguments)
 
-memory_sweeps.solve_blocks = patiently
+memory_sweeps.solve_task = patiently
 memory_sweeps._unpack = lambda *arguments: answered.set() or unpack(*arguments)
 model = {"parameters": {"r": 1}, "states": {"x": 0.1}, "equations": {"x": "x*(r - x)"}}
 results = ecobasin.sweep(model, grid={"r": [1, 2, 3, 4]}, output={"block_size": 1}, workers=2)

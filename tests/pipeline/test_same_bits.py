@@ -1,5 +1,7 @@
 """Every stored variable has the same bits however a sweep is divided, at a size where tasks are joined."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from oracles import BOX
@@ -7,6 +9,7 @@ from oracles import BOX
 import ecobasin
 from ecobasin.cluster.pools import local_pool
 from ecobasin.pipeline.checking import build_sweep
+from ecobasin.pipeline.pacing import Allowance
 from ecobasin.pipeline.schema import SweepFile
 from ecobasin.pipeline.storage.claiming import claim_store
 from ecobasin.pipeline.stored_sweeps import missing_blocks, run_blocks
@@ -70,7 +73,9 @@ def test_after_an_interruption(whole, store):
 
     with pytest.raises(KeyboardInterrupt), local_pool(1) as pool:
         run_blocks(
-            store, missing_blocks(store), lambda task, items, *_, **__: pool(task, items, 3, interrupt)
+            store,
+            missing_blocks(store),
+            lambda task, items, *_, **__: pool(partial(task, inputs=Allowance(RUNS)), items, 3, interrupt),
         )
     assert 0 < store.finished().sum() <= 3
     with local_pool(1) as pool:

@@ -15,10 +15,12 @@ from ecobasin.cluster.dealing import Dealer, task_count
 from ecobasin.cluster.pools import local_pool
 from ecobasin.pipeline.blocks import blocks_a_task
 from ecobasin.pipeline.layout import Layout
+from ecobasin.pipeline.pacing import Allowance
 from ecobasin.pipeline.storage.store import Store
 from ecobasin.pipeline.stored_sweeps import compute_blocks
 from ecobasin.pipeline.variables import VARIABLES
 
+WHOLE = Allowance(5000)
 SAMPLED = {name: span for name, span in BOX.items() if name != "a3"}
 # Blocks of unequal size that share the sample's chunks, with some runs unresolved in each.
 SWEEP = {
@@ -81,7 +83,7 @@ def test_blocks_solved_together_are_those_solved_alone(tmp_path):
             if name.startswith(("regime/c.", "regime/reasons/", "state/c.", "a1/c.")):
                 (tmp_path / "s" / name).unlink()
         for hand in hands:
-            compute_blocks(store.path, store.fingerprint, hand)
+            compute_blocks(store.path, store.fingerprint, hand, inputs=WHOLE)
         assert contents(store.path) == together
 
 
@@ -93,7 +95,7 @@ def test_slow_runs_that_wait_for_the_end_of_a_task_change_no_bit(tmp_path, solve
     for name in alone:
         if "/c." in name and not name.startswith(("a3/", "variable/")):
             (tmp_path / "s" / name).unlink()
-    work = compute_blocks(store.path, store.fingerprint, range(6))
+    work = compute_blocks(store.path, store.fingerprint, range(6), inputs=WHOLE)
     assert work.solved == 5000 and contents(store.path) == alone
 
 
@@ -101,7 +103,7 @@ def test_a_task_leaves_out_the_blocks_that_are_done(tmp_path):
     ecobasin.sweep("stage-predator", **SWEEP, store=tmp_path / "s", workers=1)
     store, before = Store(tmp_path / "s"), contents(tmp_path / "s")
     store.folder.delete(store.chunk_key("regime", (0, 2)))
-    work = compute_blocks(store.path, store.fingerprint, [1, 2, 3])
+    work = compute_blocks(store.path, store.fingerprint, [1, 2, 3], inputs=WHOLE)
     assert (work.runs, work.solved) == (834 + 832 + 834, 832)
     assert contents(store.path) == before
 
