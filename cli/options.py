@@ -64,7 +64,7 @@ def changed_values(
     for key, text in pairs("--set", changes).items():
         name = model.resolve(key)
         numbers = [number(f"--set {key}", part) for part in (text.split(":") if lists else [text])]
-        values["initial" if name in model.states else "parameters"][name] = (
-            numbers if len(numbers) > 1 else numbers[0]
-        )
+        section = values["initial" if model.is_state(name) else "parameters"]
+        # A list for a whole indexed name would be read as the values of its elements.
+        section |= dict.fromkeys(model.elements(name), numbers) if numbers[1:] else {name: numbers[0]}
     return values

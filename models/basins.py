@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .expression import Expression
-from .schema import State
 
 NO_BASIN = -1
 MOST_STATES_SPELLED_OUT = 8
@@ -18,7 +17,7 @@ MOST_STATES_SPELLED_OUT = 8
 class Basin:
     name: str
     survivors: int | None
-    """A bit for each state, or None for the catch-all `other`."""
+    """A bit for each declared state, or None for the catch-all `other`."""
     description: str
     where: Expression | None = None
     listed: bool = True
@@ -52,13 +51,13 @@ def sentence(mask: int, states: Collection[str]) -> str:
     return "; ".join(clause(*parts) for parts in clauses if parts[0])
 
 
-def signed_mask(states: Mapping[str, State]) -> int:
-    return sum(1 << bit for bit, state in enumerate(states.values()) if state.signed)
+def signed_mask(signed: Mapping[str, bool]) -> int:
+    return sum(is_signed << bit for bit, is_signed in enumerate(signed.values()))
 
 
-def with_unlisted(listed: Sequence[Basin], states: Mapping[str, State]) -> tuple[Basin, ...]:
+def with_unlisted(listed: Sequence[Basin], signed: Mapping[str, bool]) -> tuple[Basin, ...]:
     """The listed basins, then one for every set of survivors that could fall through them."""
-    names, always = list(states), signed_mask(states)
+    names, always = list(signed), signed_mask(signed)
     covered = {basin.survivors for basin in listed if basin.where is None}
     if len(names) > MOST_STATES_SPELLED_OUT:
         unlisted = [Basin("other", None, "any other set of survivors", listed=False)]

@@ -18,7 +18,7 @@ def side_name(switch: int) -> str:
 
 @dataclass(frozen=True)
 class Pulse:
-    """It has just one of `every`, `at` and `when`. Released fingerprints hold its repr, which must not change."""
+    """It has just one of `every`, `at` and `when`. Its repr is in released fingerprints, and must stay."""
 
     every: Expression | None
     changes: Mapping[str, Expression]

@@ -11,6 +11,7 @@ from . import limits
 from .building import build_model
 from .checks import check_model, quota_warnings
 from .errors import InputError, located, quoted, suggestion
+from .indexing.inlining import inlined, uses_files
 from .model import Model
 from .notation.files import file_text
 from .schema import ModelFile, validated
@@ -55,7 +56,7 @@ def load_model(model: ModelSource) -> Model:
 
     Notes
     -----
-    A model is an ODE of up to 64 states. docs/limits.md has the other limits on its size.
+    A model is an ODE of up to 256 states, under at most 64 names. docs/limits.md has the other limits on its size.
 
     Examples
     --------
@@ -93,7 +94,7 @@ def find_model(model: ModelSource, folder: Path) -> Model:
     if isinstance(model, Mapping):
         place = "the model"
         with located(f"{place}:"):
-            text = file_text(validated(ModelFile, model))
+            text = file_text(inlined(validated(ModelFile, model), folder))
             limits.at_most(len(text), limits.FILE_BYTES, "characters")
             found = model_from_text(text, "model")
     else:
@@ -123,7 +124,8 @@ def _model_text(path: Path) -> tuple[str, tuple[str, ...]]:
     text = read_text(path, limits.SBML_BYTES if suffix in (".xml", ".sbml") else limits.FILE_BYTES)
     # A model file may have any suffix.
     if suffix not in (".ode", ".xml", ".sbml") or _is_model_file(text):
-        return text, ()
+        file = validated(ModelFile, parse_toml(text))
+        return file_text(inlined(file, path.parent)) if uses_files(file) else text, ()
     if suffix == ".ode":
         from .importing.xpp import from_xpp
 

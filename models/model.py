@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +12,9 @@ from .arrays import Flags, Floats
 from .basins import Basin, basin_codes
 from .errors import InputError, quoted, suggestion
 from .events import Events, Pulse
-from .expression import TIME, Expression
-from .names import by_declared_name, declared_as
+from .expression import TIME, Expression, evaluated
+from .indexing.indices import Shape, elements_of
+from .names import by_declared_name, declared_as, declared_name
 from .notation.latex import equations_latex
 from .schema import ModelFile, Parameter, State, validated
 from .text import parse_toml
@@ -33,8 +35,10 @@ class Model:
         The file's own description.
     text : str
         The whole model file. For a dict, or an XPPAUT or SBML file, it is the one that says the same.
+        It holds any values that came from other files.
     parameters : mapping
-        Each parameter's entry by name, in the file's order. It has `value` and `description`.
+        Each parameter's entry by name, in the file's order. It has `value` and `description`. An indexed
+        parameter has one for each element, under a name such as `contact[child,adult]`.
     states : mapping
         Each state's entry likewise. It has `initial`, `description` and `signed`, which is false for a
         population.
@@ -61,6 +65,10 @@ class Model:
     pulses: Mapping[str, Pulse] = field(repr=False)
     wraps: Mapping[str, Expression] = field(repr=False)
     infections: Mapping[str, Expression] = field(repr=False)
+    shapes: Mapping[str, Shape] = field(repr=False)
+    """The indices of each name that has any."""
+    starts: Mapping[str, Expression] = field(repr=False)
+    """Those that follow parameters."""
     events: Events | None = field(default=None, repr=False)
     """Only a model in its locked form has them."""
 
@@ -85,27 +93,50 @@ class Model:
         """The states that can make a rate jump."""
         return [x for x in self.states if any(x in rate.jumps_with for rate in self.equations.values())]
 
-    @property
+    @cached_property
     def entries(self) -> dict[str, Parameter | State]:
-        return {**self.parameters, **self.states}
+        """Under every name that can be set or varied. An indexed name has the entry of its first element."""
+        own: dict[str, Parameter | State] = {**self.parameters, **self.states}
+        return {name: own[elements[0]] for name, elements in by_declared_name(own).items()} | own
 
-    @property
+    @cached_property
     def defaults(self) -> dict[str, float]:
         """Every parameter's value, then every state's start."""
         values = {name: parameter.value for name, parameter in self.parameters.items()}
         return values | {name: state.initial for name, state in self.states.items()}
 
+    def elements(self, name: str) -> list[str]:
+        """Of an indexed name. Any other is its own only element."""
+        return [element for element, _ in elements_of(name, self.shapes.get(name, ()))]
+
+    def is_state(self, name: str) -> bool:
+        return name in self.states or name in self.declared
+
     def resolve(self, name: str) -> str:
-        """The declared spelling of a parameter or state."""
-        known = self.defaults
-        if (declared := declared_as(str(name), known)) is None:
-            raise InputError(f"{quoted(name)} is not in {self.name}{suggestion(str(name), known)}")
+        """The declared spelling of a parameter or state, or of one of its elements."""
+        if (declared := declared_as(name := str(name), self.entries)) is None:
+            whole = declared_as(declared_name(name), self.entries)
+            near = self.elements(whole) if whole else [x for x in self.entries if declared_name(x) == x]
+            raise InputError(f"{quoted(name)} is not in {self.name}{suggestion(name, near)}")
         return declared
 
+    def spread(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """By element. An indexed name gives its value to each of them that has none of its own."""
+        whole = {x: value for name, value in given.items() if name in self.shapes for x in self.elements(name)}
+        return whole | {name: value for name, value in given.items() if name not in self.shapes}
+
+    def completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """As `defaults`, with these values or arrays, and with the starts that follow from them."""
+        values = {**self.defaults, **(own := self.spread(given))}
+        following = {x: formula for x, formula in self.starts.items() if x not in own}
+        return values | dict(zip(following, evaluated(following.values(), values), strict=True))
+
     def check_start(self, name: str, lowest: float) -> None:
-        if name in self.states and not np.isfinite(lowest):
+        if not isinstance(entry := self.entries[name], State):
+            return
+        if not np.isfinite(lowest):
             raise InputError(f"{quoted(name)} has a start that is not a finite number")
-        if name in self.states and not self.states[name].signed and lowest < 0:
+        if not entry.signed and lowest < 0:
             raise InputError(
                 f"{quoted(name)} starts at {lowest:g}, but a population cannot be negative; "
                 "mark the state signed = true if it is not one"

@@ -8,12 +8,18 @@ from . import limits
 from .errors import InputError, quoted
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+TYPOGRAPHY = str.maketrans("−–‐‑·⋅∙×∗÷∕", "----*****//")
 NAME = rf"[^\W\d{SUPERSCRIPTS}](?:[^\W{SUPERSCRIPTS}]|[\u0300-\u036f])*"
 
 
 def canonical(name: str) -> str:
     """One form for look-alikes: `a₁` and `a1`, or the micro sign and the Greek mu."""
     return unicodedata.normalize("NFKC", name)
+
+
+def label_key(label: str) -> str:
+    """One form for a label or an element's name, whatever its dashes and spaces."""
+    return re.sub(r"\s", "", canonical(label)).translate(TYPOGRAPHY)
 
 
 def check_name(name: str) -> None:
@@ -26,8 +32,9 @@ def declared_as(name: str, known: Collection[str]) -> str | None:
     """The spelling under which `name` was declared, if it was."""
     if name in known:
         return name
-    wanted = canonical(name)
-    return next((other for other in known if canonical(other) == wanted), None)
+    key = label_key if "[" in name else canonical
+    wanted = key(name)
+    return next((other for other in known if key(other) == wanted), None)
 
 
 def element_name(name: str, labels: Sequence[str]) -> str:
@@ -37,6 +44,10 @@ def element_name(name: str, labels: Sequence[str]) -> str:
 def declared_name(element: str) -> str:
     """`S` for `S[child]`. A name with no index is its own."""
     return element.partition("[")[0]
+
+
+def subscripts_of(element: str) -> list[str]:
+    return [part.strip() for part in element.partition("[")[2][:-1].split(",")] if "[" in element else []
 
 
 def by_declared_name(elements: Iterable[str]) -> dict[str, list[str]]:

@@ -13,14 +13,14 @@ from typing import NamedTuple
 from . import limits
 from .errors import InputError, printable, quoted, suggestion
 from .expression import FUNCTIONS, TIME, Expression
-from .names import NAME, SUPERSCRIPTS, declared_as
+from .names import NAME, SUPERSCRIPTS, TYPOGRAPHY, declared_as, declared_name, subscripts_of
 from .spelling import respelled
 
-_TYPOGRAPHY = str.maketrans("−–‐‑·⋅∙×∗÷∕", "----*****//")
 _RAISED = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
 _SIGNS = {"^": "**", "≤": "<=", "≥": ">=", "if": "if_"}
 _TOKEN = re.compile(
     r"(?P<space>\s+)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<loop>for\s+{NAME}\s+in\s+{NAME})|(?P<element>{NAME}\s*\[[^\[\]]*\])"
     rf"|(?P<name>{NAME})|(?P<raised>⁻?[{SUPERSCRIPTS}]+)|(?P<sign>\*\*|<=|>=|[-+*/^(),<>≤≥])|(?P<other>.)",
     re.DOTALL,
 )
@@ -29,6 +29,7 @@ _LOGIC = ("and", "or", "not")
 _VALUES = dict.fromkeys(("min", "max"), ("two or more values", 2, math.inf)) | {"mod": ("two values", 2, 2)}
 _TIMES = ("t", "time")
 _LONGEST_RESPELLED = 300
+_DELAYED = re.compile(rf"({NAME})\s*[(\[]\s*(?:t|time)\s*-")
 
 
 class _Token(NamedTuple):
@@ -42,11 +43,31 @@ def parse(text: str, names: Collection[str], *, condition: bool = False) -> Expr
 
     Unless they are among the names, `t` and `time` are the time.
     """
+    return fold(template(text, names, (), condition=condition))
+
+
+def template(text: str, names: Collection[str], indices: Collection[str], *, condition: bool) -> Expression:
+    """As `parse`, with three more kinds of node, which `indexing/scope.py` writes out.
+
+    An "element" has its subscripts as operands, and a "sum" has its term, its running name and its index.
+    An "index" is a running name in arithmetic.
+    """
     limits.at_most(len(text), limits.EXPRESSION_LENGTH, "characters")
     try:
-        return _parsed(text, names, condition)
+        return _parsed(text, names, indices, condition)
     except InputError as error:
-        raise InputError(f"{_right_spelling(text, names, condition)}{error}") from None
+        _refuse_delays(text, names)
+        guess = "" if indices and "[" in text else _right_spelling(text, names, condition)
+        raise InputError(f"{guess}{error}") from None
+
+
+def _refuse_delays(text: str, names: Collection[str]) -> None:
+    for found in _DELAYED.finditer(text.translate(TYPOGRAPHY)):
+        if name := declared_as(found[1], {*names} - {*FUNCTIONS}):
+            raise InputError(
+                f"reads {quoted(name)} at an earlier time, but delays are not supported: a chain of stages can "
+                f"stand for one. If {name} is only a factor, it needs a * after it:{_pointing(text, found.start())}"
+            ) from None
 
 
 def constant(text: str) -> float:
@@ -65,14 +86,14 @@ def _right_spelling(text: str, names: Collection[str], condition: bool) -> str:
     if len(text) > _LONGEST_RESPELLED or "(t)" in text:
         return ""
     try:
-        _parsed(guess := respelled(text, names), names, condition)
+        fold(_parsed(guess := respelled(text, names), names, (), condition))
     except InputError:
         return ""
     return f'may mean "{printable(guess)}", but '
 
 
-def _parsed(text: str, names: Collection[str], condition: bool) -> Expression:
-    source, leaves = _placeholders(text, names)
+def _parsed(text: str, names: Collection[str], indices: Collection[str], condition: bool) -> Expression:
+    source, leaves = _placeholders(text, names, indices)
     try:
         tree = ast.parse(source, mode="eval").body
     except SyntaxError:
@@ -80,14 +101,17 @@ def _parsed(text: str, names: Collection[str], condition: bool) -> Expression:
     except (RecursionError, MemoryError):
         raise InputError("has too many operations in a row; split it with [expressions]") from None
     builder = _Builder(leaves)
-    return fold(builder.condition(tree, 0) if condition else builder.arithmetic(tree, 0))
+    return builder.condition(tree, 0) if condition else builder.arithmetic(tree, 0)
 
 
 def fold(expression: Expression) -> Expression:
     """Work out the constant parts in floating point, so that no huge exact number is ever built."""
     if not expression.operands:
         return expression
-    folded = Expression(expression.kind, tuple(map(fold, expression.operands)))
+    operands = tuple(map(fold, expression.operands))
+    # A part that is shared stays one object, so that it is worked out once.
+    is_same = all(new is old for new, old in zip(operands, expression.operands, strict=True))
+    folded = expression if is_same else Expression(expression.kind, operands)
     if folded.kind == "power" and abs(folded.operands[1].number) > limits.EXPONENT:
         raise InputError(f"has the exponent {folded.operands[1].number:g}; the limit is {limits.EXPONENT}")
     if folded.kind == "if" and not folded.operands[0].names:
@@ -106,20 +130,27 @@ def _pointing(text: str, position: int) -> str:
     return f"\n    {shown}\n    {' ' * (position - start)}^"
 
 
-def _tokens(text: str, names: Collection[str]) -> list[_Token]:
-    matches = [m for m in _TOKEN.finditer(text.translate(_TYPOGRAPHY)) if m.lastgroup != "space"]
+def _tokens(text: str, names: Collection[str], indices: Collection[str]) -> list[_Token]:
+    matches = [m for m in _TOKEN.finditer(text.translate(TYPOGRAPHY)) if m.lastgroup != "space"]
     tokens = []
     for index, match in enumerate(matches):
         kind, word = str(match.lastgroup), match.group()
         called = index + 1 < len(matches) and matches[index + 1].group() == "("
         if kind == "other":
             raise InputError(f"cannot contain {quoted(word)}:{_pointing(text, match.start())}")
-        if kind == "name" and called and word in FUNCTIONS:
+        if kind == "element" and not indices:
+            raise InputError(f'cannot contain "[":{_pointing(text, text.index("[", match.start()))}')
+        if kind == "loop" and not indices:
+            raise InputError(f"has a sum, but the model has no [indices]:{_pointing(text, match.start())}")
+        is_sum = word == "sum" and any(later.lastgroup == "loop" for later in matches[index:])
+        if kind == "name" and called and (word in FUNCTIONS or is_sum):
             kind = "function"
         elif kind == "name" and word in _LOGIC and word not in names:
             kind = "sign"
         elif kind == "name" and called and word not in ("pi", *_TIMES) and declared_as(word, names) is None:
             hint = '; did you mean "log"?' if word == "ln" else suggestion(word, FUNCTIONS)
+            if word == "sum" and indices:
+                raise InputError(f"has a sum with no index; write sum(... for j in {next(iter(indices))})")
             raise InputError(f"calls {quoted(word)}, which is not a function{hint}")
         tokens.append(_Token(kind, word, match.start()))
     if not tokens:
@@ -127,18 +158,19 @@ def _tokens(text: str, names: Collection[str]) -> list[_Token]:
     return tokens
 
 
-def _placeholders(text: str, names: Collection[str]) -> tuple[str, list[Expression]]:
+def _placeholders(text: str, names: Collection[str], indices: Collection[str]) -> tuple[str, list[Expression]]:
     words: list[str] = []
     leaves: list[Expression] = []
     opened: list[int] = []
     after_value = False
-    tokens = _tokens(text, names)
+    tokens = _tokens(text, names, indices)
+    running = [*indices, *(token.text.split()[1] for token in tokens if token.kind == "loop")]
     for index, (kind, word, position) in enumerate(tokens):
-        if after_value and (kind in ("name", "number", "function") or word == "("):
+        if after_value and (kind in ("name", "element", "number", "function") or word == "("):
             if [token.text for token in tokens[index : index + 3]] == ["(", "t", ")"] and "t" not in names:
                 raise InputError(f"needs no (t) after a name, or else a *:{_pointing(text, position)}")
             raise InputError(f"is missing a * here:{_pointing(text, position)}")
-        after_value = kind in ("name", "number", "raised") or word == ")"
+        after_value = kind in ("name", "element", "number", "raised") or word == ")"
         if word == "(":
             opened.append(position)
             limits.at_most(len(opened), limits.NESTING, "nested brackets")
@@ -148,12 +180,29 @@ def _placeholders(text: str, names: Collection[str]) -> tuple[str, list[Expressi
             opened.pop()
         if kind in ("sign", "function"):
             words.append(_SIGNS.get(word, word))
+        elif kind == "loop":
+            words.append(f"for _{len(leaves)} in _{len(leaves) + 1}")
+            leaves += [Expression("name", name=name) for name in word.split()[1::2]]
         else:
             words.append(f"{'**' if kind == 'raised' else ''}_{len(leaves)}")
-            leaves.append(_name(word, names) if kind == "name" else _number(word.translate(_RAISED)))
+            leaves.append(_leaf(kind, word, names, running))
     if opened:
         raise InputError(f"never closes this bracket:{_pointing(text, opened[-1])}")
     return " ".join(words), leaves
+
+
+def _leaf(kind: str, word: str, names: Collection[str], running: Collection[str]) -> Expression:
+    if kind == "element":
+        name = declared_name(word).strip()
+        if (declared := declared_as(name, names)) is None:
+            raise InputError(f"uses {quoted(name)}, which is not defined{suggestion(name, names)}")
+        subscripts = tuple(Expression("name", name=text) for text in subscripts_of(word))
+        return Expression("element", subscripts, name=declared)
+    if kind != "name":
+        return _number(word.translate(_RAISED))
+    if declared_as(word, names) is None and (index := declared_as(word, running)):
+        return Expression("index", name=index)
+    return _name(word, names)
 
 
 def _number(word: str) -> Expression:
@@ -230,6 +279,16 @@ class _Builder:
                     raise InputError(f"must give {function} {wanted}, not {len(arguments)}")
                 limits.at_most(len(arguments), limits.DECLARED_STATES, f"values in one {function}")
                 return Expression(function, tuple(self.arithmetic(argument, depth) for argument in arguments))
+            case ast.Call(ast.Name("sum"), [ast.GeneratorExp(term, loops)], []):
+                total = self.arithmetic(term, depth)
+                for loop in reversed(loops):
+                    if not isinstance(loop.iter, ast.Name):
+                        raise InputError("must close a sum's bracket straight after its index")
+                    along = (self.arithmetic(part, depth) for part in (loop.target, loop.iter))
+                    total = Expression("sum", (total, *along))
+                return total
+            case ast.GeneratorExp():
+                raise InputError('has a "for" outside a sum; write sum(... for j in ...)')
             case ast.Tuple():
                 raise InputError(
                     "has a stray comma or empty brackets; write decimals with a point, as in 0.5"

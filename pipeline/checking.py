@@ -15,13 +15,14 @@ from ..models.arrays import Floats
 from ..models.checks import check_time
 from ..models.errors import InputError, located, quoted, suggestion
 from ..models.expression import TIME
+from ..models.indexing.values import Arranger, flattened
 from ..models.loading import find_model
 from ..models.model import Model
 from ..models.names import declared_as
 from ..models.parser import constant
 from ..models.schema import validated
 from ..models.text import parse_toml, read_text
-from .schema import GridRange, Output, SweepFile
+from .schema import FixedValues, GridRange, Output, SweepFile
 from .sweeps import Sweep, TableShape
 from .tables import Table
 from .variables import VARIABLES, reserved_names
@@ -42,26 +43,33 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
         return build_sweep(model, file, table)
 
 
-def fixed_values(
-    model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]
-) -> dict[str, float]:
+def fixed_values(model: Model, parameters: Mapping[str, Any], initial: Mapping[str, Any]) -> dict[str, float]:
+    """By element. An indexed name takes one value for all, or as many as it has elements."""
     fixed: dict[str, float] = {}
-    for section, given, kind in (
-        ("parameters", parameters, model.parameters),
-        ("initial", initial, model.states),
-    ):
+    for section, given in (("parameters", parameters), ("initial", initial)):
+        whole: dict[str, Any] = {}
+        own: dict[str, Any] = {}
         with located(f"[{section}]"):
             for key, value in given.items():
                 name = model.resolve(key)
-                if name not in kind:
+                if model.is_state(name) != (section == "initial"):
                     what, where = (
                         ("state", "initial") if section == "parameters" else ("parameter", "parameters")
                     )
                     raise InputError(f"{quoted(key)} is a {what}; set it under [{where}]")
-                if name in fixed:
+                if name in own or (name in model.shapes and model.elements(name)[0] in whole):
                     raise InputError(f"{quoted(key)} is used twice")
-                model.check_start(name, value)
-                fixed[name] = value
+                if shape := model.shapes.get(name):
+                    with located(name):
+                        values = flattened(Arranger().arranged(value, shape), shape)
+                    whole |= zip(model.elements(name), values, strict=True)
+                else:
+                    own[name] = value
+        numbers = getattr(validated(FixedValues, {section: whole | own}), section)
+        with located(f"[{section}]"):
+            for name, number in numbers.items():
+                model.check_start(name, number)
+        fixed |= numbers
     return fixed
 
 
@@ -70,7 +78,7 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None, *, in_memory: 
     fixed = fixed_values(model, file.parameters, file.initial)
     output = _checked_output(model, file)
     reserved = reserved_names([*output.variables, *(output.expressions or ())])
-    places = dict.fromkeys(fixed, "fixed")
+    places = dict.fromkeys(map(model.resolve, [*file.parameters, *file.initial]), "fixed")
 
     def claim(key: str, section: str, values: Any = ()) -> str:
         with located(f"[{section}]"):
@@ -110,6 +118,9 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None, *, in_memory: 
     for name in grid:
         with located(f"[grid] {name}"):
             limits.at_most(sweep.dimensions[name], limits.GRID_POINTS, "points")
+    with located("at these parameters,"):
+        for name, value in sweep.values.items() if model.starts else ():
+            model.check_start(name, value)
     if model.is_timed:
         check_time(model, _some_parameters(sweep), endless=file.solver.until is None)
     return sweep
@@ -122,7 +133,8 @@ def _checked_output(model: Model, file: SweepFile) -> Output:
         raise InputError(
             f"[output] reproduction_number needs [infections] in the model, and {model.name} has none"
         )
-    for key in output.expressions or ():
+    keys = [x for key in output.expressions or () for x in model.elements(key)]
+    for key in keys:
         if (name := declared_as(key, model.expressions)) is None:
             hint = suggestion(key, model.expressions)
             raise InputError(
@@ -142,7 +154,7 @@ def _checked_output(model: Model, file: SweepFile) -> Output:
 
 def _some_parameters(sweep: Sweep) -> Floats:
     """Some of the sweep's values: its grid's ends and points between, with its first samples and rows."""
-    columns: dict[str, Any] = dict(sweep.values)
+    columns: dict[str, Any] = {}
     for name in sweep.grid:
         places = np.linspace(0, sweep.dimensions[name] - 1, _ROWS_TRIED).round().astype(int).tolist()
         columns[name] = np.concatenate([sweep.grid_values(name, slice(k, k + 1)) for k in places])
@@ -150,7 +162,8 @@ def _some_parameters(sweep: Sweep) -> Floats:
         columns |= sweep.sample_values(slice(0, min(sweep.sample.size, _ROWS_TRIED)))
     if sweep.rows:
         columns |= next(iter(sweep.rows.chunks(_ROWS_TRIED)))
-    table = np.array([np.resize(columns[name], _ROWS_TRIED) for name in sweep.model.parameters], float)
+    values = sweep.inputs({name: np.resize(columns[name], _ROWS_TRIED) for name in sweep.varied})
+    table = np.array([np.resize(values[name], _ROWS_TRIED) for name in sweep.model.parameters], float)
     return table.reshape(-1, _ROWS_TRIED).T
 
 

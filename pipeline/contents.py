@@ -58,7 +58,7 @@ def describe_arrays(sweep: Sweep) -> dict[str, ArrayDescription]:
     entries = model.entries
     for name, dimension in sweep.varied.items():
         label = entries[name].description or name
-        attributes = {"long_name": f"initial {label}" if name in model.states else label}
+        attributes = {"long_name": f"initial {label}" if model.is_state(name) else label}
         add(name, (dimension,), float, np.nan, attributes)
     for name, is_numeric in sweep.table.carried.items() if sweep.table else ():
         add(name, ("row",), float if is_numeric else TEXT, np.nan if is_numeric else "", {})

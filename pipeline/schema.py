@@ -116,11 +116,17 @@ class Output(Section):
         return self
 
 
+class FixedValues(Section):
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    initial: dict[str, Number] = Field(default_factory=dict)
+
+
 class SweepFile(Section):
     model: str
     description: str = ""
-    parameters: dict[str, Number] = Field(default_factory=dict)
-    initial: dict[str, Number] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    initial: dict[str, Any] = Field(default_factory=dict)
+    """Both are checked against the model, since an indexed name takes a list."""
     grid: dict[str, Any] = Field(default_factory=dict)
     sample: Sample | None = None
     table: TableFile | None = None

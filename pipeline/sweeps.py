@@ -63,14 +63,20 @@ class Sweep:
             | dict.fromkeys(self.table.varied if self.table else (), "row")
         )
 
-    @property
+    @cached_property
     def values(self) -> dict[str, float]:
         """Every parameter and start that does not vary."""
-        return {
-            name: value
-            for name, value in (self.model.defaults | self.fixed).items()
-            if name not in self.varied
-        }
+        given = self.model.spread(self.fixed | dict.fromkeys(self.varied))
+        varied = {name for name, value in given.items() if value is None}
+        varied |= {x for x, start in self.model.starts.items() if x not in given and start.names & varied}
+        values = self.model.completed(self.fixed)
+        return {name: float(value) for name, value in values.items() if name not in varied}
+
+    def inputs(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        """Every parameter and start, given the varied ones. A run with a negative population is invalid."""
+        values = self.model.completed({**self.fixed, **columns})
+        populations = (x for x in self.model.starts if not self.model.states[x].signed)
+        return values | {x: np.where(values[x] < 0, np.nan, values[x]) for x in populations}
 
     @property
     def variables(self) -> list[str]:

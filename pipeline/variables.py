@@ -67,7 +67,7 @@ def dtype_of(name: str, model: Model) -> np.dtype[Any]:
     dtype = variable(name).dtype
     if dtype == "mask":
         # By name: Zarr does not know NumPy's other 64-bit type, which `min_scalar_type` may give.
-        dtype = np.min_scalar_type((1 << len(model.states)) - 1).name
+        dtype = np.min_scalar_type((1 << len(model.declared)) - 1).name
     return np.dtype(dtype)
 
 
@@ -81,7 +81,7 @@ def attributes_of(name: str, model: Model) -> dict[str, Any]:
     elif name == "reason":
         flags = {reason.value: reason.name for reason in Reason}
     elif name == "survivors":
-        flags = {1 << bit: state for bit, state in enumerate(model.states)}
+        flags = {1 << bit: state for bit, state in enumerate(model.declared)}
     else:
         return attributes
     key = "flag_masks" if name == "survivors" else "flag_values"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..basins import Basin
 from ..model import Model
+from ..names import by_declared_name
 from .algebra import ONE, derivative, with_steps
 from .conservation import conserved_totals
 from .quotas import quotas_of
@@ -29,15 +30,15 @@ def counters_of(model: Model) -> list[str]:
 def without(model: Model, counters: list[str]) -> Model:
     """Its basins are those in which the counters have counted something."""
     kept = [x for x in model.states if x not in counters]
-    bits = {x: 1 << k for k, x in enumerate(model.states)}
-    counted = sum(bits[x] for x in counters)
+    bits, names = {x: 1 << k for k, x in enumerate(model.declared)}, by_declared_name(kept)
+    counted = sum(bit for x, bit in bits.items() if x not in names)
 
     def narrowed(basin: Basin) -> Basin:
         mask = basin.survivors
         return (
             basin
             if mask is None
-            else replace(basin, survivors=sum(1 << k for k, x in enumerate(kept) if mask & bits[x]))
+            else replace(basin, survivors=sum(1 << k for k, x in enumerate(names) if mask & bits[x]))
         )
 
     basins = [

@@ -12,7 +12,7 @@ SUM, PRODUCT, POWER, ATOM = range(4)
 
 def binding(expression: Expression) -> int:
     """How tightly its outermost operation holds together. A looser one than its place asks needs brackets."""
-    if expression.kind in ("add", "negate") or math.copysign(1, expression.number) < 0:
+    if expression.kind in ("add", "negate", "sum") or math.copysign(1, expression.number) < 0:
         return SUM
     return {"multiply": PRODUCT, "invert": PRODUCT, "power": POWER}.get(expression.kind, ATOM)
 

@@ -1,9 +1,11 @@
 """A model's equations as LaTeX, for notebooks."""
 
 import re
+from collections.abc import Sequence
 
 from ..expression import TIME, Expression
-from ..parser import parse
+from ..names import declared_name, subscripts_of
+from ..parser import template
 from ..schema import ModelFile
 from .formulas import ATOM, POWER, PRODUCT, SUM, binding, factors, number_text, signed_terms
 
@@ -19,14 +21,24 @@ def equations_latex(file: ModelFile) -> str:
     """Named expressions stay named, and follow the equations."""
     names = [*file.parameters, *file.states, *file.expressions]
     time = _symbol("time" if "t" in names else "t")
-    sides = [(rf"\frac{{d{_symbol(x)}}}{{d{time}}}", text) for x, text in file.equations.items()]
-    sides += [(_symbol(name), text) for name, text in file.expressions.items()]
-    rows = [f"{left} &= {_latex(parse(text, names), time)}" for left, text in sides]
+
+    def formula(text: str, *, condition: bool = False) -> str:
+        return _latex(template(text, names, file.indices, condition=condition), time)
+
+    def entry(key: str) -> str:
+        own = file.states.get(key) or file.expressions.get(key)
+        return _element(declared_name(key), subscripts_of(key) or (own.over if own else []))
+
+    rows = [rf"\frac{{d{entry(x)}}}{{d{time}}} &= {formula(text)}" for x, text in file.equations.items()]
+    rows += [f"{entry(name)} &= {formula(own.value)}" for name, own in file.expressions.items()]
     for pulse in file.pulses.values():
-        every = rf"\quad \text{{every }} {_latex(parse(str(pulse.every), names), time)}"
-        rows += [
-            rf"{_symbol(x)} &\to {_latex(parse(text, names), time)} {every}" for x, text in pulse.set.items()
-        ]
+        if pulse.when is not None:
+            occasion = rf"\text{{when }} {formula(pulse.when, condition=True)}"
+        elif pulse.every is not None:
+            occasion = rf"\text{{every }} {formula(pulse.every)}"
+        else:
+            occasion = rf"\text{{at }} {time} = {', '.join(map(formula, pulse.at or ()))}"
+        rows += [rf"{entry(x)} &\to {formula(text)} \quad {occasion}" for x, text in pulse.set.items()]
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
 
 
@@ -37,6 +49,13 @@ def _symbol(name: str) -> str:
     if _GREEK.fullmatch(name):
         return f"\\{name} "
     return name if len(name) == 1 or name.isdigit() else r"\mathrm{%s}" % name.replace("_", r"\_")  # noqa: UP031
+
+
+def _element(name: str, subscripts: Sequence[str]) -> str:
+    """A label may hold signs that LaTeX would obey, which are left out."""
+    labels = (re.sub(r"[^\w+.<> -]", "", text).replace("_", r"\_") for text in subscripts)
+    shown = ",".join(label if len(label) == 1 else rf"\mathrm{{{label}}}" for label in labels)
+    return f"{{{_symbol(name)}}}_{{{shown}}}" if subscripts else _symbol(name)
 
 
 def _latex(expression: Expression, time: str) -> str:
@@ -50,8 +69,13 @@ def _latex(expression: Expression, time: str) -> str:
                     "\\pi " if number_text(part.number).startswith("3.14159265358") else f"{part.number:.10g}"
                 )
                 return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text)
-            case "name":
+            case "name" | "index":
                 return time if part.name == TIME else _symbol(part.name)
+            case "element":
+                return _element(part.name, [subscript.name for subscript in operands])
+            case "sum":
+                term, running, index = operands
+                return rf"\sum_{{{shown(running)} \in {shown(index)}}} {shown(term, PRODUCT)}"
             case "add" | "negate":
                 return " ".join(f"{sign} {shown(term, PRODUCT)}" for sign, term in signed_terms(part)).lstrip(
                     "+ "

@@ -41,6 +41,7 @@ def _facts(sweep: Sweep) -> dict[str, Any]:
         "the model's period": model.period,
         "the model's pulses": list(model.pulses.values()),
         "the times of the model's pulses": [(p.at, p.when) for p in model.pulses.values() if not p.every],
+        "the model's starts": {x: start for x, start in model.starts.items() if x not in sweep.fixed},
         "the model's angles": dict(model.wraps),
         "the model's infections": "reproduction_number" in sweep.variables and dict(model.infections),
         "[output] expressions": sweep.expressions,
