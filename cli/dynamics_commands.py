@@ -145,7 +145,7 @@ def branches(
     if out and out.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise InputError(f"{out}: the name must end in .csv, .png, .svg or .pdf")
     model = load_model(source)
-    shown_states(list(model.states), states, None)
+    shown_states(model.states, states, None)
     points = diagrams.branches(model, named_ranges("--vary", vary), **changed_values(model, changes))
     marked = points[points["point"] != ""].sort_values("value")
     if as_json:

@@ -25,7 +25,7 @@ def build_model(file: ModelFile, name: str, text: str) -> Model:
     _check_names(file)
     builder = _Builder(file)
     states, starts = builder.states()
-    equations = builder.by_state(file.equations, "[equations]")
+    equations = builder.by_state(file.equations, "[equations]", {})
     for state in states:
         if state not in equations:
             raise InputError(f"[equations] has no equation for the state {quoted(state)}")
@@ -41,7 +41,7 @@ def build_model(file: ModelFile, name: str, text: str) -> Model:
         basins=builder.basins(),
         expressions=builder.definitions,
         period=None if file.period is None else builder.length(file.period, {}, "period"),
-        infections=builder.by_state(file.infections, "[infections]"),
+        infections=builder.by_state(file.infections, "[infections]", {}),
         shapes={key: shape for key, shape in builder.scope.shapes.items() if shape},
         starts=starts,
     )
@@ -165,7 +165,7 @@ class _Builder:
             if entry.wrap is not None
         }
 
-    def by_state(self, texts: Mapping[str, str], section: str, outer: Bound = {}) -> dict[str, Expression]:
+    def by_state(self, texts: Mapping[str, str], section: str, outer: Bound) -> dict[str, Expression]:
         """In the order of the states. An element's own entry takes the place of its whole state's."""
         formulas: dict[str, Expression] = {}
         targets = {key: self._targets(key, section, outer) for key in texts}
@@ -195,7 +195,9 @@ class _Builder:
             return [(state, outer)]
         free = tuple(x for x in shape if x.name in subscripts and x.name not in outer)
         with located(section):
-            found = [self.scope.element(state, subscripts, {**outer, **b}) for _, b in self.scope.each("", free)]
+            found = [
+                self.scope.element(state, subscripts, {**outer, **b}) for _, b in self.scope.each("", free)
+            ]
         return [(x, {**own[x], **outer}) for x in found if x]
 
     def pulses(self) -> dict[str, Pulse]:
@@ -237,7 +239,8 @@ class _Builder:
             for other in listed:
                 if (other.survivors, other.where) == (mask, where):
                     raise InputError(
-                        f"[basins] {name} has the same survivors as {other.name}; tell them apart with `where`"
+                        f"[basins] {name} has the same survivors as {other.name}; "
+                        "tell them apart with `where`"
                     )
             listed.append(Basin(name, mask, entry.description or meaning(mask, states), where))
         basins = with_unlisted(listed, signed)

@@ -56,7 +56,7 @@ def load_model(model: ModelSource) -> Model:
 
     Notes
     -----
-    A model is an ODE of up to 256 states, under at most 64 names. docs/limits.md has the other limits on its size.
+    A model is an ODE of up to 256 states, under at most 64 names. docs/limits.md has the other limits.
 
     Examples
     --------

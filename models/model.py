@@ -122,7 +122,9 @@ class Model:
 
     def spread(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """By element. An indexed name gives its value to each of them that has none of its own."""
-        whole = {x: value for name, value in given.items() if name in self.shapes for x in self.elements(name)}
+        whole = {
+            x: value for name, value in given.items() if name in self.shapes for x in self.elements(name)
+        }
         return whole | {name: value for name, value in given.items() if name not in self.shapes}
 
     def completed(self, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -65,8 +65,9 @@ def _refuse_delays(text: str, names: Collection[str]) -> None:
     for found in _DELAYED.finditer(text.translate(TYPOGRAPHY)):
         if name := declared_as(found[1], {*names} - {*FUNCTIONS}):
             raise InputError(
-                f"reads {quoted(name)} at an earlier time, but delays are not supported: a chain of stages can "
-                f"stand for one. If {name} is only a factor, it needs a * after it:{_pointing(text, found.start())}"
+                f"reads {quoted(name)} at an earlier time, but delays are not supported; a chain of "
+                f"stages can stand for one. If {name} is only a factor, it needs a * after it:"
+                + _pointing(text, found.start())
             ) from None
 
 
@@ -158,7 +159,9 @@ def _tokens(text: str, names: Collection[str], indices: Collection[str]) -> list
     return tokens
 
 
-def _placeholders(text: str, names: Collection[str], indices: Collection[str]) -> tuple[str, list[Expression]]:
+def _placeholders(
+    text: str, names: Collection[str], indices: Collection[str]
+) -> tuple[str, list[Expression]]:
     words: list[str] = []
     leaves: list[Expression] = []
     opened: list[int] = []

@@ -54,9 +54,13 @@ def _path_as_text(value: Any) -> Any:
 def _count_or_labels(given: Any) -> int | list[str]:
     if isinstance(given, int | np.integer) and not isinstance(given, bool):
         return int(given)
-    labels = [_as_text(label) for label in given] if np.iterable(given) and not isinstance(given, str) else None
+    labels = (
+        [_as_text(label) for label in given] if np.iterable(given) and not isinstance(given, str) else None
+    )
     if labels is None or isinstance(given, Mapping | set) or not all(isinstance(x, str) for x in labels):
-        raise ValueError(f'must be a count, or a list of labels such as ["child", "adult"], not {quoted(given)}')
+        raise ValueError(
+            f'must be a count, or a list of labels such as ["child", "adult"], not {quoted(given)}'
+        )
     return [str(label) for label in labels]
 
 

@@ -185,9 +185,8 @@ def _region_inputs(destination: Destination, region: tuple[slice, ...]) -> tuple
     columns = {name: sweep.grid_values(name, parts[name]) for name in sweep.grid} | sample
     columns |= destination.read_rows(parts["row"]) if sweep.table else {}
     shape = tuple(part.stop - part.start for part in region)
-    values: dict[str, Any] = dict(sweep.values)
-    for name, column in columns.items():
-        values[name] = column.reshape([-1 if dimension == sweep.varied[name] else 1 for dimension in parts])
+    axes = {name: [-1 if dimension == sweep.varied[name] else 1 for dimension in parts] for name in columns}
+    values = sweep.inputs({name: column.reshape(axes[name]) for name, column in columns.items()})
     return {name: np.broadcast_to(value, shape).reshape(-1) for name, value in values.items()}, sample
 
 

@@ -53,7 +53,7 @@ class Table:
         self._place = f"{table}:" if from_file else "[table]"
         with located(self._place), ExitStack() as stack:
             source = (
-                file_source(Path(table), sheet, model.defaults, stack) if from_file else memory_source(table)
+                file_source(Path(table), sheet, model.entries, stack) if from_file else memory_source(table)
             )
             self._read(source)
 
@@ -97,12 +97,12 @@ class Table:
         varied = _match_columns(source.header, self._model)
         for k, name in varied.items():
             if declared_as(source.header[k], [name]) is None:
-                role = "the start of the state" if name in self._model.states else "the parameter"
+                role = "the start of the state" if self._model.is_state(name) else "the parameter"
                 self._warn(
                     f"the column {quoted(source.header[k])} is read as {role} {quoted(name)}, though its "
                     "letter case differs; rename it if it is something else"
                 )
-        others = _name_other_columns(source.header, varied, [*self._reserved, *self._model.defaults])
+        others = _name_other_columns(source.header, varied, [*self._reserved, *self._model.entries])
         self.varied = list(varied.values())
         reader = NumberReader(semicolons=source.semicolons)
         kept = {k: KeptColumn() for k in others}
@@ -147,7 +147,7 @@ class Table:
         if not is_index:
             self._looks_numeric[name] = not column.has_text
         if not column.has_text:
-            hint = suggestion(header, self._model.defaults)
+            hint = suggestion(header, self._model.entries)
             self._warn(f"the column {quoted(header)} is not in {self._model.name} and changes no run{hint}")
         if header and name != header:
             self._warn(f"the column {quoted(header)} is stored as {quoted(name)}")
@@ -159,7 +159,7 @@ class Table:
             return f"row {rows[k]}, column {quoted(header)}"
 
         numbers = reader.read(cells, place)
-        if name in self._model.states:
+        if self._model.is_state(name):
             worst = int(np.argmin(np.where(np.isfinite(numbers), numbers, -np.inf)))
             with located(f"{place(worst)}:"):
                 self._model.check_start(name, numbers[worst])
@@ -171,7 +171,7 @@ class Table:
 
 def _match_columns(header: Sequence[str], model: Model) -> dict[int, str]:
     """By column, the name that it varies. An exact match wins over one in another letter case."""
-    names = model.defaults
+    names = model.entries
     exact = {k: name for k, text in enumerate(header) if (name := declared_as(text, names))}
     matched = dict(exact)
     for k, text in enumerate(header):

@@ -63,7 +63,7 @@ def equilibria(
     -----
     The search is numerical, so it can miss a root far from the scale of the start, but it invents none. It is
     checked against a few plain runs, and warns if one ends at a point that it cannot list.
-    Above 12 populations it covers only a sample of the sets of survivors, and warns.
+    If there are over 4,096 possible sets of survivors, it covers only a sample of them, and warns.
 
     Examples
     --------

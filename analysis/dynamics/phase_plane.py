@@ -32,7 +32,9 @@ class PhasePlane:
         others = ~np.isin(np.arange(len(question.start)), self.places)
         self._lift = np.eye(len(others))[self.places]
         self._lift[:, others] = -(np.linalg.pinv(totals[:, others]) @ totals[:, self.places]).T
-        if not question.keeps_totals(question.start + self._lift * question.scale[self.places, None]).all():
+        if not question.keeps_totals(
+            question.parameters[None], question.start + self._lift * question.scale[self.places, None]
+        ).all():
             raise InputError(
                 f"{' and '.join(self.names)} have a conserved total of their own, so choose other states"
             )

@@ -1,6 +1,5 @@
 """Feasible equilibria, by Newton's method from many starts on every invariant face."""
 
-import itertools
 import warnings
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -15,7 +14,7 @@ from ...models.forms.algebra import number, times
 from ...models.forms.terms import terms_of
 from .question import Question
 
-_MOST_POPULATIONS_ENUMERATED = 12
+_MOST_FACES = 4096
 _ITERATIONS, _MOST_PLUNGES = 70, 12
 _MOST_PARTNERS = 16
 SAME_ROOT = 1e-5
@@ -68,7 +67,7 @@ class RootFinder:
         """The distinct roots that the guesses lead to. A population at zero stays there."""
         point, isolated, found = self._newton(parameters[owner], guesses.copy())
         if len(self.question.compiled.totals):
-            found &= self.question.keeps_totals(point)
+            found &= self.question.keeps_totals(parameters[owner], point)
             found[found] = self._is_balanced(parameters[owner[found]], point[found])
         owner, point, isolated = owner[found], point[found], isolated[found]
         kept = self._distinct(owner, point, isolated)
@@ -124,19 +123,38 @@ class RootFinder:
         return size * np.where(self.signed, random.choice([-1.0, 1.0], size.shape), 1.0)
 
     def _faces(self, parameters: Floats) -> NDArray[np.bool_]:
-        """The sets of populations that can be present without feeding the others."""
-        populations = int(np.count_nonzero(~self.signed))
-        if populations <= _MOST_POPULATIONS_ENUMERATED:
-            sets = np.array(list(itertools.product([False, True], repeat=populations)))
-        else:
-            warnings.warn(
-                f"with {populations} populations, only some sets of survivors can be searched", stacklevel=2
-            )
-            sets = self._random.random((4096, populations)) < self._random.uniform(-0.01, 1.01, (4096, 1))
-        faces = np.ones((len(sets), len(self.signed)), bool)
-        faces[:, ~self.signed] = sets
-        rates = self.question.compiled.unheld.evaluate(parameters, self.scattered(len(faces)) * faces)[0]
-        return faces[(faces | ~(np.abs(rates) > 0)).all(axis=1)]
+        """The sets of populations that can be present without feeding the others.
+
+        Each is a smaller one with one more population, and with all that they then feed.
+        """
+        one = np.eye(len(self.signed), dtype=bool)
+        faces = newest = self._with_the_fed(parameters, self.signed[None])
+        while len(newest) and len(faces) <= _MOST_FACES:
+            grown = self._with_the_fed(parameters, (newest[:, None] | one)[~newest])
+            every, first = np.unique(np.vstack([faces, grown]), axis=0, return_index=True)
+            faces, newest = every, every[first >= len(faces)]
+        if len(faces) <= _MOST_FACES:
+            return faces
+        warnings.warn(
+            f"with {np.count_nonzero(~self.signed)} populations, only some sets of survivors can be searched",
+            stacklevel=2,
+        )
+        shares = self._random.uniform(-0.01, 1.01, (_MOST_FACES, 1))
+        return self._with_the_fed(
+            parameters, (self._random.random((_MOST_FACES, len(one))) < shares) | self.signed
+        )
+
+    def _with_the_fed(self, parameters: Floats, sets: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The distinct ones, once each has taken in every population that it feeds."""
+        model, finished = self.question.model, [sets[:0]]
+        while len(sets := np.unique(sets, axis=0)):
+            points = self.scattered(len(sets)) * sets
+            values = dict(zip(model.defaults, [*parameters, *points.T], strict=True))
+            rates = np.broadcast_arrays(points[:, 0], *evaluated(model.equations.values(), values))[1:]
+            fed = (np.abs(rates).T > 0) & ~sets
+            finished.append(sets[~fed.any(axis=1)])
+            sets = (sets | fed)[fed.any(axis=1)]
+        return np.unique(np.vstack(finished), axis=0)
 
     def _newton(
         self, parameters: Floats, point: Floats

@@ -18,6 +18,7 @@ from ...models.checks import check_time
 from ...models.errors import InputError, located, quoted
 from ...models.forms.timing import timing
 from ...models.loading import ModelSource, load_model
+from ...models.names import declared_as
 from ...models.schema import validated
 from ...pipeline.schema import Solver
 from .question import ask
@@ -44,6 +45,7 @@ def simulate(
         A built-in model's name, a model file, an XPPAUT or SBML file, or whatever else `load_model` takes.
     parameters : dict, optional
         Values that replace the model's. A list of values makes a run for each, along the dimension `run`.
+        But a list for an indexed name gives the values of its elements.
     initial : dict, optional
         Starts that replace the model's, or lists of them. All lists, here and in `parameters`, must have
         one length, and are paired entry by entry.
@@ -89,7 +91,12 @@ def simulate(
     if not (isinstance(points, int | np.integer) and points >= 2):
         raise InputError(f"points must be a whole number from 2, not {quoted(points)}")
     given = [dict(parameters or {}), dict(initial or {})]
-    lists = {name: values for part in given for name, values in part.items() if np.ndim(values)}
+    lists = {
+        name: values
+        for part in given
+        for name, values in part.items()
+        if declared_as(str(name), model.shapes) is None and np.ndim(values)
+    }
     lengths = {len(values) for values in lists.values()} or {1}
     if len(lengths) > 1 or not min(lengths):
         raise InputError(f"the lists of values for {', '.join(lists)} must have one length, of at least 1")

@@ -130,7 +130,7 @@ def _check_for_changes(plane: Family) -> None:
     """With no curve to part them, plain runs from all over the plane should end alike."""
     shares = (np.arange(_RUNS_ACROSS) + np.sqrt(2) - 1) / _RUNS_ACROSS
     rows = plane.rows(np.stack(np.meshgrid(*(span.at(shares) for span in plane.spans)), axis=-1))
-    ends = plane.question.runs(rows, np.tile(plane.question.start, (len(rows), 1)))
+    ends = plane.question.runs(rows, plane.question.starts(rows))
     names = _names(plane.model, plane.model.label(ends.alive, rows, ends.mean)[ends.answered].tolist())
     if len(names) > 1:
         warnings.warn(

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from ...models.model import Model
 from ..stores.outcomes import outcomes_of
-from .style import Canvas, axis_label, coloured, ink, line_key, paper_style, shown_states, words
+from .style import Canvas, axis_label, coloured, ink, line_key, paper_style, range_label, shown_states, words
 
 _MARKS = {
     "fold": ("o", "fold"),
@@ -68,6 +68,12 @@ def _limit(axes: Any, points: pd.DataFrame, columns: list[str]) -> None:
 @paper_style
 def plot_branches(model: Model, points: pd.DataFrame, chosen: str | Sequence[str] | None, ax: Any) -> Figure:
     states = shown_states([x for x in model.states if f"low:{x}" in points], chosen, ax)
+    totals = {
+        f"{end}:{name}": points[[f"{end}:{x}" for x in elements]].sum(axis=1)
+        for name, elements in states.items()
+        for end in ("low", "high")
+    }
+    points = points.assign(**totals)
     canvas = Canvas(ax, (7.2, max(3.4, 0.6 + 1.45 * len(states))), len(states), sharex=True)
     outcomes = outcomes_of(model)
     codes = {outcome.name: code for code, outcome in enumerate(outcomes)}
@@ -102,7 +108,8 @@ def plot_branches(model: Model, points: pd.DataFrame, chosen: str | Sequence[str
                     **_mark_style(marker),
                 )
         axes.set(
-            ylabel=axis_label(model, x, 20 if states[1:] else 45, start=False), xscale=points.attrs["scale"]
+            ylabel=axis_label(model, x, 20 if len(states) > 1 else 45, start=False),
+            xscale=points.attrs["scale"],
         )
         axes.margins(x=0)
         if len(points):
@@ -116,7 +123,12 @@ def plot_branches(model: Model, points: pd.DataFrame, chosen: str | Sequence[str
     keys = [*keys[: 12 * bool(keys[1:])], line_key("stable", **_STABLE), line_key("unstable", **_UNSTABLE)]
     if (points["stable"] & (points["kind"] == "cycle")).any():
         keys.append(
-            Patch(facecolor="0.85", edgecolor="black", linewidth=0.8, label="range of a stable cycle")
+            Patch(
+                facecolor="0.85",
+                edgecolor="black",
+                linewidth=0.8,
+                label=range_label(model, states, "range of a stable cycle"),
+            )
         )
     keys += [
         line_key(label, **_mark_style(marker))

@@ -101,7 +101,7 @@ def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
             {"code": labels.codes, "how": results["regime"], "period": results.get("period", np.nan)}
         )
         layers, textures = with_textures(
-            layers.compute(), contours=not {x, y} <= model_of(results).states.keys()
+            layers.compute(), contours=not all(map(model_of(results).is_state, (x, y)))
         )
     layers = layers.assign(_reproduction(results))
     palette = colours(labels, np.unique(layers["code"]))
@@ -184,7 +184,8 @@ def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:
     from ..dynamics.thresholds import thresholds
 
     model, names = model_of(plane), grid_dimensions(plane)
-    fixed = {name: value_of(plane, name) for name in model.parameters if name not in names}
+    drawn = model.spread(dict.fromkeys(names))
+    fixed = {name: value_of(plane, name) for name in model.parameters if name not in drawn}
     if any(np.ndim(value) for value in fixed.values()):
         raise InputError("thresholds need every other parameter at one value")
     vary = {

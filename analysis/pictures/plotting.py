@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from ...kernels.settings import Regime
 from ...models.errors import InputError, quoted, suggestion
+from ...models.names import declared_as
 from ...pipeline.variables import VARIABLES
 from ..stores.influence import influence
 from ..stores.labels import with_labels
@@ -20,6 +21,7 @@ from ..stores.outcomes import (
     outcomes_of,
     sampled_dimensions,
     thinned,
+    total,
     varied_names,
 )
 from . import maps, profiles
@@ -43,7 +45,7 @@ def plot_results(
 ) -> Figure:
     if variable in ("basin", "attractor") and variable not in model_of(results).entries:
         variable, by = None, variable
-    shown, states = drawable(results), model_of(results).states
+    shown, is_state = drawable(results), model_of(results).is_state(str(variable))
     grid, sampled = grid_dimensions(shown), sampled_dimensions(shown)
     if not varied_names(shown):
         raise InputError(
@@ -53,7 +55,7 @@ def plot_results(
         raise InputError("thresholds are drawn over a map of basins, which needs two grid dimensions")
     if variable is None:
         figure = plot_labelled(drawable(with_labels(results, by)), ax, thresholds=thresholds)
-    elif variable in states and len(grid) == 1 and not sampled and not lacking(results, "basin", "state"):
+    elif is_state and len(grid) == 1 and not sampled and not lacking(results, "basin", "state"):
         figure = profiles.bifurcation_diagram(drawable(with_labels(results, by)), ax, variable)
     else:
         figure = _plot_variable(shown, str(variable), ax)
@@ -112,12 +114,16 @@ def _values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
         if not entry.by_state and entry.dtype in ("float64", "int64")
     ]
     basins = [outcome.name for outcome in outcomes_of(model)]
-    if state in model.states and kind in ("", "state", "low", "high", "mean"):
-        label = f"{kind} {axis_label(model, state, start=False)}".strip()
-        return needed(results, kind or "state").sel(variable=state, drop=True), label
-    if state in model.states and kind in _OF_A_STATE:
-        label = f"{_OF_A_STATE[kind]} {axis_label(model, state, start=False)}"
-        return needed(results, kind).sel(variable=state, drop=True), label
+    state = declared_as(state, model.states) or state
+    if state in model.shapes and model.is_state(state) and kind in ("low", "high", *_OF_A_STATE):
+        example = f"{kind}:{model.declared[state][0]}"
+        raise InputError(f"{kind} is kept for each element, and does not add up; name one, as in {example}")
+    if model.is_state(state) and kind in ("", "state", "low", "high", "mean", *_OF_A_STATE):
+        label = f"{_OF_A_STATE.get(kind, kind)} {axis_label(model, state, start=False)}".strip()
+        return total(needed(results, kind or "state"), model.elements(state)), label
+    if variable in model.shapes and results.data_vars.keys() >= {*model.elements(variable)}:
+        parts = results[model.elements(variable)].to_dataarray("__element")
+        return parts.sum("__element", skipna=False), words(f"total {variable}")
     if variable in model.expressions and variable in results.data_vars and variable not in VARIABLES:
         return results[variable], words(variable)
     # A model may have a basin called `multiplier`.
@@ -134,5 +140,5 @@ def _values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
         raise InputError(
             f"the store has no variable {quoted(variable)}; add it to [output] expressions and run again"
         )
-    hint = suggestion(variable, [*figures, *model.expressions, *model.states, *basins])
+    hint = suggestion(variable, [*figures, *model.expressions, *model.declared, *model.states, *basins])
     raise InputError(f"there is no variable {quoted(variable)} to draw{hint}")

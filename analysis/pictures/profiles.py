@@ -16,7 +16,7 @@ from ...models.arrays import Flags
 from ..stores.fractions import outcome_counts
 from ..stores.influence import influence
 from ..stores.labels import labels_of
-from ..stores.outcomes import grid_dimensions, lacking, model_of, thinned, varied_names
+from ..stores.outcomes import grid_dimensions, lacking, model_of, thinned, total, varied_names
 from ..stores.reruns import MOVING, with_ranges
 from .axes import cell_edges, is_log
 from .style import (
@@ -31,6 +31,7 @@ from .style import (
     hatch_key,
     ink,
     panel_columns,
+    range_label,
     shown_states,
     words,
 )
@@ -42,7 +43,7 @@ def bifurcation_diagram(results: xr.Dataset, ax: Any, state: str | None = None) 
     """A strip of outcomes, and under it each state's equilibrium, or its range on other attractors."""
     model, (name,) = model_of(results), grid_dimensions(results)
     results = thinned(results, {name: _MOST_POINTS}).compute()
-    states = shown_states(list(model.states), state, ax) if "state" in results else []
+    states = shown_states(model.states, state, ax) if "state" in results else {}
     labels, regime, along = labels_of(results), results["regime"].values, results[name].values
     codes, edges, moving = labels.codes.values, cell_edges(results, name), np.isin(regime, MOVING)
     palette = colours(labels, np.unique(codes))
@@ -76,18 +77,18 @@ def bifurcation_diagram(results: xr.Dataset, ax: Any, state: str | None = None) 
         "markersize": 2.0 if len(along) > 100 else 4.0,
         "markeredgewidth": 0,
     }
-    for axes, x in zip(canvas.panels, states, strict=False):
+    for axes, (x, elements) in zip(canvas.panels, states.items(), strict=False):
         for code, colour in palette.items():
             rest = (codes == code) & ~moving & (code < labels.answers)
-            axes.plot(along[rest], results["state"].sel(variable=x).values[rest], color=ink(colour), **dots)
+            axes.plot(along[rest], total(results["state"], elements).values[rest], color=ink(colour), **dots)
             motion = (labels_of(ranged).codes == code) & ranged["regime"].isin(MOVING)
             if motion.any():
-                low, high = (ranged[end].sel(variable=x).where(motion) for end in ("low", "high"))
+                low, high = (total(ranged[end], elements).where(motion) for end in ("low", "high"))
                 axes.fill_between(ranged[name], low, high, color=colour, alpha=0.3, linewidth=0)
                 axes.plot(ranged[name], low, ranged[name], high, color=ink(colour), **dots)
-        axes.set_ylabel(axis_label(model, x, 16 if states[1:] else 40, start=False))
+        axes.set_ylabel(axis_label(model, x, 16 if len(states) > 1 else 40, start=False))
     if moving.any() and states:
-        more.append(Patch(color="0.8", label="range on the attractor"))
+        more.append(Patch(color="0.8", label=range_label(model, states, "range on the attractor")))
     canvas.panels[-1].set_xlabel(axis_label(model, name))
     canvas.figure.align_ylabels(canvas.panels)
     canvas.legend([*colour_keys(labels.outcomes, palette), *more])
@@ -122,7 +123,7 @@ def row_chart(results: xr.Dataset, ax: Any) -> Figure:
     labels, room = labels_of(results), None if ax is None else len(given_axes(ax)) - 1
     codes, states = (
         labels.codes.values,
-        shown_states(list(model.states), None, None)[:room] * ("state" in results),
+        list(shown_states(model.states, None, None))[:room] * ("state" in results),
     )
     palette, rows = colours(labels, np.unique(codes)), np.arange(len(codes))
     size, widths = (4.6 + 1.2 * len(states), 1.3 + 0.25 * len(rows)), [1] + [5] * len(states)
@@ -140,7 +141,8 @@ def row_chart(results: xr.Dataset, ax: Any) -> Figure:
     )
     resting, inks = results["regime"].values == Regime.equilibrium, [ink(shade) for shade in shades]
     for axes, state in zip(panels, states, strict=True):
-        here = results.sel(variable=state)
+        stored = {"state", "low", "high", "mean"} & results.data_vars.keys()
+        here = {name: total(results[name], model.declared[state]) for name in stored}
         axes.scatter(
             here["state"].where(resting, here.get("mean", np.nan)),
             rows,

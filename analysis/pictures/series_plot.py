@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...models.loading import model_from_text
 from ...models.model import Model
-from ..stores.outcomes import outcomes_of
+from ..stores.outcomes import outcomes_of, total
 from .style import LINE_COLOURS, Canvas, axis_label, given_axes, ink, paper_style, shown_states, words
 
 _MOST_NAMED, _LEGEND_CHARACTERS = 12, 130
@@ -17,10 +17,7 @@ _DECADES_ON_A_PLAIN_AXIS = 8
 
 
 def plot_simulation(series: xr.Dataset, variable: str | None, ax: Any) -> Figure:
-    model, states = (
-        model_from_text(series.attrs["model"], series.attrs["name"]),
-        series["variable"].values.ravel().tolist(),
-    )
+    model = model_from_text(series.attrs["model"], series.attrs["name"])
     series = series if "variable" in series.dims else series.expand_dims("variable", -1)
     series = series.assign(
         {
@@ -28,15 +25,31 @@ def plot_simulation(series: xr.Dataset, variable: str | None, ax: Any) -> Figure
             for name in ("basin", "regime")
         }
     )
-    return plot_series(
-        model, series.sel(variable=shown_states(states, variable, None)) if variable else series, ax
+    return plot_series(model, series, ax, variable)
+
+
+def _totals(model: Model, series: xr.Dataset, chosen: str | None) -> xr.Dataset:
+    """An indexed state is added up if all of it is there. Elements that were picked out stay apart."""
+    shown: dict[str, list[str]] = {}
+    for name, elements in shown_states(series["variable"].values.tolist(), chosen, None, every=True).items():
+        shown |= {name: elements} if elements == model.elements(name) else {x: [x] for x in elements}
+    states = [total(series["state"], elements) for elements in shown.values()]
+    with np.errstate(invalid="ignore"):
+        logs = [
+            (series["log10"].sel(variable=elements) * np.log(10)).reduce(np.logaddexp.reduce, "variable")
+            for elements in shown.values()
+        ]
+    return series.drop_dims("variable").assign(
+        state=xr.concat(states, "variable").transpose(..., "variable"),
+        log10=xr.concat(logs, "variable").transpose(..., "variable") / np.log(10),
+        variable=list(shown),
     )
 
 
 @paper_style
-def plot_series(model: Model, series: xr.Dataset, ax: Any = None) -> Figure:
+def plot_series(model: Model, series: xr.Dataset, ax: Any = None, chosen: str | None = None) -> Figure:
     """Troughs too deep to see get a panel in log10. The user's axes get the series, then the portrait."""
-    runs = series if "run" in series.dims else series.expand_dims("run")
+    runs = _totals(model, series if "run" in series.dims else series.expand_dims("run"), chosen)
     states, time = runs["variable"].values.tolist(), runs["time"].values
     logs = runs["log10"].where(np.isfinite(runs["log10"]))
     depth = np.fmax.reduce(logs.values, axis=1) - np.fmin.reduce(logs.values, axis=1)

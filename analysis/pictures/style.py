@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from matplotlib.patches import Patch
 from ...kernels.settings import Regime
 from ...models.errors import InputError, printable, quoted, suggestion
 from ...models.model import Model
+from ...models.names import by_declared_name, declared_as
 from ..files import replacing
 from ..stores.outcomes import Labelling, Outcome
 
@@ -102,15 +103,25 @@ def given_axes(ax: Any) -> list[Any]:
     return panels
 
 
-def shown_states(states: Sequence[str], chosen: str | Sequence[str] | None, ax: Any) -> list[str]:
-    """Those chosen, or as many of the first as there are panels for."""
+def shown_states(
+    states: Collection[str], chosen: str | Sequence[str] | None, ax: Any, *, every: bool = False
+) -> dict[str, list[str]]:
+    """Those chosen, or else the first, as many as there are panels for. Each has the elements to add up."""
+    groups = by_declared_name(states)
     if chosen is None:
-        return list(states)[: _MOST_STATES if ax is None else len(given_axes(ax))]
-    names = [chosen] if isinstance(chosen, str) else list(chosen)
-    for name in names:
-        if name not in states:
-            raise InputError(f"there is no state {quoted(name)} to draw{suggestion(str(name), states)}")
-    return names
+        room = None if every else _MOST_STATES if ax is None else len(given_axes(ax))
+        return dict(list(groups.items())[:room])
+    known, shown = groups | {element: [element] for element in states}, {}
+    for name in [chosen] if isinstance(chosen, str) else chosen:
+        if (declared := declared_as(str(name), known)) is None:
+            raise InputError(f"there is no state {quoted(name)} to draw{suggestion(str(name), known)}")
+        shown[declared] = known[declared]
+    return shown
+
+
+def range_label(model: Model, states: Iterable[str], plain: str) -> str:
+    """The elements of a total need not peak together, so the sums of their extremes only bound its range."""
+    return f"bounds on the {plain}" if any(name in model.shapes for name in states) else plain
 
 
 def words(text: str, width: int = 60) -> str:
@@ -123,7 +134,9 @@ def words(text: str, width: int = 60) -> str:
 
 def axis_label(model: Model, name: str, width: int = 60, *, start: bool = True) -> str:
     entry = model.entries[name]
-    head = f"initial {name}" if start and name in model.states else name
+    head = name
+    if model.is_state(name):
+        head = f"initial {name}" if start else f"total {name}" if name in model.shapes else name
     return words(f"{head}: {entry.description}" if entry.description else head, width)
 
 

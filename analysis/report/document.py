@@ -12,6 +12,8 @@ import tomli_w
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ...models.names import declared_name
+from ...models.schema import ModelFile, validated
 from ...models.text import parse_toml
 from ..dynamics.simulation import simulate
 from ..files import replacing
@@ -35,12 +37,13 @@ from .map_cells import explorable_map
 _MOST_SERIES, _MOST_ROWS = 12, 200
 _MOST_TEXT = 200_000
 _PAGE = Path(__file__).with_name("page")
+_MOST_ELEMENTS = 8
 
 
 def write_report(results: xr.Dataset, path: Path, by: str | None = None) -> None:
     results = with_labels(results, by)
     model, shown = model_of(results), drawable(results)
-    summary, file = summarise(results), parse_toml(model.text)
+    summary, file = summarise(results), validated(ModelFile, parse_toml(model.text))
     summary["basins"] = sorted(summary["basins"], key=lambda row: -row["count"])[:_MOST_ROWS]
     along_one = varied_names(shown) and len(grid_dimensions(shown)) < 2
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_PAGE), autoescape=True)
@@ -48,10 +51,12 @@ def write_report(results: xr.Dataset, path: Path, by: str | None = None) -> None
         model=model,
         summary=summary,
         attractors=_attractors(results),
-        equations=[(f"{name}′", text) for name, text in file["equations"].items()]
-        + list(file.get("expressions", {}).items()),
+        equations=[(f"{name}′", text) for name, text in file.equations.items()]
+        + [(name, entry.value) for name, entry in file.expressions.items()],
         values=[
-            (name, _shown_value(results, name), entry.description) for name, entry in model.entries.items()
+            (name, _shown_value(results, name), entry.description)
+            for name, entry in model.entries.items()
+            if name == declared_name(name) or name in results.coords
         ],
         map=explorable_map(shown) if varied_names(shown) else None,
         picture=_embedded(plot_labelled(shown)) if along_one else None,
@@ -81,8 +86,11 @@ def _attractors(results: xr.Dataset) -> list[dict[str, Any]]:
 
 
 def _shown_value(results: xr.Dataset, name: str) -> str:
-    value = value_of(results, name)
-    return "varied" if np.ndim(value) else f"{float(value):g}"
+    values = [
+        value_of(results, element) for element in model_of(results).elements(name)[: _MOST_ELEMENTS + 1]
+    ]
+    shown = ["varied" if np.ndim(value) else f"{float(value):g}" for value in values]
+    return ", ".join(shown[:_MOST_ELEMENTS] + ["..."] * (len(shown) > _MOST_ELEMENTS))
 
 
 def _sweep_file(results: xr.Dataset) -> str:

@@ -13,7 +13,7 @@ def entropy(results: xr.Dataset, box: int, by: str, boundary: bool) -> xr.DataAr
     starts = [
         name
         for name in grid_dimensions(results)
-        if name in model_of(results).states and results.sizes[name] > 1
+        if model_of(results).is_state(name) and results.sizes[name] > 1
     ]
     if not starts:
         raise InputError("basin entropy needs a grid of starts; put one state or more in the grid")

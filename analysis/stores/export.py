@@ -80,7 +80,7 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
         columns["regime"] = np.array([regime.name for regime in Regime], object)[like.values.ravel()]
         if "survivors" in part:
             masks, which = np.unique(part["survivors"].values.ravel(), return_inverse=True)
-            joined = np.array([joined_name(int(mask), states) for mask in masks], object)[which]
+            joined = np.array([joined_name(int(mask), model.declared) for mask in masks], object)[which]
             columns["survivors"] = np.where(np.isin(like.values.ravel(), NO_ANSWER), "", joined)
         for name, values in part.data_vars.items():
             if "variable" in values.dims:

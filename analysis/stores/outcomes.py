@@ -1,6 +1,7 @@
 """One code for each run's outcome, counted out of core: its basin, or else why it has none."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...models.basins import NO_BASIN, Basin, meaning, sentence
 from ...models.errors import InputError, quoted, suggestion
 from ...models.loading import model_from_text
 from ...models.model import Model
+from ...models.names import declared_name
 
 NO_ANSWER = (Regime.unresolved, Regime.diverged, Regime.invalid, Regime.pending)
 
@@ -77,7 +79,7 @@ def needed(results: xr.Dataset, name: str) -> xr.DataArray:
 
 def varied_names(results: xr.Dataset) -> list[str]:
     """The parameters and starts that still vary in these results."""
-    return [name for name in model_of(results).defaults if name in results.coords and results[name].size > 1]
+    return [name for name in model_of(results).entries if name in results.coords and results[name].size > 1]
 
 
 def grid_dimensions(results: xr.Dataset) -> list[str]:
@@ -89,16 +91,33 @@ def sampled_dimensions(results: xr.Dataset) -> list[str]:
 
 
 def value_of(results: xr.Dataset, name: str) -> Any:
-    """A parameter or start: its coordinate if it was varied, else its one value."""
+    """A parameter or start, or an element of one: its coordinate if it was varied, else its one value."""
     if name in results.coords:
         return results[name].variable.to_base_variable()
-    settings = settings_of(results)
-    return (model_of(results).defaults | settings.get("parameters", {}) | settings.get("initial", {}))[name]
+    settings, model = settings_of(results), model_of(results)
+    if name in (fixed := settings.get("parameters", {}) | settings.get("initial", {})):
+        return fixed[name]
+    if declared_name(name) in results.coords and declared_name(name) in model.shapes:
+        return value_of(results, declared_name(name))
+    if name not in model.starts:
+        return model.defaults[name]
+    names = sorted(model.starts[name].names)
+    return xr.apply_ufunc(
+        lambda *values: model.starts[name].evaluate(dict(zip(names, values, strict=True))),
+        *(value_of(results, parameter) for parameter in names),
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+
+
+def total(values: xr.DataArray, elements: Sequence[str]) -> xr.DataArray:
+    """Over some entries of `variable`, such as the elements of an indexed state."""
+    return values.sel(variable=list(elements)).sum("variable", skipna=False)
 
 
 def outcomes_of(model: Model) -> list[Outcome]:
     def legend(basin: Basin) -> str:
-        states = list(model.states)
+        states = model.declared
         if basin.survivors is None or basin.description != meaning(basin.survivors, states):
             return f"{basin.name}: {basin.description}"
         return f"{basin.name}: " * basin.listed + sentence(basin.survivors, states)

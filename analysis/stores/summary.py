@@ -31,7 +31,7 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
     counts, scope = _reasons(results, unresolved)
     for code, (basin, count) in enumerate(zip(model.basins, basins, strict=False)):
         if basin.survivors is None and count and "survivors" in results:
-            states, groups = list(model.states), _distinct(results["survivors"], codes == code)
+            states, groups = list(model.declared), _distinct(results["survivors"], codes == code)
             rows += [
                 row(joined_name(mask, states), n, meaning(mask, states)) for mask, n in groups.most_common()
             ]

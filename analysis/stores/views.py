@@ -8,15 +8,16 @@ import numpy as np
 import xarray as xr
 
 from ...kernels.settings import Regime
-from ...models.basins import NO_BASIN, basin_codes, signed_mask
+from ...models.basins import NO_BASIN, basin_codes
 from ...models.errors import InputError, quoted, suggestion
 from .outcomes import elementwise, model_of, needed, value_of
 
 
 def survives(results: xr.Dataset, state: str) -> xr.DataArray:
-    states = list(model_of(results).states)
+    states = list(model_of(results).declared)
     if state not in states:
-        raise InputError(f"{quoted(state)} is not a state{suggestion(state, states)}")
+        hint = "; survival is kept for whole states" if "[" in state else suggestion(state, states)
+        raise InputError(f"{quoted(state)} is not a state{hint}")
     masks = needed(results, "survivors")
     return ((masks & masks.dtype.type(1 << states.index(state))) > 0) & (
         results["regime"] != Regime.pending.value
@@ -35,9 +36,10 @@ def relabel(results: xr.Dataset, level: float) -> xr.Dataset:
     resting = needed(results, "state").where(at_rest)
     lowest, mean = results.get("low", resting), results.get("mean", resting)
     unknown = dipped_below(results, level) & lowest.isnull().any("variable")
-    bits = xr.DataArray(np.array([1 << k for k in range(len(model.states))], old.dtype), dims="variable")
-    lost = ((lowest < level) * bits).sum("variable", dtype=old.dtype)
-    new = old & ~(lost & ~old.dtype.type(signed_mask(model.states)))
+    new, below = old, lowest < level
+    for bit, elements in enumerate(model.declared.values()):
+        if elements[0] in model.populations:
+            new = new.where(~below.sel(variable=elements).all("variable"), new & ~old.dtype.type(1 << bit))
 
     names = sorted({name for basin in model.basins if basin.where for name in basin.where.names})
     columns = [

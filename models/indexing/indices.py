@@ -31,7 +31,7 @@ class Index:
 
     @cached_property
     def numbers(self) -> list[float]:
-        """What it stands for in arithmetic: its labels if they are all numbers, and else 0, 1, 2 and so on."""
+        """What it stands for in arithmetic: its labels if they are all numbers, and else their positions."""
         if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in self.labels):
             return [float(label) for label in self.labels]
         return [float(k) for k in range(len(self))]

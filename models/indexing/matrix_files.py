@@ -32,6 +32,9 @@ def read_values(path: Path, sheet: str | None, name: str, shape: Shape, arranger
         arranger.order(names, index) if names and index else range(len(index or "1"))
         for names, index in (rows, columns)
     )
+    # A square matrix with names on one side has the same order on the other.
+    if len(shape) == 2 and shape[0] is shape[1] and bool(rows[0]) != bool(columns[0]):
+        down = across = down if rows[0] else across
     numbers = table.numbers(len(down), len(across))
     matrix = [[numbers[i][j] for j in across] for i in down]
     return matrix if len(shape) == 2 else [value for row in matrix for value in row]
@@ -97,9 +100,7 @@ class _Table:
         self._column = titles.index(found)
         padded = [[*cells, *[None] * (len(titles) - len(cells))] for _, cells in body]
         first = [[row[k] for row in padded] for k in range(min(_NAME_COLUMNS, self._column))]
-        naming = [
-            cells for cells in first if self._names_fit(cells, index) or not any(map(_is_value, cells))
-        ]
+        naming = [cells for cells in first if self._names_fit(cells, index) or not any(map(_is_value, cells))]
         rows = zip(body, zip(*naming, [row[self._column] for row in padded], strict=True), strict=True)
         self.rows[-len(index) - 1 :] = [(0, [found]), *((number, list(cells)) for (number, _), cells in rows)]
 
@@ -147,8 +148,8 @@ class _Table:
         rows = [cells for _, cells in self.rows if any(map(_is_value, cells))]
         columns = max(sum(map(_is_value, cells)) for cells in rows)
         return InputError(
-            f"has numbers in {len(rows)} rows and {columns} columns, but its shape must be {described(shape)}, "
-            "with at most a header and the rows' names around it"
+            f"has numbers in {len(rows)} rows and {columns} columns, but its shape must be "
+            f"{described(shape)}, with at most a header and the rows' names around it"
         )
 
     def numbers(self, height: int, width: int) -> list[list[float]]:

@@ -46,7 +46,9 @@ class Scope:
             whole = element_name(name, [index.name for index in shape])
             total = f", or sum({name}[j] for j in {shape[0].name})" * (len(shape) == 1)
             raise InputError(f"uses {shown}, but {name} is over {_listed(shape)}; write {whole}{total}")
-        places = [(x, self._position(text, x, bound, shown)) for text, x in zip(subscripts, shape, strict=True)]
+        places = [
+            (x, self._position(text, x, bound, shown)) for text, x in zip(subscripts, shape, strict=True)
+        ]
         if all(0 <= k < len(index) for index, k in places):
             return element_name(name, [index.labels[k] for index, k in places])
         return None
@@ -56,7 +58,9 @@ class Scope:
         if shifted and (running := declared_as(shifted[1], bound)):
             own, position = bound[running]
             if own is not index:
-                raise InputError(f"uses {shown}, where {running} runs over {own.name}, but {index.name} is needed")
+                raise InputError(
+                    f"uses {shown}, where {running} runs over {own.name}, but {index.name} is needed"
+                )
             return position + int((shifted[2] or "") + (shifted[3] or "0"))
         if (key := label_key(subscript.strip("\"'"))) in index.positions:
             return index.positions[key]
@@ -70,7 +74,9 @@ class Scope:
     def _written(self, part: Expression, bound: Bound) -> Expression | None:
         """None for what lies outside an index's range. It is zero, and takes its whole term with it."""
         self._operations += 1
-        limits.at_most(self._operations, limits.OPERATIONS, "or more operations once its sums are written out")
+        limits.at_most(
+            self._operations, limits.OPERATIONS, "or more operations once its sums are written out"
+        )
         if part.kind == "element" or self.shapes.get(part.name):
             name = self.element(part.name, [subscript.name for subscript in part.operands], bound)
             return self._leaves.setdefault(name, Expression("name", name=name)) if name else None

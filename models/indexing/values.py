@@ -69,7 +69,9 @@ class Arranger:
         if order := _matching(names, labels):
             return order
         odd = next((name for name in names if _words(name) not in map(_words, labels)), names[0])
-        whose = f"the names that came earlier for {index.name}" if index.is_count else f"{index.name}'s labels"
+        whose = (
+            f"the names that came earlier for {index.name}" if index.is_count else f"{index.name}'s labels"
+        )
         raise InputError(
             f"has the name {quoted(odd)}, which is not among {whose} ({', '.join(labels[:20])}); "
             "make them the same, or leave the names out"
@@ -90,7 +92,8 @@ class Arranger:
         index, (names, parts) = rest[0], _along_first_axis(given, rest[0])
         if len(parts) != len(index):
             raise InputError(
-                f"has {len(parts)} entries along {index.name}{where}, but its shape must be {described(shape)}"
+                f"has {len(parts)} entries along {index.name}{where}, "
+                f"but its shape must be {described(shape)}"
             )
         order = self.order(names, index) if names else range(len(index))
         return [

@@ -73,7 +73,7 @@ class Cycles(Problem):
         question = self.family.question
         if not len(question.compiled.totals):
             return rows
-        return question.compiled.anchoring(rows, np.tile(question.start, (len(rows), 1)))
+        return question.compiled.anchoring(rows, question.starts(rows))
 
     def split(self, y: Floats) -> tuple[Floats, Floats]:
         count = (len(y) - 1) // (self.size + 1)

@@ -29,7 +29,10 @@ class Family:
     def __init__(self, question: Question, ranges: Mapping[str, Range], steps: int = _STEPS_ACROSS) -> None:
         self.names, self.spans, self._steps = list(ranges), list(ranges.values()), steps
         self.model, self.signed = question.model, question.compiled.signed
-        self._columns = [list(self.model.parameters).index(name) for name in ranges]
+        # An indexed name moves each of its elements that is not varied by itself.
+        owners = self.model.spread({name: k for k, name in enumerate(ranges)})
+        self._columns = [k for k, name in enumerate(self.model.parameters) if name in owners]
+        self._owners = [owners[name] for name in self.model.parameters if name in owners]
         low, high = np.array([[span.start, span.to] for span in self.spans]).T
         self.width = high - low
         inside = [
@@ -43,9 +46,9 @@ class Family:
 
     def rows(self, values: Floats) -> Floats:
         """The parameters, for each row of the free ones."""
-        values = np.reshape(values, (-1, len(self._columns)))
+        values = np.reshape(values, (-1, len(self.names)))
         rows = np.tile(self.question.parameters, (len(values), 1))
-        rows[:, self._columns] = values
+        rows[:, self._columns] = values[:, self._owners]
         return rows
 
     def spread(self, count: int) -> Floats:

@@ -81,7 +81,7 @@ class Irregular:
         )
         scattered = self.family.sizes * np.where(self.family.signed, 2 * np.log(spread), spread)
         every = np.array([look.value for look in self._looks])
-        own = np.tile(self.family.question.start, (len(every), 1))
+        own = self.family.question.starts(self.family.rows(every))
         values, ends = self._run(
             np.concatenate([values, every, np.tile(every, _SCATTERED_STARTS)]),
             np.vstack([starts, own, scattered]),

@@ -50,8 +50,9 @@ def is_singular(face: Face, value: float, state: Floats) -> bool:
 def _attracts(face: Face, values: Floats, states: Floats, resting: bool) -> tuple[Flags, Flags]:
     """Also whether that is known."""
     family, starts = face.family, _beside(face, states)
-    flat = family.question.onto_totals(starts.reshape(-1, len(face.alive)))
-    ends = solve(family.question.compiled.unheld, family.rows(np.tile(values, len(starts))), flat, _SETTINGS)
+    rows = family.rows(np.tile(values, len(starts)))
+    flat = family.question.onto_totals(rows, starts.reshape(-1, len(face.alive)))
+    ends = solve(family.question.compiled.unheld, rows, flat, _SETTINGS)
     back = ends.answered & (ends.alive == face.alive).all(axis=1)
     if resting:
         gap = np.abs(ends.state - np.tile(states, (len(starts), 1))) / np.maximum(np.abs(flat), family.sizes)

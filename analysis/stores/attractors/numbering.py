@@ -182,7 +182,7 @@ def _in_words(model: Model, code: int, survivors: int) -> str:
     basin = model.basins[code]
     if basin.listed:
         return f"in {basin.name} ({basin.description})"
-    who = sentence(survivors if basin.survivors is None else basin.survivors, list(model.states))
+    who = sentence(survivors if basin.survivors is None else basin.survivors, model.declared)
     return f"where {who.replace(';', ', but' if ' and ' in who else ' and')}"
 
 
