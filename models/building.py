@@ -109,7 +109,7 @@ class _Builder:
         return [(*element, value) for element, value in zip(self._each(name), values, strict=True)]
 
     def _definitions(self) -> dict[str, Expression]:
-        parsed = {}
+        parsed: dict[str, Expression] = {}
         for name, entry in self.file.expressions.items():
             with located(f"[expressions] {name}"):
                 parsed |= {x: self.scope.formula(entry.value, bound) for x, bound in self._each(name)}
@@ -202,7 +202,7 @@ class _Builder:
 
     def pulses(self) -> dict[str, Pulse]:
         """One that is over an index becomes a pulse for each element, with its own times or condition."""
-        pulses = {}
+        pulses: dict[str, Pulse] = {}
         for key, entry in self.file.pulses.items():
             place = f"[pulses] {quoted(key)}"
             with located(place):

@@ -10,7 +10,7 @@ from ..errors import InputError, quoted
 from ..names import declared_as
 from ..sheets import ROWS_SEARCHED, NumberReader, Row, Uncalculated, is_blank, number_in, open_sheets
 from .indices import Index, Shape, described
-from .values import Arranger, as_name, fits
+from .values import Arranger, are_labels, as_name, fits
 
 _NAME_COLUMNS = 2
 """R writes the rows' numbers in front of a column of names."""
@@ -32,9 +32,12 @@ def read_values(path: Path, sheet: str | None, name: str, shape: Shape, arranger
         arranger.order(names, index) if names and index else range(len(index or "1"))
         for names, index in (rows, columns)
     )
-    # A square matrix with names on one side has the same order on the other.
-    if len(shape) == 2 and shape[0] is shape[1] and bool(rows[0]) != bool(columns[0]):
-        down = across = down if rows[0] else across
+    if len(shape) == 2 and shape[0] is shape[1] and not (rows[0] and columns[0]) and [*down] != [*across]:
+        named, other = ("rows", "columns") if rows[0] else ("columns", "rows")
+        raise InputError(
+            f"has its {named} in another order than {shape[0].name}'s, and no names on its {other}; "
+            "name those too, or reorder it"
+        )
     numbers = table.numbers(len(down), len(across))
     matrix = [[numbers[i][j] for j in across] for i in down]
     return matrix if len(shape) == 2 else [value for row in matrix for value in row]
@@ -100,7 +103,9 @@ class _Table:
         self._column = titles.index(found)
         padded = [[*cells, *[None] * (len(titles) - len(cells))] for _, cells in body]
         first = [[row[k] for row in padded] for k in range(min(_NAME_COLUMNS, self._column))]
-        naming = [cells for cells in first if self._names_fit(cells, index) or not any(map(_is_value, cells))]
+        # Of the first columns, the one that surely names the rows. Another may hold 1, 2, 3 by chance.
+        labelled = [cells for cells in first if are_labels([*map(as_name, cells)], index)]
+        naming = [*(cells for cells in first if not any(map(_is_value, cells))), *labelled][:1]
         rows = zip(body, zip(*naming, [row[self._column] for row in padded], strict=True), strict=True)
         self.rows[-len(index) - 1 :] = [(0, [found]), *((number, list(cells)) for (number, _), cells in rows)]
 
@@ -118,7 +123,7 @@ class _Table:
         extra = min(widths) - width
         if len(body) < height or len(widths) > 1 or not 0 <= extra <= _NAME_COLUMNS:
             raise self._wrong_shape(shape)
-        if not any(map(_is_value, body[0][1][-width:])) or (extra and not as_name(body[0][1][0])):
+        if not any(map(_is_value, body[0][1][-width:])) or not as_name(body[0][1][0]):
             raise self._wrong_shape(shape)
         header = above.pop() if above and (len(above[-1]) > 1 or width == 1) else []
         is_marked = bool(header) and self._is_header(header, extra, across)
@@ -129,9 +134,11 @@ class _Table:
             is_text = not any(map(_is_value, cells))
             # Numbers are names only if they are the index's own, or have no title in a header.
             is_untitled = is_marked and k == 0 and (len(header) < extra + width or not as_name(header[0]))
-            if not (is_text or is_untitled or (down and self._names_fit(cells, down))):
+            is_own = down and (are_labels if k else fits)([*map(as_name, cells)], down)
+            if not (is_text or is_untitled or is_own):
                 raise self._wrong_shape(shape)
-        rows = [as_name(cells[extra - 1]) for _, cells in body] if extra else []
+        names = [[as_name(cells[k]) for _, cells in body] for k in reversed(range(extra))]
+        rows = min(names, key=lambda column: any(map(_is_value, column)), default=[])
         columns = [as_name(cell).lstrip("# ") for cell in header[-width:]]
         return (rows, down), (columns, across)
 

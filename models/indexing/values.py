@@ -41,10 +41,14 @@ def _numbering(names: Sequence[str]) -> list[int] | None:
     return None
 
 
+def are_labels(names: Sequence[str], index: Index) -> bool:
+    return _matching(names, index.labels) is not None
+
+
 def fits(names: Sequence[str], index: Index) -> bool:
     """Whether these are surely names along it, although they may look like values."""
     in_order = [*range(len(index))]
-    return _matching(names, index.labels) is not None or _numbering(names) == in_order
+    return are_labels(names, index) or _numbering(names) == in_order
 
 
 class Arranger:

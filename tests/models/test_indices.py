@@ -186,9 +186,8 @@ def test_labelled_arrays_are_matched_by_name():
         '"X0.4" "X5.17" "X65."\n"0-4" 1.5 2 3\n"5-17" 4 5.25 6\n"65+" 7 8 9.75\n',
         "Daily contacts\n\nage,65+,0-4,5-17\n5-17,6,4,5.25\n65+,9.75,7,8\n0-4,3,1.5,2\nSource: made up\n",
         '"","age","0-4","5-17","65+"\n"3","65+",7,8,9.75\n"1","0-4",1.5,2,3\n"2","5-17",4,5.25,6\n',
-        "5-17,4,5.25,6\n0-4,1.5,2,3\n65+,7,8,9.75\n",
+        "0-4,1.5,2,3\n5-17,4,5.25,6\n65+,7,8,9.75\n",
         "# 0-4,5-17,65+\n1.5,2,3\n4,5.25,6\n7,8,9.75\n",
-        "65+,0-4,5-17\n9.75,7,8\n3,1.5,2\n6,4,5.25\n",
     ],
 )
 def test_a_matrix_is_read_as_r_pandas_and_people_write_it(text, tmp_path):
@@ -229,6 +228,7 @@ def test_a_vector_is_a_row_a_column_or_a_tables_column(text, tmp_path):
         ("C", "1,2,3\n4,,6\n7,8,9\n", "row 2, column 2 is empty"),
         ("C", "young,mid,old\n1,2,3\n4,5,6\n7,8,9\n", '"young", which is not among age'),
         ("C", "0-4,0-4,65+\n1,2,3\n4,5,6\n7,8,9\n", '"0-4" twice'),
+        ("C", "65+,0-4,5-17\n1,2,3\n4,5,6\n7,8,9\n", "columns in another order .* no names on its rows"),
         ("N", "0\n10\n20\n30\n", "4 rows and 1 columns"),
         ("N", "age,a,b\n0-4,1,2\n5-17,3,4\n65+,5,6\n", "its shape must be"),
         ("N", "", "is empty"),
