@@ -86,7 +86,8 @@ def test_series_agree_with_scipy_and_are_drawn_as_totals():
 
 
 def test_sweeps_are_drawn_and_reported_as_totals(tmp_path):
-    results = ecobasin.sweep(SIS, grid={"b": [0.01, 0.03, 0.05]}, store=tmp_path / "s")
+    output = {"variables": ["basin", "survivors", "state", "trough", "low", "high", "mean"]}
+    results = ecobasin.sweep(SIS, grid={"b": [0.01, 0.03, 0.05]}, output=output, store=tmp_path / "s")
     panels = results.basins.plot().axes
     assert [axes.get_ylabel() for axes in panels] == ["total S", "total I"]
     drawn = np.concatenate([line.get_ydata() for line in panels[1].lines])
