@@ -13,7 +13,7 @@ import numpy as np
 
 from ..models.arrays import Flags, Floats, Indices
 from ..models.forms import angles, gaps
-from ..models.forms.timing import Timing, timing
+from ..models.forms.timing import Timing, first_pulse, timing
 from . import criteria, layout, tuning
 from .attractors.invasion import invasion_rates
 from .attractors.roots import bounded_jacobian, leading_eigenvalue
@@ -245,12 +245,13 @@ def innermost(runs: Form, settings: Settings) -> list[Form]:
 
 
 def is_eventful(runs: Form) -> Flags:
-    """Of a locked model: the runs that feel time or a switch."""
+    """Of a locked model: the runs that feel time, a switch or a pulse."""
     events = runs.model.model.events
     if events is None:
         return np.zeros(len(runs.starts), bool)
     hidden = runs.parameters[:, runs.model.time_row :]
-    return (hidden[:, layout.AT_ORIGIN] > 0) | (hidden[:, layout.AT_PERIOD] > 0) | bool(events.switches)
+    always = bool(events.switches) or any(not pulse.every for pulse in runs.model.model.pulses.values())
+    return (hidden[:, layout.AT_ORIGIN] > 0) | (hidden[:, layout.AT_PERIOD] > 0) | always
 
 
 def add_invasion_at_points(outcomes: Outcomes, runs: Form, settings: Settings) -> None:
@@ -280,7 +281,8 @@ def _with_time(runs: Form, found: Timing, until: float) -> Floats:
         np.where(endless, _NEVER, origin),
         period * ~endless,
     )
-    span = np.where(period > 0, period, tuning.FIRST_STEP * np.where(endless, until, found.end))
+    soonest = np.minimum(np.where(endless, until, found.end), first_pulse(runs.model.model, runs.parameters))
+    span = np.where(period > 0, period, tuning.FIRST_STEP * soonest)
     hidden[:, layout.AT_NUDGE] = np.where(
         found.valid, criteria.NUDGE_IN_TIME * span + criteria.LEAST_STEP, np.nan
     )

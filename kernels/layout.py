@@ -49,7 +49,8 @@ class PlainPack(View[T]):
     DIVERGED,
     INVALID,
     DONE,
-) = range(14)
+    PILED,  # pulses have come ever faster
+) = range(15)
 
 
 class Runs(NamedTuple):
@@ -83,7 +84,7 @@ class Functions(NamedTuple):
 
 
 # The rows of a locked model's `HIDDEN` parameters, counted from that of the time.
-AT_BRANCH, AT_HOLD, AT_ORIGIN, AT_PERIOD, AT_NUDGE, AT_SIDES = range(1, 7)
+AT_BRANCH, AT_HOLD, AT_ORIGIN, AT_PERIOD, AT_NUDGE, AT_FIRING, AT_SIDES = range(1, 8)
 
 
 class Stepper(NamedTuple):

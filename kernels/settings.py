@@ -55,6 +55,7 @@ class Reason(enum.IntEnum):
     failed_check = 6
     aperiodic = 7
     switching = 8
+    pile_up = 9
 
     @property
     def meaning(self) -> str:
@@ -93,6 +94,10 @@ _REASONS = {
     Reason.switching: (
         "caught by switches that come ever faster",
         "smooth the switch with tanh, or set until under [solver]",
+    ),
+    Reason.pile_up: (
+        "its pulses pile up, coming ever faster or setting one another off",
+        "let each pulse take the run well away from its trigger",
     ),
 }
 

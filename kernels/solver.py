@@ -67,6 +67,6 @@ def trajectories(
     for runs in followed(model, parameters, starts, settings, np.zeros(1, np.int64)):
         going = np.arange(len(runs.rows))
         for index, time in enumerate(times):
-            going = runs.go_to(going, time) if time > 0 else going
+            going = runs.go_to(going, time) if time > 0 or model.model.pulses else going
             series[runs.rows[going], index] = runs.coordinates(going)
     return series

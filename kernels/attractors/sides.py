@@ -23,3 +23,13 @@ def on_its_sides(model: Model, parameters: Floats, points: Floats, sizes: Floats
             values[side_name(k)] <= np.max(nearby, axis=0)
         )
     return holds
+
+
+def parts_triggers(model: Model, parameters: Floats, first: Floats, second: Floats) -> Flags:
+    """Whether the surface of a pulse's condition lies between two points. Being above zero is no surface."""
+    one, other = (dict(zip(model.defaults, [*parameters.T, *x.T], strict=True)) for x in (first, second))
+    parted = np.zeros(len(first), bool)
+    for switch in model.events.switches[model.events.rate_switch_count :] if model.events else ():
+        if switch.argument.name not in model.populations:
+            parted |= switch.natural.evaluate(one) != switch.natural.evaluate(other)
+    return parted

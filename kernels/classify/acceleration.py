@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
-from ..attractors.algebra import largest
+from ..attractors.algebra import dot, largest
 from ..attractors.envelope import Plan, plan_skip, skip_error
 from ..criteria import FADED, RARE
 from ..integrators.pack import ABSENT
@@ -25,6 +25,10 @@ MOST_NOISE = 0.02
 """In scales, what the solver's errors may add up to over the laps of a skip."""
 VEERING = 4.0
 """A drift that has sped up by this factor since a skip is a sudden change. Its outcome can turn on phase."""
+STRAIGHT = 0.95
+"""The cosine between a skip and the last lap's drift, above which the laps in between lie on its way."""
+REACH_AMONG_TRIGGERS = 0.02
+"""Any other skip cuts a corner, on which a trigger may lie. It gets only this share of the usual reach."""
 
 # These change only the speed.
 
@@ -60,6 +64,11 @@ def undo(batch: Batch, rows: Indices) -> Flags:
         skip.trust[rows] *= SHORTER
         skip.laps[rows] = 0.0
     return laps >= LEAST_LAPS_TO_RETRY
+
+
+def has_passed_a_trigger(batch: Batch, rows: Indices) -> Flags:
+    """Of runs that have come round. A skip fires no pulse, so it must not change a lap's crossings."""
+    return (batch.skip.laps[rows] > 0) & (batch.clock.crossings[rows] != batch.skip.crossings[rows])
 
 
 def test(batch: Batch, returns: ReturnMap, sound: Flags) -> Flags:
@@ -105,9 +114,14 @@ def _plan(batch: Batch, returns: ReturnMap, watched: Flags) -> Plan:
     down = np.where(laps.faded, np.inf, (depth > RARE) * RARE_REACH * depth)
     free = np.where(laps.absent, 0.0, np.where(falling, down, depth - FADED + RARE))
     reach = batch.skip.trust[rows, None] * np.maximum(_usual_reach(batch, returns), free / returns.scale)
-    return plan_skip(
-        returns.derivative, returns.residual, reach, watched, MOST_NOISE / (LAP_ERROR * returns.noise)
-    )
+    most_laps = MOST_NOISE / (LAP_ERROR * returns.noise)
+    plan = plan_skip(returns.derivative, returns.residual, reach, watched, most_laps)
+    if not batch.orbits.has_triggers:
+        return plan
+    step, drift = (np.where(returns.present, x, 0.0) for x in (plan.step, returns.residual))
+    curved = dot(step, drift) < STRAIGHT * np.sqrt(dot(step, step) * dot(drift, drift))
+    reach = reach * np.where(curved[:, None] & returns.present, REACH_AMONG_TRIGGERS, 1.0)
+    return plan_skip(returns.derivative, returns.residual, reach, watched, most_laps)
 
 
 def skip_ahead(batch: Batch, returns: ReturnMap) -> None:
@@ -140,7 +154,7 @@ def skip_ahead(batch: Batch, returns: ReturnMap) -> None:
 
 def _make(batch: Batch, returns: ReturnMap, plan: Plan) -> None:
     orbits, skip, path, rows, laps = batch.orbits, batch.skip, batch.path, returns.rows, returns.laps
-    batch.before_skip[rows] = orbits.table[rows]
+    batch.before_skip[rows], skip.crossings[rows] = orbits.table[rows], batch.clock.crossings[rows]
     skip.laps[rows], skip.is_converging[rows], skip.steps[rows] = (
         plan.laps,
         plan.converged,

@@ -62,6 +62,7 @@ class Decision(enum.IntEnum):
     # These leave a run unresolved.
     OUT_OF_STEPS = "the run has spent max_steps"
     CHATTER = "the run is caught by switches that come ever faster"
+    PILE_UP = "pulses come ever faster, or set one another off without end"
     TIME_IS_UP = "the run has reached `until` with no proof of where it ends"
     STILL_IN_DOUBT = "the doubt remains at a tight tolerance"
     TOO_SLOW_TO_TELL = "whatever motion is left cannot be told from rounding"

@@ -11,6 +11,8 @@ from .state import Batch
 
 STIFFEST_SECTION = 1e4
 """Over this many relaxation times a lap, the section's normal is noise, and the flow's direction is used."""
+SAME_SETTING = 1e-6
+"""A lap keeps a setting if its tangent comes back to within this share, which is far above rounding."""
 
 
 def plan(batch: Batch, rows: Indices) -> None:
@@ -66,8 +68,14 @@ def return_map(batch: Batch, rows: Indices) -> ReturnMap:
     (bottom, top), (monodromy, leads) = orbits.extremes(rows), _monodromy(batch, rows)
     absent, depth, tolerance = orbits.absent(rows, top), orbits.depth(rows, top), clock.tolerance[rows]
     (rates, jacobian), section = orbits.rates(rows, end), clock.section[rows].astype(int)
-    normal = jacobian[places, section]
+    # A section that follows a pulse has no normal that is known.
+    of_minima, section = section < end.shape[1], np.minimum(section, end.shape[1] - 1)
+    normal = jacobian[places, section] * of_minima[:, None]
     stiffness = np.abs(normal[places, section]) * duration
+    # A setting that stays as it is stands for a parameter, and gives no multiplier.
+    kept = np.abs(np.einsum("kii->ki", monodromy) - 1.0) < SAME_SETTING
+    fixed = orbits.is_setting & (bottom == top) & kept
+    monodromy = np.where(fixed[:, :, None] | fixed[:, None, :], 0.0, monodromy)
     drifting = np.abs(end - start) > LARGEST_LAP_ERROR * tolerance[:, None] * orbits.unit[rows]
     laps = Laps(
         rows=rows,
@@ -76,7 +84,7 @@ def return_map(batch: Batch, rows: Indices) -> ReturnMap:
         duration=duration,
         turns=clock.turns[rows],
         monodromy=monodromy,
-        leads=leads,
+        leads=np.where(fixed, 0.0, leads),
         rates=rates,
         normal=np.where(stiffness[:, None] < STIFFEST_SECTION, normal, 0.0),
         bottom=bottom,
@@ -87,5 +95,6 @@ def return_map(batch: Batch, rows: Indices) -> ReturnMap:
         faded=~absent & (depth > FADED) & drifting,
         tolerance=tolerance,
         steps=orbits.leg_steps[rows],
+        blur=clock.blur[rows],
     )
     return ReturnMap(laps, orbits.signed, batch.section)

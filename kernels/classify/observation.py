@@ -47,7 +47,7 @@ def take_fixed_steps(batch: Batch, rows: Indices) -> None:
         clock.tolerance[rows] = RK4_ROUGHNESS
     orbits.follow(rows, step=settings.step)
     clock.ceiling[rows], clock.wait[rows] = LONGEST_STEP, 0.0
-    _weigh_failure(batch, rows[np.isin(orbits.status[rows], (layout.DIVERGED, layout.INVALID))])
+    _weigh_failure(batch, rows[np.isin(orbits.status[rows], (layout.DIVERGED, layout.INVALID, layout.PILED))])
 
 
 def go_to_the_end(batch: Batch, rows: Indices) -> None:
@@ -63,14 +63,16 @@ def go_to_the_end(batch: Batch, rows: Indices) -> None:
 
 def _weigh_failure(batch: Batch, rows: Indices) -> None:
     stop, spent = batch.orbits.status[rows], batch.orbits.status[rows] == layout.SPENT
+    crossings = batch.clock.crossings[rows]
     switchings, growing = batch.clock.switchings[rows], spent.copy()
     # A run that has no steps left need not have grown by any given factor.
     growing[spent] = milestones.keep_growing(batch, rows[spent], 1.0)
     finding = first_of(
         {"switchings": switchings.astype(int)} if switchings.any() else {},
         (stop == layout.DIVERGED, Decision.BLOW_UP),
+        (stop == layout.PILED, Decision.PILE_UP),
         (growing, Decision.ENDLESS_GROWTH),
-        (switchings > CHATTER * batch.orbits.leg_steps[rows], Decision.CHATTER),
+        (switchings - crossings > CHATTER * batch.orbits.leg_steps[rows], Decision.CHATTER),
         (stop == layout.INVALID, Decision.NO_FINITE_RATES),
         (spent, Decision.OUT_OF_STEPS),
     )
@@ -79,6 +81,12 @@ def _weigh_failure(batch: Batch, rows: Indices) -> None:
 
 def _weigh_spent(batch: Batch, rows: Indices) -> None:
     _weigh_failure(batch, rows[~schedule.use_the_reserve(batch, rows)])
+
+
+def _weigh_doubtful_firing(batch: Batch, rows: Indices) -> None:
+    """Later ones are the near misses of a chaotic orbit, which goes on."""
+    early = rows[schedule.is_early(batch, rows)]
+    batch.machine.send(early, Decision.CLOSE_CALL, {"the solver's errors may have fired a pulse": True})
 
 
 def _end_the_leg(batch: Batch, rows: Indices) -> None:
@@ -229,4 +237,6 @@ _AT_A_STOP: dict[int, Callable[[Batch, Indices], None]] = {
     layout.SPENT: _weigh_spent,
     layout.DIVERGED: _weigh_failure,
     layout.INVALID: _weigh_failure,
+    layout.PILED: _weigh_failure,
+    layout.DOUBTFUL: _weigh_doubtful_firing,
 }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
+from ..attractors import roots
 from ..flow.orbits import Orbits, closed_up
 from ..integrators.pack import ABSENT
 from ..passes.batch import nearer, new_runs, try_proof
@@ -36,8 +37,15 @@ def prove(orbits: Orbits, rows: Indices) -> Proof:
     raised = np.where(deep, np.maximum(point, levels), point)
     runs = new_runs(orbits.model, orbits.parameters[rows], point, orbits.settings)
     runs.state[:], runs.low[:], runs.peak[:] = orbits.plain(raised), orbits.low[rows] > ABSENT, peak
+    # The proof leaves a signed state with no size where it is, and gives it an eigenvalue of zero.
+    held = orbits.is_setting & orbits.signed
+    runs.peak[:, held] = 0.0
     extinction, endless = orbits.settings.extinction, orbits.settings.until == np.inf
     proofs = try_proof(orbits.model, runs, np.arange(len(rows)), extinction, may_wait=endless)
+    if held.any() and (proved := proofs.shortfall < 1.0).any():
+        jacobians = roots.bounded_jacobian(orbits.model, runs.parameters[proved], proofs.equilibrium[proved])
+        others = np.tile(~held, (proved.sum(), 1))
+        proofs.exponent[proved] = roots.leading_eigenvalue(jacobians, others)[0].real
     orbits.clock.trigger[rows] = nearer(orbits.clock.distance[rows], proofs.shortfall)
     raised_a_survivor = ((raised != point) & (proofs.equilibrium != 0.0)).any(axis=1)
     shortfall = np.where(raised_a_survivor, np.nan, proofs.shortfall)

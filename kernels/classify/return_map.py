@@ -55,6 +55,8 @@ class Laps:
     """Far below its own peak, and still rising or falling from lap to lap."""
     tolerance: Floats
     steps: Floats
+    blur: Floats
+    """The largest error in the time of a triggered pulse, as a share of its interval."""
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,9 @@ class ReturnMap:
             multiplier=np.abs(np.linalg.eigvals(matrices)).max(axis=1),
             error=LAP_ERROR * self.noise * entries,
             distance=timing * np.abs(times(inverse, self.miss)).max(axis=1),
-            amplification=timing * np.abs(inverse).sum(axis=2).max(axis=1),
+            amplification=np.maximum(
+                timing * np.abs(inverse).sum(axis=2).max(axis=1), self.laps.blur / self.noise
+            ),
         )
 
     def weakest_direction(self) -> Floats:

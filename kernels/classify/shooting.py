@@ -41,6 +41,7 @@ def begin(batch: Batch, rows: Indices, turns: Indices | int, drift: Floats, dura
 def weigh(batch: Batch, rows: Indices) -> None:
     """Of runs whose legs have stopped."""
     machine, came = batch.machine, batch.orbits.status[rows] == layout.TURNED
+    came &= ~acceleration.has_passed_a_trigger(batch, rows)
     approached = came & batch.lap.is_approach[rows]
     laps.begin(batch, rows[approached])
     rows, came = rows[~approached], came[~approached]
@@ -69,9 +70,11 @@ def _go_back(batch: Batch, rows: Indices) -> None:
     """Undo a skip or a probe that has failed. Otherwise it is the run itself that has left the lap."""
     if len(rows):
         probed = batch.machine.is_in(Phase.PROBING, rows)
+        piled = (batch.orbits.status[rows] == layout.PILED) & (batch.skip.laps[rows] == 0) & ~probed
         may_retry = acceleration.undo(batch, rows)
+        batch.machine.send(rows[piled], Decision.PILE_UP)
         batch.machine.send(
-            rows[~probed & ~may_retry], Decision.NO_CYCLE, {"the lap comes round as expected": False}
+            rows[~probed & ~may_retry & ~piled], Decision.NO_CYCLE, {"the lap comes round as expected": False}
         )
         probing.try_next(batch, rows[probed])
 

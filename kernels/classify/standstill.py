@@ -113,7 +113,7 @@ def _weigh_standstill(batch: Batch, rows: Indices, alive: Flags, slowest_fading:
     orbits, clock, path = batch.orbits, batch.clock, batch.path
     point = np.where(alive, orbits.plain(orbits.point[rows]), 0.0)
     jacobian = roots.bounded_jacobian(orbits.model, orbits.parameters[rows], point)
-    leading, fastest = roots.leading_eigenvalue(jacobian, alive)
+    leading, fastest = roots.leading_eigenvalue(jacobian, alive & ~orbits.is_setting)
     # The implicit method can sit on a focus that has turned unstable. A nudge and short steps leave it.
     focus = (
         equilibrium.is_unstable(leading, fastest)
@@ -122,7 +122,9 @@ def _weigh_standstill(batch: Batch, rows: Indices, alive: Flags, slowest_fading:
     )
     clock.ceiling[rows[focus]] = clock.step[rows[focus]] = STEP_AT_A_FOCUS / np.abs(leading[focus])
     nudge = NUDGE * np.sin(1.0 + np.arange(alive.shape[1]))
-    orbits.point[rows[focus]] += nudge * np.where(orbits.signed, orbits.peak[rows[focus]], 1.0)
+    orbits.point[rows[focus]] += (
+        nudge * ~orbits.is_setting * np.where(orbits.signed, orbits.peak[rows[focus]], 1.0)
+    )
     is_exact = path.is_tight[rows] & (path.skip_error[rows] < MOST_SKIP_ERROR)
     finding = batch.machine.apply(rows, equilibrium.detect_standstill(leading, fastest, is_exact, focus))
     found = finding.says(Decision.STABLE_STANDSTILL, Decision.NEUTRAL_STANDSTILL)
@@ -163,7 +165,7 @@ def _set_point(batch: Batch, rows: Indices, point: Floats, exponent: Floats) -> 
     """The exponent takes in the populations that were never there."""
     if len(rows):
         orbits = batch.orbits
-        absent = (orbits.point[rows] == ABSENT) & (orbits.low[rows] == np.inf)
+        absent = (orbits.point[rows] == ABSENT) & (orbits.low[rows] == np.inf) & ~orbits.is_setting
         jacobian = roots.bounded_jacobian(orbits.model, orbits.parameters[rows], point)
         invader = roots.leading_eigenvalue(jacobian, absent)[0].real
         answers.set_point(batch, rows, point, np.maximum(exponent, invader))

@@ -145,6 +145,7 @@ class Skip(Records):
     expected: Floats = each_state(0.0)
     steps: Floats = each_run(0.0)
     error: Floats = each_run(0.0)
+    crossings: Floats = each_run(0.0)  # Of the surfaces of triggers, in the lap before it.
     start: Floats = each_state(np.nan)  # The start of the lap before it, and the change over that lap.
     change: Floats = each_state(0.0)
 

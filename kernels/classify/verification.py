@@ -6,7 +6,8 @@ from ...models.arrays import Flags, Indices
 from .. import layout
 from ..attractors import roots
 from ..attractors.algebra import dot
-from ..attractors.sides import on_its_sides
+from ..attractors.sides import on_its_sides, parts_triggers
+from ..criteria import TRACE
 from ..integrators.pack import ABSENT
 from ..outcomes import has_basin
 from ..passes.batch import at_rest
@@ -41,6 +42,7 @@ def verify(batch: Batch, rows: Indices) -> None:
         holds[points] = _is_at_rest(batch, rows[points])
     if moving.any():
         holds[moving] = ~_feeds_the_lost(batch, rows[moving]) & is_repeated(batch, rows[moving])
+        holds[moving] &= ~_waits_for_the_lost(batch, rows[moving])
     past_a_fold, unmoved = _has_left_a_fold(batch, rows), np.zeros(len(rows), bool)
     closed = holds & ~past_a_fold & moving & (answer.turns[rows] > 0)
     if batch.section.is_stroboscopic:
@@ -71,6 +73,16 @@ def _feeds_the_lost(batch: Batch, rows: Indices) -> Flags:
     orbits = batch.orbits
     rates = orbits.model.evaluate(orbits.parameters[rows], batch.answer.high[rows])[0]
     return np.asarray(((rates > 0.0) & ~batch.answer.alive[rows] & (orbits.low[rows] > ABSENT)).any(axis=1))
+
+
+def _waits_for_the_lost(batch: Batch, rows: Indices) -> Flags:
+    """Whether a trigger's surface lies between a lost population and zero, so that a pulse may yet come."""
+    orbits = batch.orbits
+    if not orbits.has_triggers:
+        return np.zeros(len(rows), bool)
+    point = orbits.plain(orbits.point[rows])
+    later = np.where(batch.answer.alive[rows], point, TRACE * point)
+    return parts_triggers(orbits.model.model, orbits.parameters[rows], point, later)
 
 
 def _has_left_a_fold(batch: Batch, rows: Indices) -> Flags:

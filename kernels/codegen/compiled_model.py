@@ -16,7 +16,7 @@ from ...models.forms.conservation import Totals, anchor_values, anchored, conser
 from ...models.forms.counters import counters_of, without
 from ...models.forms.fading import settled
 from ...models.forms.gaps import GAP, with_gaps
-from ...models.forms.infections import thinned
+from ...models.forms.infections import thinned, without_introductions
 from ...models.forms.levels import Level, Levels
 from ...models.forms.locking import locked
 from ...models.forms.planes import candidate_planes, held, preserves
@@ -26,6 +26,7 @@ from .. import tuning
 from ..cache import digest, remembered
 from ..compiler import compiling
 from ..integrators.pack import Code
+from ..integrators.pulses import PULSE_TABLES
 from ..integrators.switching import WORK_TABLES
 from ..integrators.tableaus import RK4, TSIT5
 from ..layout import AT_PERIOD, Bounds, Functions, Stepper
@@ -165,6 +166,8 @@ class CompiledModel:
                 "landmark_count": len(events.landmarks),
                 "wave_count": len(events.waves),
                 "switch_count": len(events.switches),
+                "rate_switch_count": events.rate_switch_count,
+                "pulse_count": len(events.counts),
             }
             self._code[fixed] = np.array(list(words.values()), np.int64)
         return self._code[fixed] + sum(self._added.copy().values())
@@ -242,6 +245,11 @@ class CompiledModel:
     @cached_property
     def thinned(self) -> "CompiledModel":
         return CompiledModel(thinned(self.model))
+
+    @cached_property
+    def without_introductions(self) -> "CompiledModel":
+        form = without_introductions(self.model)
+        return self if form is self.model else CompiledModel(form)
 
     @cached_property
     def has_quotas(self) -> bool:
@@ -337,9 +345,8 @@ class CompiledModel:
         events = self.events
         if events is None:
             return 0
-        return (
-            2 * WORK_TABLES * len(events.switches) + len(self.signed) + len(events.landmarks + events.waves)
-        )
+        tables = 2 * WORK_TABLES * len(events.switches) + PULSE_TABLES * len(events.counts)
+        return tables + len(self.signed) + len(events.landmarks + events.waves)
 
     def evaluate(self, parameters: Floats, points: Floats, *, in_logs: bool = False) -> tuple[Floats, Floats]:
         """The rates and the Jacobian for each row of points, with one row of parameters or one each."""

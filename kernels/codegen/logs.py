@@ -43,6 +43,7 @@ class LogForm:
             formulas["margins"] = [careful.signed_size(formula(margin)) for margin in margins]
             formulas["sides"] = [careful.value(formula(switch.natural)) for switch in switches]
             formulas["sides"] += [careful.signed_size(formula(switch.argument)) for switch in switches]
+            formulas["counts"] = [careful.value(formula(own)) for own in (*events.counts, *events.causes)]
             formulas["jump"] = [
                 *map(careful.coordinate, equations.states, map(formula, events.jump.values()))
             ]
@@ -51,12 +52,15 @@ class LogForm:
             equations.parameters, [f for group in self.formulas.values() for f in group]
         )
         self._sparse = sparse_if_large(self.formulas["rates"], self._coordinates, self.constants)
+        read = {name for pulse in model.pulses.values() if pulse.when for name in pulse.when.names}
         self.shape = Shape(
             signed=tuple(equations.signed),
             is_small=is_small(self.formulas["rates"]),
             can_be_fed=len(equations.per_capita_rates()) < len(model.populations),
             time_row=self._time.row if self._time else -1,
             switch_count=len(events.switches) if events else 0,
+            rate_switch_count=events.rate_switch_count if events else 0,
+            triggering=tuple(k for k, x in enumerate(model.states) if x in read and x in model.populations),
         )
 
     def routines(self, tableau: Tableau) -> dict[str, int]:
@@ -119,7 +123,7 @@ class LogForm:
                 self._tracer, [i for i in range(n) if not shape.signed[i]]
             )
         if self.formulas.get("jump"):
-            routines["jump"] = Routine(self._jump)
+            routines |= {"jump": Routine(self._jump), "counts": self._values("counts")}
         routines |= _stepping(shape, tableau, flow, routines["margins"] if shape.switch_count else None)
         return {name: routine.address for name, routine in routines.items()} | {
             "constant_count": self.constants.count
@@ -156,7 +160,7 @@ class LogForm:
         return {"bend": Routine(second_derivative).address, "constant_count": self.constants.count}
 
     def margin_slopes(self) -> dict[str, int]:
-        """What a switch needs for its tangents."""
+        """What a trigger needs, and a switch for its tangents."""
 
         def slopes(constants: Rows, point: Rows, first: Rows, out: Rows) -> None:
             self._tracer(constants, point, first=first).write(self._along_first("margins"), out)
@@ -202,10 +206,11 @@ class LogForm:
         return Routine(values)
 
     def _jump(self, rows: Rows, tangents: int) -> None:
-        """The point and its tangents after the pulses that are due, into their `new`."""
+        """The point and its tangents after a pulse, into their `new`, and its rate in time into `before`."""
         pack, before, jump = Pack(rows, self.n), -Track.size(self.n), self.formulas["jump"]
         tracer = self._tracer(pack.constants, pack.point)
         tracer.write(jump, pack.new)
+        tracer.write(along(jump, {self._time: ONE} if self._time else {}), pack.before)
         self._each_direction(
             jump, tracer, None, (pack.point + before, before), (pack.new + before, before), tangents
         )

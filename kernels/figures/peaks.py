@@ -54,7 +54,8 @@ def add_peaks(
         when = np.where(at_once, 0.0, np.where(approached, np.inf, when))
         peak = np.where(approached & ~at_once, high, peak)
     angle = np.isin(list(model.model.states), list(model.model.wraps))
-    peak = np.where(when == 0.0, starts, peak)
+    # A peak at the start is given exactly, unless a pulse at that time has made it.
+    peak = np.where((when == 0.0) & ~(peak > starts + PEAK_AT_REST * np.abs(starts)), starts, peak)
     outcomes.requested |= {"peak": np.where(angle, np.nan, peak), "peak_time": np.where(angle, np.nan, when)}
 
 

@@ -14,7 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.arrays import Flags, Floats, Indices
-from ...models.forms.infections import infected_mask, next_generation, without_infection
+from ...models.forms.infections import (
+    infected_mask,
+    is_imported_by_pulses,
+    next_generation,
+    without_infection,
+)
 from ...models.forms.timing import timing
 from .. import criteria
 from ..classify.detectors.divergence import PLAIN_GROWTH
@@ -71,12 +76,13 @@ def reproduction(
 ) -> Reproduction:
     if model.counters:
         model, starts = model.uncounted, starts[:, ~np.isin(list(model.model.states), model.counters)]
+    model = model.without_introductions
     source, infected, starts = model.model, infected_mask(model.model), _cleared(model, parameters, starts)
     settings = Settings(min(settings.rtol, criteria.LOOSEST_IN_LOGS), settings.max_steps, ranges=True)
     free = fates(model, parameters, starts, settings, stop)
     alive, found = free.alive.copy(), timing(source, parameters)
     clear, autonomous = (
-        free.answered & ~alive[:, infected].any(axis=1),
+        free.answered & ~alive[:, infected].any(axis=1) & ~is_imported_by_pulses(source, parameters),
         (found.period == 0) & (not source.switched_by),
     )
     resting = (free.requested["low"] == free.requested["high"]).all(axis=1)

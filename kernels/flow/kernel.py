@@ -22,7 +22,7 @@ from ..integrators.projection import project
 from ..integrators.rounds import settle_the_moved, take_round
 from ..integrators.section import close_turn
 from ..integrators.tangent import bank_stretch
-from ..layout import ARRIVED, RECURRENT, RUNNING, SPENT, TURNED
+from ..layout import ARRIVED, PILED, RECURRENT, RUNNING, SPENT, TURNED
 from ..simd.arena import load, new_arena, save, take
 from ..simd.lanes import WIDTH, anywhere, call, everywhere, flag, put_word, where
 from ..simd.underflow import flush_underflow, restore_underflow
@@ -37,6 +37,7 @@ class Brief(NamedTuple):
     code: Indices
     """The words of a `Code`."""
     signed: Flags
+    settings: Flags
     means: Flags
     log_extinction: float
     peaks: bool
@@ -78,9 +79,13 @@ def _note_returns(pack: Pack, returns: Floats, tangents: int) -> None:
     if projected:
         find_slopes(pack)
     clock.quiet, clock.returned = where(returned, 0.0, clock.quiet), 0.0
-    clock.turns += flag(returned)
+    clock.strobe = where(returned & (clock.section >= n), 0.0, clock.strobe)
+    clock.turns, clock.firings = clock.turns + flag(returned), where(returned, 0.0, clock.firings)
+    returned &= clock.status != PILED
     clock.status = where(
-        returned & (clock.turns >= clock.last_turn), TURNED, where(recurrent, RECURRENT, clock.status)
+        returned & (clock.turns >= clock.last_turn),
+        TURNED,
+        where(returned & recurrent, RECURRENT, clock.status),
     )
 
 
@@ -88,22 +93,22 @@ def _note_returns(pack: Pack, returns: Floats, tangents: int) -> None:
 def _burst(pack: Pack, slides: Flags | None, returns: Floats, stiff: bool) -> None:
     """A run takes the same steps whoever shares its pack, so its bits are its own."""
     clock, tangents = pack.clock, 0
+    for lane in range(WIDTH):
+        tangents = max(tangents, int(clock_of(pack, lane).tangents))
     if slides is not None:
         prepare(pack)
-        settle_the_moved(pack)
+        settle_the_moved(pack, tangents)
     find_slopes(pack)
     launch(pack)
     if slides is not None:
-        settle_the_moved(pack)
-    for lane in range(WIDTH):
-        tangents = max(tangents, int(clock_of(pack, lane).tangents))
+        settle_the_moved(pack, tangents)
     for _ in range(ROUNDS):
         if not take_round(pack, slides, stiff, tangents):
             break
         if anywhere(clock.returned > 0.0):
             _note_returns(pack, returns, tangents)
             if slides is not None:
-                settle_the_moved(pack)
+                settle_the_moved(pack, tangents)
     survey(pack, everywhere())
     clock.status = where((clock.status == RUNNING) & (clock.time >= clock.until), ARRIVED, clock.status)
     check_extremes(pack)
@@ -138,6 +143,7 @@ def _set_up(brief: Brief, arena: Indices) -> Pack:
     pack.matrix = take(arena, 2 * pack.n * pack.n)
     for i in range(pack.n):
         pack.signed[i], pack.means[i] = int(brief.signed[i]), int(brief.means[i])
+        pack.settings[i] = int(brief.settings[i])
         pack.any_means += pack.means[i]
     pack.log_extinction, pack.peaks, pack.clock.status = brief.log_extinction, int(brief.peaks), SPENT
     return pack
@@ -212,5 +218,5 @@ def follow(
 def warm_up() -> None:
     """Compile `follow`, by calling it with no runs."""
     flags, table, none = np.zeros(1, bool), np.empty((2, 2)), np.zeros(0, np.int64)
-    brief = Brief(np.zeros(Code.size(), np.int64), flags, flags, 0.0, False, 0.0, 0, 0)
+    brief = Brief(np.zeros(Code.size(), np.int64), flags, flags, flags, 0.0, False, 0.0, 0, 0)
     follow(brief, None, table, table, none, Legs(table, table), new_arena(1, 0), np.ones(1, np.int64))

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Indices
+from ...models.events import REMEMBERED, Events
+from ...models.forms.pulses import settings_of
 from .. import criteria, layout
 from ..codegen.compiled_model import CompiledModel
 from ..codegen.logs import LogForm
 from ..integrators import pack
-from ..integrators.pack import ABSENT, TOUCHED_ZERO, Clock, Code, Notes
+from ..integrators.pack import ABSENT, MOVED, STARTING, TOUCHED_ZERO, Clock, Code, Notes
 from ..integrators.tableaus import TSIT5
 from ..layout import Runs
 from ..passes.batch import check_stop
@@ -98,6 +100,10 @@ class Orbits:
         self.hidden = (
             self.parameters[:, model.time_row :] if model.events else np.zeros((count, layout.AT_SIDES))
         )
+        events = model.events or Events((), (), (), {})
+        self.has_triggers, first = events.trigger_switch_count > 0, layout.AT_SIDES + len(events.switches)
+        self._remembered = slice(first, first + len(REMEMBERED) * len(events.counts))
+        self.is_setting = np.isin(list(model.model.states), settings_of(model.model))
         self.periods, self.peaks = self.hidden[:, layout.AT_PERIOD], False
         self.forced = self.periods > 0.0
         origin, self.from_origin = self.hidden[:, layout.AT_ORIGIN], from_origin
@@ -115,7 +121,9 @@ class Orbits:
         clock.radius = clock.section = clock.record = -1.0
         clock.patience = clock.amplitude = 1.0
         clock.ripple, clock.wave, clock.piece_end = RIPPLE, np.inf, np.inf
-        clock.phase, clock.unsettled = self._first_time[rows], 1.0
+        clock.phase = self._first_time[rows]
+        is_at_the_start = (clock.phase <= self.hidden[rows, layout.AT_NUDGE]) & (not self.from_origin)
+        clock.unsettled = np.where(is_at_the_start, STARTING, MOVED)
         clock.branch = (
             self._first_time[rows] * (1.0 + criteria.NUDGE_IN_TIME) + self.hidden[rows, layout.AT_NUDGE]
         )
@@ -124,6 +132,7 @@ class Orbits:
             0.0,
             0.0,
         )
+        self.hidden[rows, self._remembered] = 0.0
         point, peak = self.in_logs(runs.state), self.in_logs(np.maximum(runs.peak, runs.state))
         self.low[rows], self.peak[rows] = self.in_logs(runs.low), peak
         recent = np.maximum(np.abs(point), criteria.LEAST_SIGNED_SIZE * peak + 1e-300)
@@ -148,7 +157,8 @@ class Orbits:
     def move(self, rows: Indices, points: Floats) -> None:
         """Start a turn from these points."""
         if self.model.events:
-            self.clock.unsettled[rows] += (self.point[rows] != points).any(axis=1)
+            moved = MOVED * (self.point[rows] != points).any(axis=1)
+            self.clock.unsettled[rows] = np.maximum(self.clock.unsettled[rows], moved)
         self.point[rows] = self.turn_top[rows] = self.turn_bottom[rows] = self.last_return[rows] = points
         self.minima[rows] = self.clock.quiet[rows] = 0.0
         self.clock.crest[rows] = ABSENT
@@ -157,7 +167,7 @@ class Orbits:
         """Put back earlier rows of the table. The steps since then stay spent."""
         steps, self.table[rows] = self.clock.steps[rows], saved
         self.clock.steps[rows], self.clock.record[rows] = steps, -1.0
-        self.clock.unsettled[rows] = 1.0
+        self.clock.unsettled[rows] = MOVED
 
     def telling_time(self, times: Floats) -> Floats:
         """For each run: this time, or if it is more, its fastest timescale at its start, or a period."""
@@ -191,7 +201,7 @@ class Orbits:
         clock.turns[rows] = clock.elapsed[rows] = clock.recurrence[rows] = 0.0
         self.top[rows] = self.bottom[rows] = self.point[rows]
         clock.projections[rows], clock.watched[rows] = -1.0, 0.0
-        self.leg_steps[rows] = clock.switchings[rows] = 0.0
+        self.leg_steps[rows] = clock.switchings[rows] = clock.crossings[rows] = clock.blur[rows] = 0.0
         self.area[rows], clock.tangents[rows], clock.record[rows] = 0.0, 0.0, -1.0
         if record:
             self._make_room(rows)
@@ -265,12 +275,12 @@ class Orbits:
         length = self._steps_a_turn[rows] * (clock.last_turn[rows] - turns)
         queue, most = rows[np.lexsort((-length, tangents))], int(tangents.max())
         legs = Legs(self._returns, self._tangents.reshape(-1, self._tangents.shape[2]))
-        if most and model.events and model.events.switches:
+        if self.has_triggers or (most and model.events and model.events.switches):
             model.add(LogForm.margin_slopes)
         while len(queue):
             code, wanted = model.code(fixed=step > 0.0), (self._means, self.log_extinction, self.peaks)
             brief, arena = (
-                Brief(code, self.signed, *wanted, patience, most, model.event_rows),
+                Brief(code, self.signed, self.is_setting, *wanted, patience, most, model.event_rows),
                 model.arena(code[_CONSTANT_COUNT]),
             )
             follow(brief, model.slides, self.parameters, self.table, queue, legs, arena, self.stop)

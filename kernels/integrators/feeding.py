@@ -15,7 +15,7 @@ from ..simd.lanes import (
     traced,
     where,
 )
-from .pack import ABSENT, Pack, is_population
+from .pack import ABSENT, CHANGED, Pack, is_population
 
 FIRST_TRACE = 1e-6
 """A population at zero that is fed starts at this share of one step's feeding."""
@@ -62,7 +62,7 @@ def seed(pack: Pack, lanes: Mask) -> bool:
             fed = lanes & (pack.feeding[i] > 0.0)
             pack.point[i] = where(fed, log(pack.feeding[i]) + log_time, pack.point[i])
             pack.peak[i] = where(fed, maximum(pack.peak[i], pack.point[i]), pack.peak[i])
-            pack.clock.unsettled = where(fed, 1.0, pack.clock.unsettled)
+            pack.clock.unsettled = where(fed, CHANGED, pack.clock.unsettled)
         find_slopes(pack)
     return found
 
@@ -74,7 +74,7 @@ def cull(pack: Pack, lanes: Mask) -> None:
         with when(is_population(pack, i)):
             lost = lanes & (pack.point[i] > ABSENT) & (pack.low[i] < pack.log_extinction)
             pack.point[i], pack.low[i] = where(lost, ABSENT, pack.point[i]), where(lost, ABSENT, pack.low[i])
-            pack.clock.unsettled = where(lost, 1.0, pack.clock.unsettled)
+            pack.clock.unsettled = where(lost, CHANGED, pack.clock.unsettled)
     find_slopes(pack)
 
 
@@ -93,7 +93,7 @@ def lift(pack: Pack, lanes: Mask) -> None:
             level = log(pack.feeding[k] * moment)
             steep &= level > pack.point[k]
             # A trace depends on the step, so a return is noted first. A switch may wait for the population.
-            clock.unsettled = where(steep & (absent | (clock.returned > 0.0)), 1.0, clock.unsettled)
+            clock.unsettled = where(steep & (absent | (clock.returned > 0.0)), CHANGED, clock.unsettled)
             steep &= clock.returned == 0.0
             pack.point[k] = where(steep, level, pack.point[k])
             # RODAS could pass a long step off as sound, since its stages would not see so short a climb.

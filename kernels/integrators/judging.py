@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from .. import criteria
-from ..simd.control import Condition, Variable, loop, when
+from ..simd.control import Condition, Variable, loop, looped, when
 from ..simd.elementary import rough_reciprocal, step_factor
-from ..simd.lanes import Lanes, Mask, Rows, flag, maximum, minimum, nowhere, where
+from ..simd.lanes import Lanes, Mask, Rows, flag, maximum, minimum, nowhere, sqrt, where
 from .explicit import set_time
 from .feeding import is_fed
 from .pack import ABSENT, Pack, Shape, track
-from .section import passes_the_section
+from .section import hermite, passes_the_section, turning_point
 from .switching import AFTER, BEFORE, OTHER, table
 
 STEP_INTO_FEEDING = 1 / 300
@@ -21,6 +21,14 @@ INSIDE_A_STEP = 0.48
 NEAR_MISS = 0.25
 """The step is cut there if the dip reaches this share of the margin at the ends. A parabola that is off by as
 much would have had its step refused."""
+MOST_BEND = 0.25
+"""Over a step, the second difference of a trigger's margin should be under this share of the margin. A
+condition may change on a far shorter scale than the rates do, and the error estimate sees only those."""
+LEAST_GROWTH, MOST_GROWTH = 0.7, 2.0
+"""The factors between which that changes the next step."""
+HIDDEN_TURN = 0.5
+"""In e-folds. A population that a trigger reads may pass both ends of a step by no more, since a parabola
+does not show the peak of an exponential."""
 
 Margins = Callable[[Rows, Rows, Rows], None]
 
@@ -50,6 +58,11 @@ def judge(
     held = crossing
     if margins:
         crossed, dip = _weigh_margins(shape, margins, pack, before, after)
+        if shape.rate_switch_count < shape.switch_count:
+            dip = minimum(dip, _hidden_turn(shape, pack, before, after))
+            next_step = where(
+                sound & (h == clock.step), minimum(next_step, h * _room_to_grow(shape, pack)), next_step
+            )
         next_step, sound, held = (
             where(sound & (dip < 1.0), dip * h, next_step),
             sound & (dip == 1.0),
@@ -116,8 +129,36 @@ def _weigh_margins(
         bend = 2.0 * (start[j] - 2.0 * middle[j] + end[j])
         slope = end[j] - start[j] - bend
         lowest, least = -0.5 * slope / bend, minimum(start[j], end[j])
-        dips = (bend > 0.0) & (least > 0.0) & (abs(lowest - 0.5) < INSIDE_A_STEP)
-        dips &= start[j] + 0.5 * slope * lowest < NEAR_MISS * least
+        inside, bottom = abs(lowest - 0.5) < INSIDE_A_STEP, start[j] + 0.5 * slope * lowest
+        if shape.rate_switch_count < shape.switch_count:  # The briefest crossing fires a whole pulse.
+            inside |= (abs(lowest - 0.5) < 0.5) & (bottom < 0.0)
+        dips = (bend > 0.0) & (least > 0.0) & inside & (bottom < NEAR_MISS * least)
         dip.set(where(dips, minimum(dip, lowest), dip))
         crossed |= end[j] < minimum(start[j], 0.0)
     return crossed, dip
+
+
+def _room_to_grow(shape: Shape, pack: Pack) -> Lanes:
+    """The factor on the step that keeps the triggers' margins near their parabolas."""
+    room, (start, middle, end) = (
+        Variable(MOST_GROWTH),
+        (table(pack, which) for which in (BEFORE, OTHER, AFTER)),
+    )
+    for first in (0, shape.switch_count):
+        for j in loop(first + shape.switch_count, first + shape.rate_switch_count):
+            size = maximum(maximum(abs(start[j]), abs(middle[j])), abs(end[j]))
+            room.lower_to(sqrt(MOST_BEND * size / abs(start[j] - 2.0 * middle[j] + end[j])))
+    return maximum(room, LEAST_GROWTH)
+
+
+def _hidden_turn(shape: Shape, pack: Pack, before: Rows, after: Rows) -> Lanes:
+    """The share of the step at which a population that a trigger reads has a sharp peak or trough, or 1."""
+    h, share = pack.attempt.length, Variable(1.0)
+    for i in looped(shape.triggering):
+        change, first, last = pack.new[i] - pack.point[i], h * before[i], h * after[i]
+        with when(first * last < 0.0):
+            at = turning_point(change, first, last)
+            extreme = hermite(change, first, last, at)
+            hidden = minimum(abs(extreme), abs(extreme - change)) > HIDDEN_TURN * pack.unit[i]
+            share.lower_to(where((first * last < 0.0) & hidden, at, 1.0))
+    return share

@@ -7,6 +7,7 @@ from ..layout import DEEP, DIVERGED, INVALID, NEAR, RUNNING, SLOW
 from ..simd.control import Condition, Variable, called, loop, stop_unless, when
 from ..simd.elementary import UNBOUNDED
 from ..simd.lanes import (
+    Lanes,
     Mask,
     call,
     flag,
@@ -18,7 +19,7 @@ from ..simd.lanes import (
 )
 from ..simd.newton import System, dense_step, distance_to_equilibrium, sparse_step, spectral_radius
 from .feeding import seed
-from .pack import ABSENT, TOUCHED_ZERO, Pack, has_faded, is_population
+from .pack import ABSENT, CHANGED, TOUCHED_ZERO, Pack, has_faded, is_population
 
 JITTER = 1e-3
 """Near an equilibrium, the tolerance is this share of the distance, or the run would hover around it."""
@@ -61,7 +62,7 @@ def survey(pack: Pack, lanes: Mask) -> None:
     n, clock = pack.n, pack.clock
     system = System(n, pack.matrix, pack.matrix + n * n, pack.spare + n, pack.spare + 2 * n)
     for i in loop(n):
-        size = where(pack.peak[i] > 0.0, pack.peak[i], abs(pack.slope[i]))
+        size = where(pack.peak[i] > 0.0, pack.peak[i], abs(pack.slope[i])) * (1.0 - pack.settings[i])
         system.scale[i] = where(is_population(pack, i), flag(pack.point[i] != ABSENT), size)
     with when(pack.code.newton > 0):
         fastest = sparse_step(pack.code.newton, pack.constants, pack.point, system, pack.slope)
@@ -147,7 +148,7 @@ def check_extremes(pack: Pack) -> None:
         pack.low[i] = where(plunging, TOUCHED_ZERO, pack.low[i])
         held |= plunging
     with when(held):
-        clock.unsettled = where(held, 1.0, clock.unsettled)
+        clock.unsettled = where(held, CHANGED, clock.unsettled)
         clock.step = where(held, tuning.FIRST_STEP * time, clock.step)
         clock.radius, clock.stiff = where(held, 1.0 / time, clock.radius), where(held, 0.0, clock.stiff)
     failure = where(diverged, DIVERGED, where(stalled, INVALID, RUNNING))
@@ -175,15 +176,19 @@ def choose_section(pack: Pack) -> None:
         widest.set(where(wider, swing, widest))
     changed = (best >= 0.0) & (clock.watched > 0.0) & (clock.status == RUNNING) & (clock.timed == 0.0)
     with when(changed):
-        for i in loop(pack.n):
-            pack.minima[i] = where(changed, 0.0, pack.minima[i])
-            pack.last_return[i] = where(changed, math.nan, pack.last_return[i])
-        clock.section, clock.crest = (
-            where(changed, best, clock.section),
-            where(changed, ABSENT, clock.crest),
-        )
+        change_section(pack, changed, best)
         clock.patience = where(changed, 2.0 * patience + 2.0, clock.patience)
-        clock.turns, clock.fall = where(changed, 0.0, clock.turns), where(changed, 0.0, clock.fall)
+
+
+def change_section(pack: Pack, lanes: Mask, section: Lanes) -> None:
+    """The leg's returns so far no longer count."""
+    clock = pack.clock
+    for i in loop(pack.n):
+        pack.minima[i] = where(lanes, 0.0, pack.minima[i])
+        pack.last_return[i] = where(lanes, math.nan, pack.last_return[i])
+    clock.section, clock.crest = where(lanes, section, clock.section), where(lanes, ABSENT, clock.crest)
+    clock.turns, clock.fall = where(lanes, 0.0, clock.turns), where(lanes, 0.0, clock.fall)
+    clock.strobe, clock.firings = where(lanes, 0.0, clock.strobe), where(lanes, 0.0, clock.firings)
 
 
 @traced

@@ -23,6 +23,10 @@ ABSENT = -1e300
 TOUCHED_ZERO = 0.5 * ABSENT
 """The `low` of a population that reached zero without being culled."""
 
+CHANGED, MOVED, STARTING = 1.0, 2.0, 3.0
+"""Why a run's sides and its piece must be found again: something has happened to it, or it has been put
+somewhere else, or it is at its start."""
+
 
 class Clock(View[T]):
     """One number for each run."""
@@ -42,8 +46,8 @@ class Clock(View[T]):
     radius = Row()  # the fastest rate
     distance = Row()  # from an equilibrium, by a Newton step
     # The Poincaré section.
-    section = Row()  # the state whose minima it is made of, or -1
-    strobe = Row()  # if positive, the time between returns, in the place of a section
+    section = Row()  # the state whose minima it is made of, or n plus the pulse that it follows, or -1
+    strobe = Row()  # if positive, the time from the last return to the next, in the place of a minimum
     patience = Row()  # the minima that another state needs to take over
     crest = Row()  # the section state's highest value since it last rose from a return
     fall = Row()  # the largest of its recent falls
@@ -71,7 +75,12 @@ class Clock(View[T]):
     piece_end = Row()  # the phase at which that piece ends
     wave = Row()  # the longest step that the forcing's sines allow
     switchings = Row()  # in the leg
-    unsettled = Row()  # 1 if the run has been moved, so that its sides and its piece must be found again
+    unsettled = Row()  # CHANGED, MOVED or STARTING, or else zero
+    # Pulses that a condition triggers.
+    crossings = Row()  # of their surfaces, in the leg
+    blur = Row()  # the largest error of a firing's time in the leg, as a share of its interval
+    firings = Row()  # since the last return
+    delay = Row()  # from the section's pulse to the return
 
 
 class LaneClock(OneLane, Clock[float]):
@@ -150,6 +159,7 @@ class Code(View[Lanes]):
     margins = Word()
     margin_slopes = Word()
     sides = Word()
+    counts = Word()
     jump = Word()
     plain_prepare = Word()
     plain_rates = Word()
@@ -159,6 +169,8 @@ class Code(View[Lanes]):
     landmark_count = Word()
     wave_count = Word()
     switch_count = Word()
+    rate_switch_count = Word()  # the first so many are the rates' own, and the others are triggers'
+    pulse_count = Word()
 
 
 class Pack(Track):
@@ -193,6 +205,7 @@ class Pack(Track):
 
     # The same in all lanes.
     signed = Block()
+    settings = Block()  # the states that only pulses change, and so have no equilibrium to come near
     means = Block()  # the states whose means are wanted
     any_means = Row()
     peaks = Row()
@@ -225,6 +238,9 @@ class Shape:
     """Whether a population at zero can leave it."""
     time_row: int
     switch_count: int
+    rate_switch_count: int
+    triggering: tuple[int, ...]
+    """The populations that a pulse's condition reads."""
 
     def states(self, signed: bool | None = None) -> Iterable[int]:
         """All of them, or only those that are `signed`, or only those that are not."""

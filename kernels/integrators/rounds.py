@@ -8,34 +8,46 @@ from ...models.arrays import Flags
 from ..compiler import compiled, merged
 from ..criteria import TOO_STIFF_FOR_SLOPES
 from ..layout import RUNNING
-from ..simd.lanes import anywhere, call, where
+from ..simd.lanes import anywhere, call, flag, where
 from .events import pass_break, settle
 from .explicit import choose_length, set_time
 from .feeding import cull, find_slopes, seed
 from .pack import ABSENT, Pack
+from .pulses import pass_times, pass_triggers, pulse_the_moved
 from .switching import find_switch, pass_switch
 
 
 @compiled
-def settle_the_moved(pack: Pack) -> None:
+def settle_the_moved(pack: Pack, tangents: int) -> None:
     moved = (pack.clock.unsettled > 0.0) & (pack.clock.status == RUNNING)
     if anywhere(moved):
+        if pack.code.pulse_count:
+            pulse_the_moved(pack, moved, tangents)
         settle(pack, moved)
 
 
 @compiled
 def _pass_events(pack: Pack, slides: Flags, tangents: int) -> None:
-    broken, switch = pack.attempt.broken > 0.0, pack.attempt.switch
+    code, clock, broken, switch = pack.code, pack.clock, pack.attempt.broken > 0.0, pack.attempt.switch
+    if code.rate_switch_count < code.switch_count and anywhere(switch >= 0.0):
+        fired = pass_triggers(pack, switch >= 0.0, tangents)
+        of_a_trigger = (
+            where(switch < code.switch_count, switch, switch - code.switch_count) >= code.rate_switch_count
+        )
+        clock.switchings += flag(fired | of_a_trigger)
+        switch = where(fired | of_a_trigger, -1.0, switch)
     if anywhere(switch >= 0.0):
         pass_switch(pack, slides, switch, tangents)
     if anywhere(broken):
-        pass_break(pack, broken, tangents)
-        if pack.code.landmark_count or len(slides):
-            pack.clock.unsettled = where(broken, 1.0, pack.clock.unsettled)
+        if code.pulse_count:
+            pass_times(pack, broken, clock.piece_end, tangents)
+        pass_break(pack, broken)
+        if code.landmark_count or len(slides):
+            settle(pack, broken)
         else:  # Under smooth forcing, only the phase has changed.
             set_time(pack, 0.0)
             find_slopes(pack)
-    settle_the_moved(pack)
+    settle_the_moved(pack, tangents)
 
 
 @merged

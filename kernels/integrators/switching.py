@@ -9,6 +9,7 @@ import math
 from ...models.arrays import Flags
 from ..compiler import compiled, inlined
 from ..layout import AT_HOLD, AT_SIDES
+from ..simd.control import Variable, loop
 from ..simd.lanes import (
     Lanes,
     Mask,
@@ -30,7 +31,8 @@ from .pack import ABSENT, Pack, track
 from .section import between, has_fallen, note_return
 
 FINEST_SWITCH = 1e-10
-"""A switch is located to the tolerance, as a share of a step, but no more finely than this."""
+"""A switch is located to the tolerance, as a share of a step, but no more finely than this. In a model with
+triggers it is located so finely, since the order of two pulses may turn on it."""
 ROUGHEST_SWITCH = 1e-5
 """Nor is it located more roughly than this."""
 MOST_ROOT_STEPS = 40
@@ -104,29 +106,50 @@ def _first_root(pack: Pack, h: Lanes, lanes: Mask, accuracy: Lanes) -> tuple[Lan
 
 
 @compiled
+def _just_past(pack: Pack, h: Lanes, lanes: Mask, share: Lanes) -> Lanes:
+    """A little later, where the point is past the surface, and past any others that it meets at once."""
+    tried, offset = table(pack, TRIED), FINEST_SWITCH
+    while anywhere(lanes):
+        share = where(lanes, minimum(share + offset, 1.0), share)
+        _margins_at(pack, h, share, tried)
+        lanes &= (_least(pack, tried)[0] >= 0.0) & (share < 1.0)
+        offset *= 4.0
+    return share
+
+
+@compiled
 def find_switch(pack: Pack) -> None:
     """For the held steps that use up a margin: which one, and at what share of the step."""
     clock, attempt, h = pack.clock, pack.attempt, pack.attempt.length
     crossed = (attempt.held > 0.0) & (_least(pack, table(pack, AFTER))[1] >= 0.0)
     if anywhere(crossed):
-        accuracy = minimum(maximum(clock.tolerance, FINEST_SWITCH), ROUGHEST_SWITCH) * clock.step
+        has_triggers = pack.code.rate_switch_count < pack.code.switch_count
+        roughest = FINEST_SWITCH if has_triggers else ROUGHEST_SWITCH
+        accuracy = minimum(maximum(clock.tolerance, FINEST_SWITCH), roughest) * clock.step
         share, place = _first_root(pack, h, crossed, accuracy)
         # Time must move on, even where the root is at the step's very start.
         share = minimum(maximum(share, accuracy / h), 1.0)
+        if has_triggers:
+            share = _just_past(pack, h, crossed, share)
         attempt.share, attempt.switch = where(crossed, share, 1.0), where(crossed, place, -1.0)
 
 
-@compiled
-def _margin_slope(pack: Pack, place: Lanes, direction: Rows, in_time: Lanes) -> Lanes:
+def row_at(rows: Rows, count: int, place: Lanes) -> Lanes:
+    """Each lane's own row of so many, or zero."""
+    picked = Variable(0.0)
+    for j in loop(count):
+        picked.set(where(place == j, rows[j], picked))
+    return splat(picked)
+
+
+@traced
+def margin_slope(pack: Pack, place: Lanes, direction: Rows, in_time: Lanes) -> Lanes:
     """The derivative of one margin along a direction in the states and in time."""
-    n, slopes, picked = pack.n, table(pack, TRIED), splat(0.0)
-    for i in range(n):
+    for i in loop(pack.n):
         pack.spare[i] = direction[i]
-    pack.spare[n] = in_time
-    call(pack.code.margin_slopes, pack.constants, pack.point, pack.spare, slopes)
-    for j in range(2 * pack.code.switch_count):
-        picked = where(place == j, slopes[j], picked)
-    return picked
+    pack.spare[pack.n] = in_time
+    call(pack.code.margin_slopes, pack.constants, pack.point, pack.spare, table(pack, TRIED))
+    return row_at(table(pack, TRIED), pack.code.switch_count * 2, place)
 
 
 @compiled
@@ -146,10 +169,10 @@ def _change_side(pack: Pack, slides: Flags, place: Lanes) -> None:
         sides[k] += where((switch == k) & (sides[k] != floor(sides[k])), onward, 0.0)
     prepare(pack)
     # A switch that has this one inside it may now be far from its own surface.
-    for _ in range(count - 1):
+    for _ in range(pack.code.rate_switch_count - 1):
         call(pack.code.sides, pack.constants, pack.point, tried)
         moved = nowhere()
-        for k in range(count):
+        for k in range(pack.code.rate_switch_count):
             jumped = (place >= 0.0) & (abs(tried[count + k] - other[count + k]) > 0.0)
             sides[k], other[count + k] = where(jumped, tried[k], sides[k]), tried[count + k]
             moved |= jumped
@@ -163,9 +186,9 @@ def pass_switch(pack: Pack, slides: Flags, place: Lanes, tangents: int) -> None:
     """For the lanes that are on the surface of a margin's `place`."""
     n, clock, lanes, leads = pack.n, pack.clock, place >= 0.0, table(pack, WORK_TABLES)
     if tangents:
-        fall = _margin_slope(pack, place, pack.slope, clock.timed)
+        fall = margin_slope(pack, place, pack.slope, clock.timed)
         for k in range(tangents):
-            shift = _margin_slope(pack, place, track(pack, k + 1).point, splat(0.0))
+            shift = margin_slope(pack, place, track(pack, k + 1).point, splat(0.0))
             leads[k] = where(fall < 0.0, shift / fall, 0.0)
     hold, speed = pack.constants + pack.code.time_row + AT_HOLD, 2.0 * clock.radius
     for i in range(n):

@@ -51,7 +51,8 @@ def on_circles(model: Model) -> Model:
         for x in changes.keys() & model.wraps.keys():
             angle = _in_radians(model, x, changes[x])
             changes |= {x: apply("cos", angle), _sine(x): apply("sin", angle)}
-        pulses[name] = replace(pulse, changes={x: changes[x] for x in states if x in changes})
+        condition = pulse.when and pulse.when.substitute(reads)
+        pulses[name] = replace(pulse, changes={x: changes[x] for x in states if x in changes}, when=condition)
     parameters = {**model.parameters, _PULL: Parameter(value=1)}
     return replace(model, parameters=parameters, states=states, equations=rates, pulses=pulses, wraps={})
 
@@ -77,7 +78,7 @@ def _reading(model: Model, x: str) -> Expression:
 
 
 def _repeats(model: Model, x: str) -> bool:
-    formulas = [*model.equations.values(), *(f for p in model.pulses.values() for f in p.changes.values())]
+    formulas = [*model.equations.values(), *(f for p in model.pulses.values() for f in p.formulas)]
     if any(part.kind in SWITCHES and x in part.names for formula in formulas for part in parts(formula)):
         return False
     values = generic([*model.defaults, TIME], 16)

@@ -16,6 +16,7 @@ def counters_of(model: Model) -> list[str]:
     """The states that nothing reads, unless a conserved total bounds them, as it does R in a closed SIR."""
     read = {*model.wraps}.union(*(rate.names for rate in model.equations.values()))
     for pulse in model.pulses.values():
+        read |= pulse.when.names if pulse.when else set()
         for x, new in pulse.changes.items():
             added_to = derivative(with_steps(new), x) == ONE
             read |= new.names - {x} if added_to else new.names | {x}
@@ -52,7 +53,12 @@ def without(model: Model, counters: list[str]) -> Model:
         model,
         states={x: model.states[x] for x in kept},
         equations={x: model.equations[x] for x in kept},
-        pulses={name: replace(model.pulses[name], changes=new) for name, new in changes.items() if new},
+        # A verdict must wait for a pulse that may come only once, even if that only counts.
+        pulses={
+            name: replace(pulse, changes=changes[name])
+            for name, pulse in model.pulses.items()
+            if changes[name] or not pulse.every
+        },
         infections={x: rate for x, rate in model.infections.items() if x in kept},
         basins=tuple(basins),
     )

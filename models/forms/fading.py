@@ -29,6 +29,7 @@ from .algebra import (
     times,
     with_steps,
 )
+from .pulses import without_kinks
 
 UNFELT = 46.0
 """The e-folds (1e-20) after which an exponential is no longer felt."""
@@ -73,6 +74,11 @@ def settled(model: Model) -> Model:
         {x: marked(with_steps(rate, model.populations)) for x, rate in rates.items()}
         for rates in (model.equations, model.infections)
     )
+    conditions = {
+        name: marked(with_steps(without_kinks(pulse.when), model.populations))
+        for name, pulse in model.pulses.items()
+        if pulse.when and TIME in pulse.when.names
+    }
     if not endings:
         return model
     # One part that grows for ever could outweigh another that fades, so a run settles all or none.
@@ -84,7 +90,8 @@ def settled(model: Model) -> Model:
     equations, infections = (
         {x: f.substitute(ended) for x, f in own.items()} for own in (equations, infections)
     )
-    return replace(model, equations=equations, infections=infections)
+    pulses = {name: replace(model.pulses[name], when=f.substitute(ended)) for name, f in conditions.items()}
+    return replace(model, equations=equations, infections=infections, pulses={**model.pulses, **pulses})
 
 
 def _repeats(part: Expression) -> bool:

@@ -1,14 +1,18 @@
 """What the [infections] of a model give: the next-generation matrix, and the model with fewer of them."""
 
 from dataclasses import replace
+from functools import reduce
+from itertools import compress
 
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..events import Pulse
 from ..expression import TIME, Expression
 from ..model import Model
 from ..schema import Parameter
 from .algebra import ONE, derivative, minus, named, plus, times, with_steps
+from .probes import generic
 from .terms import split, terms_of
 
 _SHARE = "__share"
@@ -36,6 +40,34 @@ def without_infection(model: Model, starts: Floats, totals: Floats) -> Floats:
         held, missing = (members * weights).sum(axis=1), (starts * infected * weights).sum(axis=1)
         cleared = cleared + members * np.where(held > 0, missing / held, 0.0)[:, None]
     return cleared
+
+
+def without_introductions(model: Model) -> Model:
+    """Less the pulses at given times that only bring the infection in, as a start does. It may have none."""
+    generic_values = np.column_stack(list(generic(model.parameters, 1).values()) or [np.zeros((1, 0))])
+    bringing = {
+        name: p for name, p in model.pulses.items() if p.at and _brings_in(model, p, generic_values)[0]
+    }
+    if not bringing:
+        return model
+    involved = set(compress(model.states, _sources(model) | infected_mask(model)))
+    kept = {
+        name: p for name, p in model.pulses.items() if name not in bringing or p.changes.keys() - involved
+    }
+    return replace(model, pulses=kept)
+
+
+def is_imported_by_pulses(model: Model, parameters: Floats) -> Flags:
+    """By run, whether a pulse would bring the infection in where there is none."""
+    found = (_brings_in(model, pulse, parameters) for pulse in model.pulses.values())
+    return reduce(np.logical_or, found, np.zeros(len(parameters), bool))
+
+
+def _brings_in(model: Model, pulse: Pulse, parameters: Floats) -> Flags:
+    values = dict(zip(model.parameters, parameters.T, strict=True)) | generic([*model.states, TIME], 1)
+    values |= {x: np.zeros(1) for x in model.infections}
+    found = (new.evaluate(values) > 0 for x, new in pulse.changes.items() if x in model.infections)
+    return reduce(np.logical_or, found, np.zeros(len(parameters), bool))
 
 
 def _sources(model: Model) -> Flags:

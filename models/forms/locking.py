@@ -8,10 +8,11 @@ in advance. Any other has a parameter for its side, and margins that turn negati
 import math
 from dataclasses import replace
 
-from ..events import BRANCH, HIDDEN, Events, side_name
+from ..events import BRANCH, HIDDEN, REMEMBERED, Events, Pulse, side_name
 from ..expression import TIME, Expression
 from ..model import Model
 from ..schema import Parameter
+from . import pulses
 from .algebra import (
     ZERO,
     apply,
@@ -29,30 +30,35 @@ from .algebra import (
     times,
     with_steps,
 )
-from .sliding import Located, Surfaces
+from .sliding import Located, Surfaces, crossed
 
 _SHARPENING = ("power", "exp", "tanh", "atan", "invert", "cosh")
 """Functions that can make a narrow peak or a steep rise out of a straight line or a sine."""
 
 
 def locked(model: Model) -> Model:
-    """Its extra parameters are the `HIDDEN` ones, and then each switch's side."""
+    """Its extra parameters are the `HIDDEN` ones, each switch's side, and what is `REMEMBERED` of pulses."""
     lock = _Lock(model)
     rates = {x: lock.rewrite(with_steps(rate, model.populations)) for x, rate in model.equations.items()}
     rates, switches = Surfaces(model, lock.located, rates).resolved()
-    jump = {x: named(x) for x in model.states} if model.pulses else {}
-    for pulse in model.pulses.values():
-        assert pulse.every is not None
-        count = over(named(TIME), pulse.every)
-        due = step(minus(apply("floor", count), lock.stairs(count)))
-        changes = {x: with_steps(new, model.populations) for x, new in pulse.changes.items()}
-        jump |= {x: choose(due, new.substitute(jump), jump[x]) for x, new in changes.items()}
-    names = [*HIDDEN, *map(side_name, range(len(switches)))]
+    # Conditions get switches of their own, along which nothing slides.
+    lock.located = {}
+    counts = [lock.count(pulse) for pulse in model.pulses.values()]
+    sides = {name: named(side_name(k)) for k, name in enumerate(lock.located.values(), len(switches))}
+    switches += tuple(
+        crossed(Located(own.kind, own.argument.substitute(sides)), sides[name], model)
+        for own, name in lock.located.items()
+    )
+    counts = [count.substitute(sides) for count in counts]
+    by_side = {side_name(k): switch for k, switch in enumerate(switches)}
+    causes = tuple(pulses.cause(count, by_side) for count in counts)
+    names = [*HIDDEN, *by_side, *(f"{stem}{k}" for stem in REMEMBERED for k in range(len(counts)))]
+    times_known = tuple(lock.landmarks), tuple(lock.waves)
     return replace(
         model,
         parameters={**model.parameters, **dict.fromkeys(names, Parameter(value=0))},
         equations=rates,
-        events=Events(tuple(lock.landmarks), tuple(lock.waves), switches, jump),
+        events=Events(*times_known, switches, pulses.jump(model), tuple(counts), causes, len(sides)),
     )
 
 
@@ -61,12 +67,22 @@ class _Lock:
 
     def __init__(self, model: Model) -> None:
         self._fixed, self._varying = {*model.parameters, TIME, BRANCH}, {*model.states, TIME}
+        self._populations = model.populations
         self.located: dict[Located, str] = {}
         self.landmarks: dict[Expression, None] = {}
         self.waves: dict[Expression, None] = {}
 
     def rewrite(self, expression: Expression) -> Expression:
         return rewritten(rewritten(expression, self._continued), self._rule)
+
+    def count(self, pulse: Pulse) -> Expression:
+        """How many of its times have come, or whether its condition is true."""
+        if pulse.when:
+            return self.rewrite(with_steps(pulses.without_kinks(pulse.when), self._populations))
+        if pulse.every:
+            return self.stairs(over(named(TIME), pulse.every))
+        self.landmarks |= dict.fromkeys(pulse.at)
+        return plus(*(step(minus(named(BRANCH), time)) for time in pulse.at))
 
     def _line(self, value: Expression) -> tuple[Expression, Expression] | None:
         return line(value, TIME) if TIME in value.names and value.names <= self._fixed else None

@@ -9,7 +9,7 @@ exposed. The run then crosses ever faster, and once it does so fast enough it sl
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain, compress
 from typing import Any
@@ -65,6 +65,10 @@ class Located:
 
     kind: str
     argument: Expression
+
+    def is_presence(self, model: Model) -> bool:
+        """Whether it asks only if a population is above zero."""
+        return self.kind == "step" and self.argument.name in model.populations
 
 
 class Surfaces:
@@ -180,8 +184,7 @@ class Surfaces:
         return bool(np.any(gross > 0) and not np.any(net > _CANCELLED * gross))
 
     def _is_presence(self, side: str) -> bool:
-        switch = self.located[side]
-        return switch.kind == "step" and switch.argument.name in self.model.populations
+        return self.located[side].is_presence(self.model)
 
     @np.errstate(all="ignore")
     def _merge_twins(self, side: str) -> None:
@@ -238,16 +241,23 @@ class Surfaces:
         return over(plus(below, pull), minus(below, above)), margin, margin
 
     def _switch(self, side: str, sliding: list[Expression] | None) -> Switch:
-        kind, argument, level = self.located[side].kind, self._argument(side), _lower(side)
-        if self._is_presence(side):
-            margins = [ONE, ONE]
-        elif kind == "step":
-            margins = [choose(level, argument, ONE), choose(level, ONE, negative(argument))]
-        else:
-            margins = [minus(argument, level), minus(plus(level, ONE), argument)]
+        plain = crossed(Located(self.located[side].kind, self._argument(side)), _lower(side), self.model)
+        margins = [plain.below, plain.above]
         if sliding:
             margins = [choose(_on_surface(side), *pair) for pair in zip(sliding, margins, strict=True)]
-        return Switch(argument, apply(kind, argument), margins[0], margins[1], self.orders.get(side, 0))
+        return replace(plain, below=margins[0], above=margins[1], order=self.orders.get(side, 0))
+
+
+def crossed(switch: Located, level: Expression, model: Model) -> Switch:
+    """A switch that is on the side `level`, with no motion along its surface."""
+    kind, argument = switch.kind, switch.argument
+    if switch.is_presence(model):
+        margins = ONE, ONE
+    elif kind == "step":
+        margins = choose(level, argument, ONE), choose(level, ONE, negative(argument))
+    else:
+        margins = minus(argument, level), minus(plus(level, ONE), argument)
+    return Switch(argument, apply(kind, argument), *margins, order=0)
 
 
 def off_surfaces(model: Model) -> dict[str, Expression]:

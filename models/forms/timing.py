@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..expression import SWITCHES, TIME, Expression
+from ..events import Pulse
+from ..expression import SWITCHES, TIME, Expression, evaluated
 from ..model import Model
 from .algebra import ONE, apply, minus, number, over, parts, plus, rewritten, times, with_steps
 from .probes import generic
@@ -37,7 +38,7 @@ class Timing:
     found: Floats
     """The same, whatever the model declares."""
     valid: Flags
-    """False where a pulse's interval is not a positive number."""
+    """False where a pulse's interval is not a positive number, or one of its times is not finite."""
 
 
 @dataclass(frozen=True)
@@ -214,6 +215,32 @@ def _acts(model: Model, changes: Mapping[str, Expression], parameters: Floats, p
     return reduce(np.logical_or, (new.evaluate(values) != values[x] for x, new in changes.items()))
 
 
+def _of_a_pulse(
+    model: Model, pulse: Pulse, known: Mapping[str, _Trend], parameters: Floats, present: Flags
+) -> tuple[Any, Any, Any]:
+    """The end and the period of its dependence on time, and whether its times are valid."""
+    columns = dict(zip(model.parameters, parameters.T, strict=True))
+    if pulse.when is None and pulse.every is None:
+        last = reduce(np.maximum, evaluated(pulse.at, columns), 0.0)
+        return last, 0.0, last < np.inf
+    end, period = _long_run(model, known, pulse.formulas)
+    if pulse.every:
+        every = pulse.every.evaluate(columns)
+        acts = _acts(model, pulse.changes, parameters, present)
+        return end, np.where(acts, _common(every, period), 0.0), (every > 0) & (every < np.inf)
+    # Once a condition has stopped changing, it no longer matters how the new values depend on time.
+    condition = _trend(with_steps(pulse.formulas[-1], model.populations), known)
+    return np.where(condition.fixed, condition.end, end), np.where(condition.fixed, 0.0, period), True
+
+
+def first_pulse(model: Model, parameters: Floats) -> Floats:
+    """By run, the earliest time after the start that an `at` lists."""
+    columns, first = dict(zip(model.parameters, parameters.T, strict=True)), np.full(len(parameters), np.inf)
+    for time in evaluated((time for pulse in model.pulses.values() for time in pulse.at), columns):
+        first = np.minimum(first, np.where(time > 0, time, np.inf))
+    return first
+
+
 @np.errstate(all="ignore")
 def timing(model: Model, parameters: Floats, present: Flags | None = None) -> Timing:
     """`present` marks, by run, the states that are not zero for good; by default all."""
@@ -226,15 +253,8 @@ def timing(model: Model, parameters: Floats, present: Flags | None = None) -> Ti
     period = period / (2 if np.any(period > 0) and _repeats_twice(model) else 1)
     valid = np.ones(len(parameters), bool)
     for pulse in model.pulses.values():
-        assert pulse.every is not None
-        every = pulse.every.evaluate(columns)
-        last, own = _long_run(model, known, pulse.changes.values())
-        felt = np.where(_acts(model, pulse.changes, parameters, present), _common(every, own), 0.0)
-        end, period, valid = (
-            np.maximum(end, last),
-            _common(period, felt),
-            valid & (every > 0) & (every < np.inf),
-        )
+        last, felt, sound = _of_a_pulse(model, pulse, known, parameters, present)
+        end, period, valid = np.maximum(end, last), _common(period, felt), valid & sound
     end, found = end + np.zeros(len(valid)), period + np.zeros(len(valid))
     if model.period is None:
         return Timing(end, found, found, valid)

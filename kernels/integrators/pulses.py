@@ -1,0 +1,266 @@
+"""Pulses: finding those that an event makes due, and firing them one at a time, in the file's order.
+
+A pulse is due when its count rises (see `models.forms.pulses`). Each one that fires may make others due.
+
+Where a run has crossed a trigger's surface, its neighbours cross a little earlier or later. So a tangent is
+taken along the flow to the surface, through the pulse, and back along the new flow. That is the saltation
+matrix of a jump (di Bernardo et al.; Aizerman and Gantmakher).
+"""
+
+from ..compiler import compiled
+from ..layout import AT_FIRING, AT_SIDES, PILED, RUNNING
+from ..simd.control import Condition, Variable, called, loop, stop_unless, when
+from ..simd.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    anywhere,
+    call,
+    flag,
+    maximum,
+    minimum,
+    nowhere,
+    splat,
+    traced,
+    where,
+)
+from .events import find_sides, note_top, nudge, prepare
+from .feeding import find_slopes, lift
+from .firings import forget_firings, note_firing, place_return
+from .pack import ABSENT, MOVED, STARTING, TOUCHED_ZERO, Pack, is_population, track
+from .switching import TRIED, WORK_TABLES, margin_slope, row_at, table
+
+LONGEST_CASCADE = 100
+"""Pulses that set one another off more than so many times each, in one instant, will never stop."""
+LONGEST_REBOUND = 1e-5
+"""The share of a step by which a run may be moved back across a surface. It is usually about 1e-10."""
+
+_NO_LOG = -1e190
+"""A new value's log is below this only if the value is zero."""
+
+# Besides the tables of margins, `work` holds these, each with a row for every pulse. The first two are what
+# the model's routine has just written. The others last for one event.
+COUNT, CAUSE, COUNTED, DUE, SURFACE, MARGIN = range(6)
+PULSE_TABLES = 6
+
+
+@traced
+def _of_pulses(pack: Pack, which: int) -> Rows:
+    code = pack.code
+    before = code.switch_count * (2 * WORK_TABLES) + pack.n + code.landmark_count + code.wave_count
+    return pack.work + (before + code.pulse_count * which)
+
+
+def _read_the_time(pack: Pack) -> None:
+    """At a break, pulses and triggers read a time just inside the new piece."""
+    pack.constants[pack.code.time_row] = maximum(pack.clock.phase, pack.clock.branch)
+
+
+@traced
+@called
+def _begin_event(pack: Pack) -> None:
+    """Note the counts before it, and the surfaces that have just been crossed."""
+    call(pack.code.counts, pack.constants, pack.point, _of_pulses(pack, COUNT))
+    for k in loop(pack.code.pulse_count):
+        _of_pulses(pack, COUNTED)[k], _of_pulses(pack, DUE)[k] = _of_pulses(pack, COUNT)[k], 0.0
+        _of_pulses(pack, SURFACE)[k] = _of_pulses(pack, CAUSE)[k]
+
+
+@traced
+@called
+def _find_trigger_sides(pack: Pack, lanes: Mask) -> None:
+    """Steps end just past a trigger's surface, so its side is always the one that the point is on."""
+    code, natural = pack.code, pack.work
+    sides = pack.constants + (code.time_row + AT_SIDES)
+    for _ in loop(code.switch_count, code.rate_switch_count):  # One switch may be inside another.
+        _read_the_time(pack)
+        call(code.sides, pack.constants, pack.point, natural)
+        changed = Condition(nowhere())
+        for k in loop(code.switch_count, code.rate_switch_count):
+            moved = lanes & (abs(natural[k] - sides[k]) > 0.0)
+            sides[k] = where(moved, natural[k], sides[k])
+            pack.clock.crossings += flag(moved)
+            changed |= moved
+        stop_unless(changed)
+        prepare(pack)
+
+
+@traced
+def _next_due(pack: Pack, lanes: Mask) -> Lanes:
+    """Count again, and give the first pulse that is due, or -1. It is then no longer due."""
+    count, counted, due = (_of_pulses(pack, which) for which in (COUNT, COUNTED, DUE))
+    call(pack.code.counts, pack.constants, pack.point, count)
+    first = Variable(-1.0)
+    for k in loop(pack.code.pulse_count):
+        waiting = due[k] + maximum(0.0, count[k] - counted[k])
+        chosen = lanes & (waiting > 0.0) & (first < 0.0)
+        first.set(where(chosen, k, first))
+        counted[k], due[k] = count[k], waiting - flag(chosen)
+    return splat(first)
+
+
+@traced
+def _note_margins(pack: Pack) -> None:
+    call(pack.code.margins, pack.constants, pack.point, table(pack, TRIED))
+    for k in loop(pack.code.pulse_count):
+        with when(_of_pulses(pack, SURFACE)[k] >= 0.0):
+            _of_pulses(pack, MARGIN)[k] = row_at(
+                table(pack, TRIED), pack.code.switch_count * 2, _of_pulses(pack, SURFACE)[k]
+            )
+
+
+@traced
+def _surface_of(pack: Pack, firing: Lanes) -> Lanes:
+    """The margin that made this pulse due, or -1 if an earlier pulse did so or has moved the run off it."""
+    count, margins = pack.code.pulse_count, table(pack, TRIED)
+    place = row_at(_of_pulses(pack, SURFACE), count, firing)
+    call(pack.code.margins, pack.constants, pack.point, margins)
+    now, before = (
+        row_at(margins, pack.code.switch_count * 2, place),
+        row_at(_of_pulses(pack, MARGIN), count, firing),
+    )
+    return where((firing >= 0.0) & (now == before), place, -1.0)
+
+
+@traced
+def _find_leads(pack: Pack, place: Lanes, rise: Lanes, tangents: int) -> None:
+    """The time by which each tangent's neighbour crosses earlier. With no surface, it keeps the last one."""
+    leads = table(pack, WORK_TABLES)
+    for k in loop(tangents):
+        shift = margin_slope(pack, place, track(pack, k + 1).point, splat(0.0))
+        leads[k] = where(rise > 0.0, shift / rise, leads[k])
+
+
+@traced
+@called
+def _slide_tangents(pack: Pack, lanes: Mask, along: Rows, way: Lanes, tangents: int) -> None:
+    """By their leads, forwards or backwards."""
+    for k in loop(tangents):
+        tangent, lead = track(pack, k + 1).point, way * table(pack, WORK_TABLES)[k]
+        for i in loop(pack.n):
+            moves = lanes & (lead != 0.0) & (pack.point[i] > ABSENT)
+            tangent[i] = where(moves, tangent[i] + along[i] * lead, tangent[i])
+
+
+@traced
+def _jump(pack: Pack, firing: Lanes, tangents: int) -> None:
+    """It takes no more than is there, and does not bring back a population that was culled."""
+    lanes, pack.constants[pack.code.time_row + AT_FIRING] = firing >= 0.0, firing
+    call(pack.code.prepare, pack.constants)
+    _read_the_time(pack)
+    call(pack.code.jump, pack, tangents)
+    for i in loop(pack.n):
+        old, population = pack.point[i], is_population(pack, i)
+        there = ~population | ((pack.new[i] > _NO_LOG) & (pack.low[i] > ABSENT))
+        for number in loop(tangents + 1, 1):
+            tangent = track(pack, number)
+            tangent.point[i] = where(lanes, where(there, tangent.new[i], 0.0), tangent.point[i])
+        new = where(there, pack.new[i], ABSENT)
+        falls = population & (new < old)
+        culled = falls & (new < pack.log_extinction)
+        new, low = where(culled, ABSENT, new), where(culled, ABSENT, maximum(new, TOUCHED_ZERO))
+        pack.low[i] = where(lanes & falls, minimum(pack.low[i], low), pack.low[i])
+        pack.since[i] = where(lanes & population, maximum(pack.since[i], new), pack.since[i])
+        peak = maximum(pack.peak[i], where(population, new, abs(new)))
+        unit = where((new > old) | (new == ABSENT), 1.0, pack.unit[i])
+        unit = where(population, unit, maximum(pack.unit[i], abs(new)))
+        note_top(pack, i, lanes, new, pack.clock.time)
+        pack.peak[i], pack.unit[i] = where(lanes, peak, pack.peak[i]), where(lanes, unit, pack.unit[i])
+        pack.turn_top[i] = where(lanes, maximum(pack.turn_top[i], new), pack.turn_top[i])
+        pack.turn_bottom[i] = where(lanes, minimum(pack.turn_bottom[i], new), pack.turn_bottom[i])
+        pack.point[i] = where(lanes, new, old)
+    pack.constants[pack.code.time_row] = pack.clock.phase
+
+
+@traced
+def _rebound(pack: Pack, place: Lanes) -> None:
+    """A run that its pulse has turned round on the surface is put back across it, as a ball on the floor.
+
+    Otherwise a short flight could lie wholly in the next step, with the condition true at both of its ends.
+    """
+    with when(place >= 0.0):
+        margin = row_at(table(pack, TRIED), pack.code.switch_count * 2, place)
+        time = -2.0 * margin / margin_slope(pack, place, pack.slope, pack.clock.timed)
+        lanes = (time > 0.0) & (time < LONGEST_REBOUND * pack.clock.step)
+        with when(lanes):
+            for i in loop(pack.n):
+                pack.point[i] = where(lanes, pack.point[i] + time * pack.slope[i], pack.point[i])
+            find_slopes(pack)
+
+
+@compiled
+def _fire(pack: Pack, lanes: Mask, crossed: Mask, timed: Mask, tangents: int) -> Mask:
+    """All that is due. Lanes have `crossed` a surface, or come to a `timed` break, or neither.
+
+    Returns those in which anything fired, which have then to be settled.
+    """
+    code, clock, fired, first = pack.code, pack.clock, nowhere(), splat(-1.0)
+    is_section = nowhere()
+    for _ in range(LONGEST_CASCADE * (code.pulse_count + code.landmark_count)):
+        _find_trigger_sides(pack, lanes)
+        firing = _next_due(pack, lanes)
+        lanes = firing >= 0.0
+        if not anywhere(lanes):
+            break
+        shifted, place, rise = lanes & crossed, splat(-1.0), splat(0.0)
+        if anywhere(shifted):
+            if not anywhere(fired):
+                _note_margins(pack)
+            pack.constants[code.time_row] = clock.phase
+            place = where(shifted, _surface_of(pack, firing), -1.0)
+            rise = margin_slope(pack, place, pack.slope, clock.timed)
+            _find_leads(pack, place, rise, tangents)
+            _slide_tangents(pack, shifted, pack.slope, splat(-1.0), tangents)
+        if anywhere(lanes & ~timed):
+            note_firing(pack, where(timed, -1.0, firing), place, rise)
+        _jump(pack, firing, tangents)
+        if anywhere(shifted):
+            _slide_tangents(pack, shifted, pack.before, -clock.timed, tangents)
+            prepare(pack)
+            find_sides(pack, shifted)
+            find_slopes(pack)
+            lift(pack, shifted)
+            _slide_tangents(pack, shifted, pack.slope, splat(1.0), tangents)
+            _rebound(pack, where(shifted, _surface_of(pack, firing), -1.0))
+        is_section |= lanes & (clock.section == pack.n + firing)
+        first, fired = where(fired, first, firing), fired | lanes
+    pack.constants[code.time_row] = clock.phase
+    clock.status = where(lanes & (clock.status == RUNNING), PILED, clock.status)
+    if anywhere(fired & ~timed):
+        place_return(pack, where(timed, -1.0, first), is_section)
+    return fired
+
+
+@compiled
+def pass_triggers(pack: Pack, lanes: Mask, tangents: int) -> Mask:
+    """For lanes that have just passed the surface of a switch. Returns those in which a pulse has fired."""
+    _begin_event(pack)
+    for k in range(tangents):
+        table(pack, WORK_TABLES)[k] = 0.0
+    return _fire(pack, lanes, lanes, nowhere(), tangents)
+
+
+@compiled
+def pass_times(pack: Pack, lanes: Mask, time: Lanes, tangents: int) -> None:
+    """Move the branch time just past this one, through any pulses."""
+    _begin_event(pack)
+    pack.clock.branch = where(lanes, time + nudge(pack, time), pack.clock.branch)
+    prepare(pack)
+    _fire(pack, lanes, nowhere(), lanes, tangents)
+
+
+@compiled
+def pulse_the_moved(pack: Pack, lanes: Mask, tangents: int) -> None:
+    """A start can make a pulse due, and so can a population's loss or first trace. A skip fires nothing."""
+    clock = pack.clock
+    starting, placed = lanes & (clock.unsettled == STARTING), lanes & (clock.unsettled >= MOVED)
+    # What is true at the very start has not become true.
+    clock.branch, clock.phase = where(starting, 0.0, clock.branch), where(starting, 0.0, clock.phase)
+    prepare(pack)
+    _find_trigger_sides(pack, placed)
+    forget_firings(pack, placed & ~starting)
+    if anywhere(starting):
+        pass_times(pack, starting, splat(0.0), tangents)
+    if anywhere(lanes & ~placed):
+        _begin_event(pack)
+        _fire(pack, lanes & ~placed, nowhere(), nowhere(), tangents)
