@@ -96,7 +96,8 @@ def at_rest(question: Question, asker: str, *, at_these_values: bool) -> Questio
     """
     model, obstacle = question.compiled.settled.model, ""
     found = timing(model, question.parameters[None])
-    if model.is_timed and not (at_these_values and found.period[0] == 0):
+    has_ended = found.period[0] == 0 and all(pulse.every for pulse in model.pulses.values())
+    if model.is_timed and not (at_these_values and has_ended):
         obstacle = "has [pulses]" if model.pulses else "depends on the time t"
     elif model.switched_by:
         obstacle = f"has a switch (if, heav, sign, floor or mod) on the state {quoted(model.switched_by[0])}"

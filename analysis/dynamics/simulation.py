@@ -16,6 +16,7 @@ from ...models import limits
 from ...models.arrays import Floats
 from ...models.checks import check_time
 from ...models.errors import InputError, located, quoted
+from ...models.forms.probes import ROUNDING
 from ...models.forms.timing import timing
 from ...models.loading import ModelSource, load_model
 from ...models.names import declared_as
@@ -131,7 +132,9 @@ def simulate(
         )
     with np.errstate(over="ignore"):
         state = np.where(compiled.signed, series, np.exp(series))
-    state[:, 0] = np.where(state[:, 0] == 0, 0.0, starts)
+    # The start is given exactly, unless it was culled or a pulse at that time has changed it.
+    pulsed = (np.abs(state[:, 0] - starts) > ROUNDING * np.abs(starts)) & bool(model.pulses)
+    state[:, 0] = np.where(pulsed | (state[:, 0] == 0), state[:, 0], starts)
     log10 = np.where(compiled.signed, np.nan, np.where(series < -1e200, -np.inf, series / math.log(10)))
 
     codes = model.label(fates.alive, rows, fates.mean)
