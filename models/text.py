@@ -100,6 +100,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         cause = str(error)
         if hint := equation_hint(line):
             cause = f"a key is a plain name{hint}"
+        elif line.startswith("```"):
+            cause = "it is a fence copied from Markdown; delete it, and the one that closes it"
         elif path := re.search(r'"([^"]*\\[^"]*)"', line):
             cause += f"; write paths with forward slashes, as in {quoted(path[1].replace(chr(92), '/'))}"
         elif "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
