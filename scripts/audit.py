@@ -3,6 +3,7 @@
 python scripts/audit.py 0-99                     generated models, by seed
 python scripts/audit.py 100000-100099            the same with seasons, switches and pulses
 python scripts/audit.py 200000-200099            compartmental epidemics, each in some spelling
+python scripts/audit.py 300000-300029            age groups, patches and stages, with indices
 python scripts/audit.py food-chain my-web.toml   over their ranges, or from half to twice
 python scripts/audit.py 17 --rows 3 40           just these runs, each with the judge's opinion
 python scripts/audit.py 17 --rows 3 --freeze tests/audit/cases/a-slow-spiral.toml
@@ -28,6 +29,7 @@ from typing import Any
 import epidemics
 import eventful
 import numpy as np
+import structured
 from generator import generate
 from judge import Claim, Judge, Verdict
 from judge.events import EventJudge, needs_event_judge
@@ -80,6 +82,7 @@ def load_case(source: str | int, runs: int = RUNS) -> Case:
     """From a seed, a built-in name or a file."""
     if isinstance(source, int):
         makers = {
+            structured.FIRST_SEED: structured.generate,
             epidemics.FIRST_SEED: epidemics.generate,
             eventful.FIRST_SEED: eventful.generate,
             0: generate,

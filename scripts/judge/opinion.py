@@ -69,12 +69,16 @@ class Claim:
         run = results.isel(dict.fromkeys(results.regime.dims, row))
         flags = results.regime.attrs
         regime = flags["flag_meanings"].split()[list(flags["flag_values"]).index(int(run.regime))]
-        mask = int(run.survivors)
-        survivors = tuple(str(name) for k, name in enumerate(results["variable"].values) if mask >> k & 1)
+        names, survivors = [str(name) for name in results["variable"].values], []
+        for bit, state in enumerate(results.survivors.attrs["flag_meanings"].split()):
+            if int(run.survivors) >> bit & 1:
+                # The bit is for a whole indexed state. Its lost elements are those that stay at zero.
+                own = [name for name in names if name.partition("[")[0] == state]
+                survivors += [x for x in own if own[1:] and run.high.sel(variable=x) != 0] or own
         held = run.data_vars
         numbers = {name: float(run[name]) for name in ("period", "exponent", "multiplier") if name in held}
         vectors = {name: np.array(run[name]) for name in ("state", "low", "high", "invasion") if name in held}
-        return cls(regime, survivors, **numbers, **vectors)
+        return cls(regime, tuple(survivors), **numbers, **vectors)
 
     def __str__(self) -> str:
         state = None if self.state is None else self.state.tolist()
