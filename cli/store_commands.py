@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..models.errors import InputError
+from ..models.errors import InputError, RunError
 from .options import PATH, as_json, beside, pairs
 from .terminal import show, show_json, show_table
 
@@ -27,10 +27,11 @@ def _reads_store(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(store: str, select: tuple[str, ...], extinction: float | None, **options: Any) -> None:
         from ..analysis.stores import views
-        from ..pipeline.storage.results import open_results
+        from ..pipeline.storage.results import read_results
 
-        results = views.select(open_results(store), pairs("--select", select))
+        choices = pairs("--select", select)
         try:
+            results = read_results(store, choices, survey=not choices)
             if extinction is not None:
                 dipped = int(views.dipped_below(results, extinction).sum())
                 if dipped:
@@ -38,7 +39,9 @@ def _reads_store(command: Callable[..., None]) -> Callable[..., None]:
                 results = views.relabel(results, extinction)
             command(results, **options)
         except (ValueError, RuntimeError) as error:
-            if not any(sign in str(error).lower() for sign in ("checksum", "blosc")):
+            if isinstance(error, InputError | RunError) or not any(
+                sign in str(error).lower() for sign in ("checksum", "blosc")
+            ):
                 raise
             raise InputError(f"{store}: has a damaged chunk; run `ecobasin status --verify` on it") from None
 

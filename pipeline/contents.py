@@ -73,9 +73,13 @@ def listing_order(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
+def table_columns(sweep: Sweep) -> list[str]:
+    return [*sweep.table.varied, *sweep.table.carried] if sweep.table else []
+
+
 def fixed_coordinates(sweep: Sweep) -> list[str]:
     """Those that are known from the start. A sample's come with the blocks."""
-    return ["variable", *sweep.grid, *([*sweep.table.varied, *sweep.table.carried] if sweep.table else [])]
+    return ["variable", *sweep.grid, *table_columns(sweep)]
 
 
 def fixed_coordinate_chunks(sweep: Sweep, rows_a_chunk: int) -> Iterator[list[tuple[str, slice, Any]]]:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...kernels.settings import Reason, Regime
 from ...models.basins import joined_name, meaning
+from ...models.errors import in_callers_words
 from ...pipeline.storage import notes
 from .attractors.numbering import hidden_attractors
 from .outcomes import computed, histogram, model_of, outcome_codes
@@ -52,7 +53,8 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
         + why_no_reproduction_number(results)
         + [
             f"The basin {model.basins[code].name} holds {count} attractors at the same parameters, and "
-            'the start decides between them. Count or draw them with --by attractor (by="attractor").'
+            "the start decides between them. Count or draw them with "
+            + in_callers_words(command="--by attractor.", python='by="attractor".')
             for code, count in hidden_attractors(results).items()
         ],
     }
@@ -77,8 +79,9 @@ def _advice(counts: list[int], scope: str, unresolved: int, touched_zero: int) -
     ]
     if (unexplained := unresolved - sum(counts[1:])) > 0:
         notes.append(
-            f"{unexplained:,} unresolved: no reason is recorded. They were relabelled, or computed by an "
-            "earlier ecobasin; run the sweep again with --overwrite to learn why."
+            f"{unexplained:,} unresolved: no reason is recorded. They were relabelled, or the store is "
+            "old, has lost a note, or is too large to add up its notes. To learn why, sweep them into a new "
+            "store with reason among its [output] variables."
         )
     if touched_zero:
         notes.append(

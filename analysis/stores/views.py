@@ -1,7 +1,6 @@
 """Other readings of the same runs, with no new integration."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -67,35 +66,3 @@ def relabel(results: xr.Dataset, level: float) -> xr.Dataset:
             for name, values in changed.items()
         }
     )
-
-
-def select(results: xr.Dataset, choices: Mapping[str, str]) -> xr.Dataset:
-    """The nearest point along a grid dimension, one row or sample by number, or the rows with some text."""
-    for name, text in choices.items():
-        known = [
-            str(key) for key in {*results["regime"].dims, *results["regime"].coords} if results[key].ndim
-        ]
-        if name not in known:
-            raise InputError(
-                f"--select {quoted(name)} does not vary in this store{suggestion(name, sorted(known))}"
-            )
-        values = results[name].values
-        if values.dtype.kind in "OUT":
-            chosen = np.flatnonzero(values == text)
-        else:
-            chosen = _nearest(name, values, text)
-        if not len(chosen):
-            raise InputError(f"--select {name}={text} matches no run")
-        results = results.isel({results[name].dims[0]: chosen[0] if name in results.dims else chosen})
-    return results
-
-
-def _nearest(name: str, values: Any, text: str) -> Any:
-    try:
-        wanted = float(text)
-    except ValueError:
-        raise InputError(f"--select {name} needs a number, not {quoted(text)}") from None
-    low, high = np.nanmin(values), np.nanmax(values)
-    if not low - 1e-9 * abs(low) <= wanted <= high + 1e-9 * abs(high):
-        raise InputError(f"--select {name}={text} is outside the store's range, {low:g} to {high:g}")
-    return np.flatnonzero(values == values[np.nanargmin(np.abs(values - wanted))])

@@ -4,16 +4,33 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from http import HTTPStatus
 from pathlib import Path
 
 from zarr.storage import FsspecStore
 
-from ...models.errors import InputError, RunError, printable
+from ...models.errors import InputError, RunError, printable, quoted
 from .folders import ROOT
 
 _UNFINISHED = "ecobasin.unfinished"
 """While it is there and the root is not, the other objects are ours, from a making or a removal cut short."""
 _OPTIONS = {"use_listings_cache": False, "skip_instance_cache": True}
+
+
+def _explained(error: Exception) -> str:
+    """botocore has already tried a request again, with growing pauses, if that might help."""
+    # s3fs raises an OSError from botocore's error, which holds the server's answer.
+    answer = getattr(error.__cause__ or error, "response", None) or {}
+    code = answer.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
+    if code >= HTTPStatus.INTERNAL_SERVER_ERROR or code == HTTPStatus.TOO_MANY_REQUESTS:
+        return (
+            f"the server is busy or failing, and kept answering {code} ({printable(error)}). "
+            "Try again later, or raise AWS_MAX_ATTEMPTS"
+        )
+    return (
+        f"{printable(error)}. Check the bucket's name, AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and "
+        "AWS_SECRET_ACCESS_KEY"
+    )
 
 
 class BucketFolder:
@@ -35,19 +52,16 @@ class BucketFolder:
         return FsspecStore.from_url(self.address, dict(_OPTIONS))
 
     @contextmanager
-    def errors(self) -> Iterator[None]:
+    def errors(self, doing: str = "write") -> Iterator[None]:
         from botocore.exceptions import BotoCoreError, ClientError
 
         try:
             yield
         except (OSError, BotoCoreError, ClientError) as error:
-            raise RunError(
-                f"cannot use {self.address}: {printable(error)}. Check the bucket's name, AWS_ENDPOINT_URL, "
-                "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
-            ) from None
+            raise RunError(f"cannot {doing} {self.address}: {_explained(error)}") from None
 
     def read(self, key: str) -> bytes | None:
-        with self.errors():
+        with self.errors("read"):
             try:
                 return self._files.cat_file(f"{self._root}/{key}")
             except FileNotFoundError:
@@ -58,7 +72,7 @@ class BucketFolder:
             self._files.pipe_file(f"{self._root}/{key}", content)
 
     def has(self, key: str) -> bool:
-        with self.errors():
+        with self.errors("read"):
             return bool(self._files.exists(f"{self._root}/{key}"))
 
     def delete(self, key: str) -> None:
@@ -67,10 +81,12 @@ class BucketFolder:
 
     def keys_in(self, prefix: str) -> Iterator[str]:
         top = f"{self._root}/{prefix}".rstrip("/") + "/"
-        with self.errors():
+        with self.errors("read"):
             return iter([path.removeprefix(top) for path in self._files.find(top) if path.startswith(top)])
 
     def is_occupied(self) -> bool:
+        if self.has(ROOT):
+            return True
         # In this order, a store that another part is making is never taken for a stranger's objects.
         used = any(self.keys_in(""))
         return used and (not self.has(_UNFINISHED) or self.has(ROOT))
@@ -95,13 +111,25 @@ class BucketFolder:
             if replace or self.read(_UNFINISHED) not in (None, root):
                 self.write(_UNFINISHED, b"")
                 self.delete(ROOT)
-                if old := [f"{self._root}/{key}" for key in self.keys_in("") if key != _UNFINISHED]:
-                    self._files.rm(old)
+                self._delete_old_objects()
             self.write(_UNFINISHED, root)
             for file in draft.glob("*/*"):
                 self.write(file.relative_to(draft).as_posix(), file.read_bytes())
             self.write(ROOT, root)
             self.delete(_UNFINISHED)
+
+    def _delete_old_objects(self) -> None:
+        """S3 answers a bulk delete with success even if it keeps some objects, so they are listed again."""
+        old = {key for key in self.keys_in("") if key != _UNFINISHED and key.rpartition("/")[2]}
+        if not old:
+            return
+        self._files.rm([f"{self._root}/{key}" for key in sorted(old)])
+        if kept := old.intersection(self.keys_in("")):
+            raise RunError(
+                f"cannot replace {self.address}: the server kept {len(kept):,} of its old objects, such as "
+                f"{quoted(min(kept))}, which would pass for new results. Check that you may delete them and "
+                "try again, or choose another name"
+            )
 
     def remove_leftovers(self) -> None:
         self.delete(_UNFINISHED)

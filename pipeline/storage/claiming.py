@@ -11,14 +11,15 @@ from .creation import build_store
 from .folders import folder_at
 from .identity import difference
 from .notes import versions_here
-from .store import Store, read_attributes
+from .roots import has_lost_root, read_root
+from .store import Store
 
 
 def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool = False) -> Store:
     folder = folder_at(path)
     # Looked at in this order, a store that another part has just made is not taken for a stranger.
     occupied = folder.is_occupied()
-    if occupied and read_attributes(folder) is None:
+    if occupied and read_root(folder) is None and not has_lost_root(folder):
         raise InputError(
             f"{path}: exists and is not an ecobasin store, so it is left alone; choose another name"
         )
@@ -31,6 +32,7 @@ def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool =
         raise InputError(
             f"{path}: holds another sweep: {differs}. Choose another name, or replace it with {overwriting}"
         )
+    store.restore_metadata()
     if store.missing_coordinates():
         with folder.errors():
             store.write_coordinates(sweep)

@@ -15,6 +15,7 @@ from ..contents import TEXT, ArrayDescription, describe_arrays, describe_sweep, 
 from ..sweeps import Sweep
 from ..variables import VARIABLES
 from .folders import ROOT
+from .roots import document_bytes
 from .store import RENAMED, Store, array_names
 
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
@@ -56,7 +57,7 @@ def _write_metadata(path: Path, sweep: Sweep, renamed: dict[str, str]) -> None:
     }
     for name, document in documents.items():
         (path / name).mkdir()
-        _write_json(path / name / ROOT, document)
+        (path / name / ROOT).write_bytes(document_bytes(document))
     group = {
         "attributes": describe_sweep(sweep) | ({RENAMED: json.dumps(renamed)} if renamed else {}),
         "zarr_format": 3,
@@ -68,11 +69,7 @@ def _write_metadata(path: Path, sweep: Sweep, renamed: dict[str, str]) -> None:
         },
         "node_type": "group",
     }
-    _write_json(path / ROOT, group)
-
-
-def _write_json(file: Path, document: dict[str, Any]) -> None:
-    file.write_bytes(json.dumps(document, indent=2).encode())
+    (path / ROOT).write_bytes(document_bytes(group))
 
 
 def _array_metadata(array: ArrayDescription, coordinates: list[str]) -> dict[str, Any]:

@@ -11,12 +11,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from ...models.errors import InputError, RunError
 from ...models.spelling import path_hint
 
+if TYPE_CHECKING:
+    from zarr.abc.store import Store as ZarrStore
+
 ROOT = "zarr.json"
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0, 2.0)
 _REQUESTS_AT_ONCE = 8
@@ -29,9 +34,10 @@ class Folder(Protocol):
     address: str
     """What any worker can open it by."""
 
-    def zarr_store(self) -> Any: ...
+    def zarr_store(self) -> "ZarrStore": ...
 
-    def read(self, key: str) -> bytes | None: ...
+    def read(self, key: str) -> bytes | None:
+        """None only if the file is not there. One that cannot be read now is a RunError."""
 
     def write(self, key: str, content: bytes) -> None:
         """Whole or not at all."""
@@ -47,7 +53,7 @@ class Folder(Protocol):
 
     def check_room(self, needed: int) -> None: ...
 
-    def errors(self) -> AbstractContextManager[None]:
+    def errors(self, doing: str = "write") -> AbstractContextManager[None]:
         """Turns a failure of the disk or the server into a RunError."""
 
     def shared(self) -> AbstractContextManager[object]:
@@ -88,6 +94,15 @@ def side_by_side(action: Callable[[Item], Result], items: Sequence[Item]) -> lis
         return list(threads.map(action, items))
 
 
+def cause_of(error: OSError) -> str:
+    return "the disk or your quota is full" if error.errno in NO_ROOM else error.strerror or str(error)
+
+
+def _raise_unless_absent(error: OSError) -> None:
+    if not isinstance(error, _ABSENT):
+        raise error
+
+
 class DiskFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if any(ord(letter) < 32 for letter in os.fspath(path)) and not os.path.exists(path):
@@ -95,35 +110,46 @@ class DiskFolder:
         self.address = os.path.realpath(os.path.expanduser(path))
         self._path = Path(self.address)
 
-    def zarr_store(self) -> Path:
-        return self._path
+    def zarr_store(self) -> "ZarrStore":
+        from zarr.storage import LocalStore
+
+        return LocalStore(self._path)
 
     def read(self, key: str) -> bytes | None:
-        try:
+        with self.errors("read"), suppress(*_ABSENT):
             return (self._path / key).read_bytes()
-        except OSError:
-            return None
+        return None
 
     def write(self, key: str, content: bytes) -> None:
         file = self._path / key
-        file.parent.mkdir(parents=True, exist_ok=True)
         draft = file.with_suffix(f".{uuid.uuid4().hex}.partial")
-        draft.write_bytes(content)
-        patiently(draft.replace, file)
+        with self.errors():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(content)
+                patiently(draft.replace, file)
+            finally:
+                draft.unlink(missing_ok=True)
 
     def has(self, key: str) -> bool:
-        return os.path.exists(self._path / key)
+        with self.errors("read"), suppress(*_ABSENT):
+            os.stat(self._path / key)
+            return True
+        return False
 
     def delete(self, key: str) -> None:
-        patiently((self._path / key).unlink, True)
+        with self.errors():
+            patiently((self._path / key).unlink, True)
 
     def keys_in(self, prefix: str) -> Iterator[str]:
-        for folder, _, files in os.walk(self._path / prefix):
-            within = "".join(f"{part}/" for part in Path(folder).relative_to(self._path / prefix).parts)
-            yield from (within + file for file in files)
+        with self.errors("read"):
+            for folder, _, files in os.walk(self._path / prefix, onerror=_raise_unless_absent):
+                within = "".join(f"{part}/" for part in Path(folder).relative_to(self._path / prefix).parts)
+                yield from (within + file for file in files)
 
     def is_occupied(self) -> bool:
-        return os.path.exists(self._path) and (not self._path.is_dir() or any(self._path.iterdir()))
+        with self.errors("read"):
+            return self.has("") and (not self._path.is_dir() or any(self._path.iterdir()))
 
     def check_room(self, needed: int) -> None:
         parent = next(parent for parent in self._path.parents if os.path.exists(parent))
@@ -141,13 +167,11 @@ class DiskFolder:
             )
 
     @contextmanager
-    def errors(self) -> Iterator[None]:
+    def errors(self, doing: str = "write") -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            cause = "the disk or your quota is full" if full else error.strerror or error
-            raise RunError(f"cannot write {self._path}: {cause}") from None
+            raise RunError(f"cannot {doing} {self._path}: {cause_of(error)}") from None
 
     def shared(self) -> AbstractContextManager[bool]:
         return self._locked(alone=False)
@@ -159,7 +183,7 @@ class DiskFolder:
         Where the file system has no locks this yields True, and each block's own check of the store's
         fingerprint is what keeps a run out of a store that has been replaced.
         """
-        if sys.platform == "win32":
+        if sys.platform == "win32" or not self.has(ROOT):
             yield True
             return
         import fcntl

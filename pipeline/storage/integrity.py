@@ -1,10 +1,15 @@
 """How far a store has come, and whether what it holds is sound."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...kernels.settings import Regime
+from ...models.arrays import Flags
 from ..contents import fixed_coordinates
+from .notes import counts_key
+from .roots import read_document
 from .store import Store
 
 
@@ -21,12 +26,18 @@ class Status:
 
 
 def status(store: Store, *, verify: bool = False) -> Status:
-    damaged = _discard_damage(store) if verify else []
-    damaged += [f"{name} (missing values)" for name in store.missing_coordinates() if not damaged]
-    done, layout = store.finished(), store.layout
-    others = [name for name in store.sweep.variables if name != "regime"]
-    lacking = [name for name, chunks in store.written_of_each(others).items() if (done & ~chunks).any()]
-    damaged += [f"{name} (missing chunks; `status --verify` marks their blocks)" for name in lacking]
+    discarded = _discard_damage(store) if verify else []
+    return progress(store, *store.survey(), discarded)
+
+
+def progress(store: Store, done: Flags, lacking: list[str], discarded: Sequence[str] = ()) -> Status:
+    """From the store's survey."""
+    layout, damaged = store.layout, list(discarded)
+    if not damaged:
+        lost = store.missing_coordinates()
+        damaged += [f"{name} (missing values)" for name in lost]
+        damaged += [f"{name} (missing chunks)" for name in lacking if name not in lost]
+    damaged += [f"{name} (missing or damaged metadata)" for name in store.lost_metadata()]
     missing = np.flatnonzero(~done)[:100].tolist()
     complete = not missing and not damaged
     return Status(
@@ -53,17 +64,26 @@ def _discard_damage(store: Store) -> list[str]:
             damaged.append(f"{key} ({problem})")
         return not problem
 
-    with store.folder.errors():
+    def has_its_note(block: int, position: tuple[int, ...]) -> bool:
+        """Format 1 began without notes."""
+        if store.format == 1 or not (store.array("regime").blocks[position] == Regime.unresolved).any():
+            return True
+        if isinstance(read_document(store.folder, counts_key(block)), dict):
+            return True
+        damaged.append(f"{counts_key(block)} (missing or corrupt)")
+        return False
+
+    with store.folder.errors("read"):
         for name in fixed_coordinates(sweep):
             for k in range(store.array(name).cdata_shape[0]):
                 sound(name, (k,), required=True)
         sampled: set[int] = set()
-        for block, done in enumerate(store.finished().tolist()):
+        for block, done in enumerate(store.written("regime").tolist()):
             position = layout.position(block)
             checks = [sound(name, position, required=done) for name in sweep.variables]
             if sweep.sample and (k := position[len(sweep.grid)]) not in sampled:
                 checks += [sound(name, (k,), required=done) for name in sweep.sample.ranges]
                 sampled.update([k] * done)
-            if not all(checks):
+            if not all(checks) or (done and not has_its_note(block, position)):
                 store.folder.delete(store.chunk_key("regime", position))
     return damaged

@@ -44,10 +44,14 @@ def count_reasons(reasons: NDArray[np.int8]) -> dict[str, int]:
     return {reason.name: int(counts[reason]) for reason in Reason if reason and counts[reason]}
 
 
+def counts_key(block: int) -> str:
+    return f"regime/reasons/{block}.json"
+
+
 def write_counts(folder: Folder, block: int, reasons: NDArray[np.int8]) -> None:
     """A block with no unresolved run has no file."""
     if counts := count_reasons(reasons):
-        folder.write(f"regime/reasons/{block}.json", json.dumps(counts).encode())
+        folder.write(counts_key(block), json.dumps(counts).encode())
 
 
 def read_counts(folder: Folder, finished: NDArray[np.bool_]) -> dict[str, int]:

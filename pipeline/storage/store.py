@@ -3,55 +3,57 @@
 import json
 import math
 import os
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.storage import LocalStore, StorePath
+from zarr.storage import StorePath
 
 from ...models.errors import InputError, RunError
-from ..contents import described_sweep, fixed_coordinate_chunks, fixed_coordinates
+from ..contents import described_sweep, fixed_coordinate_chunks, fixed_coordinates, table_columns
 from ..layout import Layout
 from ..sweeps import Sweep
 from ..tables import Columns
-from .folders import ROOT, Folder, folder_at, patiently, side_by_side
+from .chunks import SEPARATORS, BlockFiles, ChunkKeys
+from .folders import ROOT, folder_at, patiently, side_by_side
 from .identity import draws_same_sample
 from .notes import versions_here, write_counts, write_versions
+from .roots import (
+    beyond_repair,
+    consolidated,
+    document_bytes,
+    is_copy,
+    read_document,
+    read_root,
+    why_no_store,
+)
 
 RENAMED = "renamed_arrays"
-_SEPARATORS = {1: "/", 2: "."}
-"""Between the parts of a chunk's key, by format."""
-
-
-def read_attributes(folder: Folder) -> dict[str, Any] | None:
-    """A store's attributes, or None if the folder is anything else."""
-    try:
-        attributes = json.loads(folder.read(ROOT) or b"")["attributes"]
-        return attributes if "ecobasin_format" in attributes else None
-    except (ValueError, KeyError, TypeError):
-        return None
 
 
 class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.folder = folder_at(path)
         self.path = self.folder.address
-        attributes = read_attributes(self.folder)
-        if attributes is None:
+        root = read_root(self.folder)
+        if root is None:
+            raise InputError(f"{path}: {why_no_store(self.folder)}")
+        if is_copy(self.folder, root):
             raise InputError(
-                f"{path}: {'is not an ecobasin store' if self.folder.has('') else 'does not exist'}"
+                f"{path}: is a copy that xarray wrote. It can be read, but not checked or resumed"
             )
+        attributes = root["attributes"]
         self.sweep = described_sweep(attributes)
         self.fingerprint: str = attributes["fingerprint"]
         self.versions: dict[str, str] = json.loads(attributes["versions"])
         self.renamed: dict[str, str] = json.loads(attributes.get(RENAMED, "{}"))
-        self._separator = _SEPARATORS[attributes["ecobasin_format"]]
+        self.format: int = attributes["ecobasin_format"]
+        self._consolidated = consolidated(root)
         self._sample_probe = json.loads(attributes["sample_probe"])
         self._arrays: dict[str, Any] = {}
 
@@ -60,13 +62,18 @@ class Store:
         return Layout(self.array("regime").shape, self.array("regime").chunks)
 
     @cached_property
-    def zarr_store(self) -> Any:
-        return self.folder.zarr_store()
+    def block_files(self) -> BlockFiles:
+        sweep = self.sweep
+        every = tuple(range(len(sweep.dimensions)))
+        axes = {name: every for name in sweep.variables if name != "regime"}
+        # The sample's dimension follows the grid's, and the table's is last.
+        axes |= {name: (len(sweep.grid),) for name in (sweep.sample.ranges if sweep.sample else ())}
+        axes |= dict.fromkeys(table_columns(sweep), every[-1:])
+        return BlockFiles({name: self._keys(name) for name in [*axes, "regime"]}, axes)
 
     @cached_property
-    def _root(self) -> StorePath:
-        place = self.zarr_store
-        return StorePath(LocalStore(place) if isinstance(place, Path) else place)
+    def zarr_store(self) -> Any:
+        return self.folder.zarr_store()
 
     def check_sample(self) -> None:
         if not draws_same_sample(self.sweep, self._sample_probe):
@@ -74,43 +81,78 @@ class Store:
                 f"NumPy or SciPy here draw another sample than the versions recorded in {self.path}"
             )
 
+    def _metadata(self, name: str) -> dict[str, Any]:
+        """The root's copy if there is one, which is what xarray reads too."""
+        path = self.renamed.get(name, name)
+        return self._consolidated.get(path) or read_document(self.folder, f"{path}/{ROOT}")
+
     def array(self, name: str) -> Any:
         if name not in self._arrays:
+            place = StorePath(self.zarr_store, self.renamed.get(name, name))
             try:
-                path = self.renamed.get(name, name)
-                if (metadata := self.folder.read(f"{path}/{ROOT}")) is None:
-                    raise FileNotFoundError(f"it has no {ROOT}")
                 # Unlike `open_array`, this makes no trip through Zarr's event loop.
-                array = zarr.Array.from_dict(self._root / path, json.loads(metadata))
-            except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+                array = zarr.Array.from_dict(place, self._metadata(name))
+            except (ValueError, KeyError, TypeError, AttributeError):
                 raise InputError(
-                    f"{self.path}: the array {name} is damaged ({error}); use --overwrite"
+                    f"{self.path}: the description of the array {name} is damaged. {beyond_repair()}"
                 ) from None
             # With a file for every chunk, a missing file always means missing work.
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
         return self._arrays[name]
 
+    def lost_metadata(self) -> list[str]:
+        """The arrays whose own `zarr.json` is missing or damaged."""
+
+        def is_lost(name: str) -> bool:
+            own = read_document(self.folder, f"{self.renamed.get(name, name)}/{ROOT}")
+            return not isinstance(own, dict) or own.get("shape") != list(self.array(name).shape)
+
+        names = array_names(self.sweep)
+        return list(compress(names, side_by_side(is_lost, names)))
+
+    def restore_metadata(self) -> None:
+        for name in self.lost_metadata():
+            self.folder.write(f"{self.renamed.get(name, name)}/{ROOT}", document_bytes(self._metadata(name)))
+
+    def _keys(self, name: str) -> ChunkKeys:
+        return ChunkKeys(self.renamed.get(name, name), SEPARATORS[self.format], self.array(name).ndim)
+
     def chunk_key(self, name: str, position: tuple[int, ...]) -> str:
-        padding = (0,) * (self.array(name).ndim - len(position))
-        return f"{self.renamed.get(name, name)}/" + self._separator.join(["c", *map(str, position + padding)])
+        return self._keys(name).key(position)
 
     def has_chunk(self, name: str, position: tuple[int, ...]) -> bool:
         return self.folder.has(self.chunk_key(name, position))
 
     def is_finished(self, block: int) -> bool:
-        return self.has_chunk("regime", self.layout.position(block))
+        position = self.layout.position(block)
+        return self.has_chunk("regime", position) and all(
+            side_by_side(self.folder.has, self.block_files.beside_regime(position))
+        )
 
     def finished(self) -> NDArray[np.bool_]:
-        return self.written("regime")
+        """By block, whether all its files are there."""
+        return self.survey()[0]
+
+    def survey(self) -> tuple[NDArray[np.bool_], list[str]]:
+        """`finished`, and the arrays that have lost chunks of blocks that were once finished."""
+        # `regime` is written last and listed first, so a block that is being written is never called lost.
+        marked = self.written("regime").reshape(self.layout.counts)
+        if not marked.any():
+            return marked.ravel(), []
+        done, lacking, axes = marked.copy(), [], self.block_files.axes
+        for name, chunks in self.written_of_each(list(axes)).items():
+            present = chunks.reshape([n if k in axes[name] else 1 for k, n in enumerate(marked.shape)])
+            if (marked & ~present).any():
+                done &= present
+                lacking.append(name)
+        return done.ravel(), lacking
 
     def written(self, name: str) -> NDArray[np.bool_]:
         """By chunk, whether it is there. Other files, such as a sync client's copies, are ignored."""
-        found = np.zeros(self._chunk_counts(name), bool)
-        pattern = re.compile("c" + rf"{re.escape(self._separator)}(0|[1-9][0-9]{{0,17}})" * found.ndim)
-        for key in self.folder.keys_in(self.renamed.get(name, name)):
-            if match := pattern.fullmatch(key):
-                with suppress(IndexError):
-                    found[tuple(map(int, match.groups()))] = True
+        found, keys = np.zeros(self._chunk_counts(name), bool), self._keys(name)
+        for match in filter(None, map(keys.pattern().fullmatch, self.folder.keys_in(keys.folder))):
+            with suppress(IndexError):
+                found[tuple(map(int, match.groups()))] = True
         return found.ravel()
 
     def written_of_each(self, names: Sequence[str]) -> dict[str, NDArray[np.bool_]]:
@@ -124,7 +166,7 @@ class Store:
         total = 2
         for name in array_names(self.sweep):
             counts = self._chunk_counts(name)
-            depths = range(len(counts) + 1) if self._separator == "/" else [len(counts)]
+            depths = range(len(counts) + 1) if SEPARATORS[self.format] == "/" else [len(counts)]
             total += 2 + sum(math.prod(counts[:depth]) for depth in depths)
         return total
 
@@ -144,7 +186,7 @@ class Store:
     def read_rows(self, part: slice) -> Columns:
         assert self.sweep.table is not None
         names, position = self.sweep.table.varied, (part.start // self.layout.chunks[-1],)
-        with self.folder.errors():
+        with self.folder.errors("read"):
             if all(self.has_chunk(name, position) for name in names):
                 with suppress(ValueError, RuntimeError):
                     columns = side_by_side(lambda name: self.array(name)[part], names)
@@ -152,7 +194,8 @@ class Store:
         raise RunError(f"the table in {self.path} is damaged; run `ecobasin status --verify`, then run again")
 
     def _check_unreplaced(self) -> None:
-        if (read_attributes(self.folder) or {}).get("fingerprint") != self.fingerprint:
+        root = read_root(self.folder)
+        if root is None or root["attributes"].get("fingerprint") != self.fingerprint:
             raise RunError(f"{self.path} was replaced or removed while this sweep was running")
 
     def write_sample(self, block: int, sample: Columns) -> None:

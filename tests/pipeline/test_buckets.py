@@ -5,11 +5,17 @@ import os
 import shutil
 import socket
 import subprocess
+from urllib.parse import urlsplit
 
 import pytest
 import s3fs
 from campaign import free_port, process, wait_until
+from faulty_proxy import faulty_proxy
 from helpers import COMMAND, contents, run
+
+import ecobasin
+from ecobasin.pipeline.storage.integrity import status
+from ecobasin.pipeline.storage.store import Store
 
 SWEEP = """model = "stage-predator"
 grid.a1 = { from = 1, to = 3, points = 12 }
@@ -123,3 +129,59 @@ def test_a_wrong_key_is_named(server, sweep):
     said = run("run", sweep, "--out", "s3://lab/locked", env=env, code=1).stderr
     assert "s3://lab/locked" in said and "Traceback" not in said
     assert not objects(server, "locked")
+
+
+LINE = {"model": "stage-predator", "output": {"block_size": 1, "variables": ["basin"]}}
+BUSY = 503, b"<Error><Code>ServiceUnavailable</Code><Message>Service Unavailable</Message></Error>"
+
+
+@pytest.fixture
+def proxy(server, monkeypatch):
+    with faulty_proxy(urlsplit(os.environ["AWS_ENDPOINT_URL"]).port) as started:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{started.server_port}")
+        yield started
+
+
+def test_a_delete_that_keeps_old_results_is_refused(proxy):
+    url = "s3://lab/kept"
+    ecobasin.sweep(**LINE, grid={"a1": [1, 2]}, store=url)
+    refusal = b"<Error><Key>kept/regime/c.0</Key><Code>AccessDenied</Code></Error>"
+    proxy.fault = lambda method, path: (
+        method == "POST" and (200, b"<DeleteResult>%s</DeleteResult>" % refusal)
+    )
+    for overwrite in (True, False):
+        with pytest.raises(ecobasin.RunError, match=r"the server kept \d+ of its old objects"):
+            ecobasin.sweep(**LINE, grid={"a1": [3, 1]}, store=url, overwrite=overwrite)
+    with pytest.raises(ecobasin.InputError, match="is not an ecobasin store"):
+        ecobasin.open_results(url)
+
+    proxy.fault = lambda method, path: None
+    assert ecobasin.sweep(**LINE, grid={"a1": [3, 1]}, store=url).basin.values.tolist() == [2, 3]
+
+
+def test_a_passing_503_is_tried_again(proxy):
+    faults = {("PUT", "basin/c.1"), ("GET", "basin/c.0"), ("HEAD", "passing/zarr.json")}
+
+    def once_each(method, path):
+        for fault in [fault for fault in faults if method == fault[0] and path.endswith(fault[1])]:
+            faults.discard(fault)
+            return BUSY
+
+    proxy.fault = once_each
+    results = ecobasin.sweep(**LINE, grid={"a1": [1, 2]}, store="s3://lab/passing")
+    assert results.basin.values.tolist() == [3, 5] and not faults
+
+
+@pytest.mark.filterwarnings("error:.*is partial")
+def test_a_lasting_503_is_named_and_costs_nothing(server, proxy, monkeypatch):
+    url = "s3://lab/busy"
+    ecobasin.sweep(**LINE, grid={"a1": [1, 2]}, store=url)
+    before = objects(server, "busy")
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+    for failing in ("busy/zarr.json", "basin/zarr.json", "basin/c.1", "list-type"):
+        proxy.fault = lambda method, path, failing=failing: failing in path and BUSY
+        for attempt in (lambda: ecobasin.open_results(url).load(), lambda: status(Store(url), verify=True)):
+            with pytest.raises(ecobasin.RunError, match="busy or failing, and kept answering 503") as raised:
+                attempt()
+            assert "overwrite" not in str(raised.value) and "damaged" not in str(raised.value)
+    assert objects(server, "busy") == before

@@ -32,10 +32,13 @@ def test_zarr_consolidates_them_to_the_same(tmp_path, sweep):
 
 
 @pytest.mark.parametrize("damage", [None, "", "[]", "{}"])
-def test_damaged_metadata_are_named(tmp_path, damage):
+def test_damaged_metadata_are_named_and_restored(tmp_path, damage):
     ecobasin.sweep("stage-predator", store=tmp_path / "s")
-    (file := tmp_path / "s/state/zarr.json").unlink()
+    sound = (file := tmp_path / "s/state/zarr.json").read_bytes()
+    file.unlink()
     if damage is not None:
         file.write_text(damage)
-    with pytest.raises(ecobasin.InputError, match="the array state is damaged"):
+    with pytest.warns(UserWarning, match=r"state \(missing or damaged metadata\)"):
         ecobasin.open_results(tmp_path / "s")
+    ecobasin.sweep("stage-predator", store=tmp_path / "s")
+    assert file.read_bytes() == sound
