@@ -53,18 +53,22 @@ def test_a_second_sweep_does_no_symbolic_work(sweep):
     assert sweep[0]() == [pytest.approx(0.5), []]
 
 
+def cut_short(old):
+    return old[: len(old) // 2]
+
+
+def with_a_zeroed_page(old):
+    size = min(4096, len(old) // 4)
+    return old[:size] + bytes(size) + old[2 * size :]
+
+
 @pytest.mark.parametrize(
-    "damage",
-    [
-        lambda old: old[: len(old) // 2],
-        lambda old: old[: len(old) // 4] + bytes(len(old) // 4) + old[2 * (len(old) // 4) :],
-    ],
-    ids=["cut short", "zeroed"],
+    ("damage", "suffix"), [(lambda old: b"", ".nbi"), (cut_short, ".nbc"), (with_a_zeroed_page, ".nbc")]
 )
-def test_damaged_entries_are_made_again(sweep, damage):
+def test_damaged_entries_are_made_again(sweep, damage, suffix):
     run, found, code = sweep
     assert {path.suffix for path in code} == {".nbc", ".nbi"}
-    for path in (found, *(path for path in code if path.suffix == ".nbc")):
+    for path in (found, *(path for path in code if path.suffix == suffix)):
         path.write_bytes(damage(path.read_bytes()))
     state, work = run()
     assert state == pytest.approx(0.5) and {"locked", "arranged"} <= set(work)
