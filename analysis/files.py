@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..models.errors import InputError
-from ..pipeline.storage.folders import patiently
+from ..models.errors import InputError, RunError
+from ..pipeline.storage.folders import NO_ROOM, cause_of, patiently
 
 
 @contextmanager
@@ -20,4 +20,5 @@ def replacing(path: Path) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+        kind = RunError if error.errno in NO_ROOM else InputError
+        raise kind(f"{path}: cannot be written: {cause_of(error)}") from None

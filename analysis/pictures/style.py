@@ -196,5 +196,7 @@ def check_picture_path(path: Path) -> None:
 @paper_style
 def save(figure: Figure, path: Path) -> None:
     check_picture_path(path)
+    # Matplotlib's PDF writer answers a failed write with other errors, so it is given no file.
+    figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=250)
     with replacing(path) as draft:
-        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=250)
+        draft.write_bytes(picture.getvalue())

@@ -14,6 +14,7 @@ from ...models.basins import joined_name
 from ...models.errors import InputError
 from ...pipeline.layout import Layout
 from ..files import replacing
+from .netcdf import write_netcdf
 from .outcomes import NO_ANSWER, model_of, outcome_codes
 
 _DOUBLES_A_ROW = 128
@@ -24,7 +25,7 @@ def export(results: xr.Dataset, path: Path) -> None:
         raise InputError(f"{path}: an export's name must end in .csv or .nc")
     with replacing(path) as draft:
         if path.suffix.lower() == ".nc":
-            _write_netcdf(results, draft)
+            write_netcdf(results, draft)
         else:
             with draft.open("w", newline="", encoding="utf-8") as file:
                 for k, frame in enumerate(_frames(results)):
@@ -92,17 +93,3 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
             elif name not in columns:
                 columns[str(name)] = values.values.ravel()
         yield pd.DataFrame(columns)
-
-
-def _write_netcdf(results: xr.Dataset, path: Path) -> None:
-    plain = results.drop_encoding().copy()
-    for values in plain.variables.values():
-        # CF wants flags to have their variable's type, which JSON does not keep.
-        for key in values.attrs.keys() & {"flag_values", "flag_masks"}:
-            values.attrs[key] = np.array(values.attrs[key], values.dtype)
-    texts = {
-        name: (c.dims, np.array(c.values.tolist(), object))
-        for name, c in plain.coords.items()
-        if c.dtype.kind == "T"
-    }
-    plain.assign_coords(texts).to_netcdf(path, engine="h5netcdf")

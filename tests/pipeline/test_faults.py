@@ -6,6 +6,7 @@ import random
 import resource
 import signal
 import subprocess
+import sys
 import time
 from contextlib import ExitStack
 
@@ -153,3 +154,42 @@ def test_a_cache_that_cannot_be_written_only_costs_a_compile(tmp_path):
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "ECOBASIN_CACHE"], str(tmp_path / "home"))
     run("run", tmp_path / "one.toml", "--out", tmp_path / "s", env=nowhere)
     assert ecobasin.open_results(tmp_path / "s").basins.mask("E4")
+
+
+# One process for all the commands, since their imports are most of their time.
+EACH_OUTPUT = """
+import json, os, sys
+from ecobasin.cli import main
+
+disk, commands = sys.argv[1], json.loads(sys.argv[2])
+for *words, name in commands:
+    with open(f"{disk}/{name}", "w") as file:
+        file.write("old")
+    sys.argv[1:] = [*words, "--out", f"{disk}/{name}"]
+    try:
+        main()
+    except SystemExit as exit:
+        print(json.dumps([exit.code, os.listdir(disk), open(f"{disk}/{name}").read()]), file=sys.stderr)
+    os.remove(f"{disk}/{name}")
+"""
+
+
+def test_no_output_is_left_half_written_on_a_full_disk(tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    require_mounts(disk)
+    ecobasin.sweep("stage-predator", grid={"a1": {"from": 1, "to": 3, "points": 500}}, store=tmp_path / "s")
+    kinds = {"export": "nc csv", "plot": "pdf svg png", "report": "html"}
+    commands = [[word, str(tmp_path / "s"), f"a.{end}"] for word in kinds for end in kinds[word].split()]
+    commands.append(["simulate", "stage-predator", "a.csv"])
+    script = 'mount -t tmpfs -o size=12k none "$1"; shift; exec "$@"'
+    done = in_own_mounts(script, disk, sys.executable, "-c", EACH_OUTPUT, disk, json.dumps(commands))
+    expected = [
+        line
+        for *_, name in commands
+        for line in (
+            f"error: {disk}/{name}: cannot be written: the disk or your quota is full",
+            json.dumps([1, [name], "old"]),
+        )
+    ]
+    assert [line for line in done.stderr.splitlines() if not line.startswith("ends in")] == expected
+    assert done.returncode == 0
