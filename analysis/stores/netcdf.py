@@ -1,6 +1,7 @@
 """Results as a NetCDF-4 file that follows the CF conventions."""
 
 import io
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,15 +20,23 @@ _CONVENTIONS = "CF-1.11"
 
 def write_netcdf(results: xr.Dataset, path: Path) -> None:
     described = _described(results)
+    # Ctrl-C reaches only the main thread, so from this one it cannot break into a call from HDF5.
+    with _FaultlessFile(path, "w+") as file, ThreadPoolExecutor(1) as thread:
+        try:
+            thread.submit(_write, described, file).result()
+        finally:
+            file.abandon()
+
+
+def _write(described: xr.Dataset, file: "_FaultlessFile") -> None:
     encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in described.coords}
     if "variable" in described.coords:
         # In CF, only numbers may form a one-dimensional array that is named for its dimension.
         encoding["variable"] = {"dtype": "S1"}
-    with _FaultlessFile(path, "w+") as file:
-        # One chunk at a time, so that no thread is still writing when an error closes the file.
-        with dask.config.set(scheduler="synchronous"), Callback(pretask=lambda *_: file.raise_failure()):
-            described.to_netcdf(file, engine="h5netcdf", encoding=encoding)
-        file.raise_failure()
+    # One chunk at a time, so that no thread is still writing when an error closes the file.
+    with dask.config.set(scheduler="synchronous"), Callback(pretask=lambda *_: file.raise_failure()):
+        described.to_netcdf(file, engine="h5netcdf", encoding=encoding)
+    file.raise_failure()
 
 
 def _described(results: xr.Dataset) -> xr.Dataset:
@@ -69,6 +78,9 @@ class _FaultlessFile(io.FileIO):
     def raise_failure(self) -> None:
         if self._failure:
             raise self._failure
+
+    def abandon(self) -> None:
+        self._failure = self._failure or InterruptedError()
 
     def write(self, content: Any) -> int:
         whole = rest = memoryview(content).cast("B")
