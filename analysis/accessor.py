@@ -391,13 +391,55 @@ class Basins:
         """
         return influence.influence(self._results, bins)
 
+    def sensitivity(self, of: str, method: str = "prcc", *, confidence: float = 0.95) -> xr.Dataset:
+        """Measure how much each sampled name moves a stored number.
+
+        Parameters
+        ----------
+        of : str
+            The number, named as `plot`'s `variable` is: "reproduction_number", "peak:I" or "mean:y", say.
+        method : "prcc" or "sobol", default "prcc"
+            Partial rank correlations, on any sample; or Sobol' indices, on one whose method is "saltelli".
+        confidence : float, default 0.95
+            The level of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            `prcc`, or `first` and `total`, along `name` and any dimension that was not sampled. Each has the
+            ends of its interval, as in `prcc_lower` and `prcc_upper`. `runs_used` and `runs_left_out` count
+            the runs. Its `.basins.plot()` draws a bar chart.
+
+        Raises
+        ------
+        InputError
+            If `of` was not stored, the sample does not suit the method, or nothing varies.
+
+        Warns
+        -----
+        UserWarning
+            If some runs have no finite value, and are left out (docs/sensitivity.md).
+
+        Examples
+        --------
+        >>> import ecobasin
+        >>> sample = {"size": 256, "ranges": {"a1": [1.5, 2], "a4": [0, 0.2]}}
+        >>> results = ecobasin.sweep("stage-predator", sample=sample)
+        >>> (results.basins.sensitivity("i").prcc > 0).values.tolist()
+        [True, False]
+        """
+        from .stores.sensitivity import sensitivity
+
+        return sensitivity(self._results, of, method, confidence)
+
     def plot(
         self, *, variable: str | None = None, thresholds: bool = False, by: str | None = None, ax: Any = None
     ) -> "Figure":
         """Draw the picture that suits the results' dimensions, as `ecobasin plot` does.
 
         One grid dimension gives a bifurcation diagram, two a map of basins, and three or four facets of
-        that map. A sample or a table gives stacked fractions. What `simulate` returns gives its time series.
+        that map. A sample or a table gives stacked fractions. What `simulate` returns gives its time series,
+        and what `sensitivity` returns a bar chart.
 
         Parameters
         ----------
@@ -434,8 +476,11 @@ class Basins:
         >>> results.basins.plot(variable="y").savefig("predator.png")
         """
         from .pictures.plotting import plot_results
+        from .pictures.sensitivity_plot import plot_sensitivity
         from .pictures.series_plot import plot_simulation
 
+        if "name" in self._results.dims and "regime" not in self._results and "of" in self._results.attrs:
+            return plot_sensitivity(self._results, ax)
         if "time" in self._results.dims and "log10" in self._results.data_vars:
             return plot_simulation(self._results, variable, ax)
         return plot_results(self._results, variable=variable, thresholds=thresholds, by=by, ax=ax)

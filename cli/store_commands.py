@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -139,6 +139,40 @@ def influence(results: "xr.Dataset", as_json: bool) -> None:
         show_table(
             ("name", "influence"), ((row["name"], f"{row['influence']:.3f}") for row in rows), right=(1,)
         )
+
+
+@click.command()
+@_reads_store
+@click.option("--of", required=True, metavar="NAME", help="A stored number, such as period or peak:I.")
+@click.option("--method", type=click.Choice(["prcc", "sobol"]), default="prcc", show_default=True)
+@click.option("--confidence", default=0.95, show_default=True, help="Of the intervals.")
+@click.option("--out", "-o", type=PATH, help="Also draw them, to a .png, .svg or .pdf file.")
+@as_json
+def sensitivity(
+    results: "xr.Dataset", of: str, method: str, confidence: float, out: Path | None, as_json: bool
+) -> None:
+    """Measure how much each sampled name moves a stored number."""
+    found = results.basins.sensitivity(of, method, confidence=confidence)
+    if out:
+        from ..analysis.pictures.style import save
+
+        save(found.basins.plot(), out)
+    along = [*(str(name) for name in found.dims if name != "name"), "name"]
+    rows = found.to_dataframe(along).reset_index().to_dict("records")
+    if as_json:
+        show_json(rows)
+        return
+    indices = ["prcc"] if method == "prcc" else ["first", "total"]
+
+    def cells(row: dict[Any, Any]) -> Iterator[str]:
+        yield from (row[name] if isinstance(row[name], str) else f"{row[name]:.6g}" for name in along)
+        for index in indices:
+            yield from (f"{row[index]:.3f}", f"{row[index + '_lower']:.3f} to {row[index + '_upper']:.3f}")
+
+    header = [*along, *(title for index in indices for title in (index, f"{confidence:.4g} interval"))]
+    show_table(header, ([*cells(row)] for row in rows), right=range(len(along), len(header)))
+    if out:
+        show(f"wrote {out}")
 
 
 @click.command()

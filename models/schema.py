@@ -65,6 +65,7 @@ def _count_or_labels(given: Any) -> int | list[str]:
 
 
 Number = Annotated[float, BeforeValidator(_worked_out), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, BeforeValidator(_no_truth_value)]
 Formula = Annotated[str, BeforeValidator(_as_text)]
 Over = Annotated[list[str], BeforeValidator(_listed)]

@@ -47,7 +47,8 @@ def sweep(
         ("linear" or "log").
     sample : dict, optional
         The dimension `sample`. Its keys are `size`; `ranges`, which gives each name `[low, high]` or a dict
-        of `from`, `to` and `scale`; `method` ("sobol", the default, "random" or "latin"); and `seed` (0).
+        of `from`, `to` and `scale`; `method` ("sobol", the default, "random", "latin" or "saltelli"); and
+        `seed` (0). A range may also be a distribution (docs/sweep-file.md).
     table : path, DataFrame or dict, optional
         The dimension `row`: a CSV or Excel file, a DataFrame or a dict of columns, with a column for each
         varied name. `{"file": path, "sheet": name}` chooses a workbook's sheet.

@@ -16,8 +16,11 @@ _SOBOL_GROUP = 512
 def unit_points(sample: Sample, start: int, stop: int) -> list[NDArray[np.float64]]:
     """An array for each dimension."""
     dimensions = len(sample.ranges)
+    bits = 30 if sample.size <= 2**30 else 52
     if sample.method == "sobol":
-        return _sobol(dimensions, sample.seed, 30 if sample.size <= 2**30 else 52, start, stop)
+        return _sobol(dimensions, sample.seed, bits, start, stop)
+    if sample.method == "saltelli":
+        return _saltelli(dimensions, sample.seed, bits, start, stop)
     stream = np.random.PCG64(sample.seed)
     stream.advance(start * dimensions)
     # NumPy promises to keep a bit generator's stream, but not what Generator makes of it.
@@ -46,6 +49,17 @@ def _sobol(dimensions: int, seed: int, bits: int, start: int, stop: int) -> list
     # Once one large array has been freed, glibc lets every thread keep twice as much unused memory.
     words = ((high[k, :, None] ^ shift[k] ^ low[k]).ravel() for k in range(dimensions))
     return [row[start - first : stop - first] * 2.0**-bits for row in words]
+
+
+def _saltelli(dimensions: int, seed: int, bits: int, start: int, stop: int) -> list[NDArray[np.float64]]:
+    """For each pair of Sobol' points A and B: A, then A with each dimension in turn from B, and then B."""
+    pair, place = np.divmod(np.arange(start, stop), dimensions + 2)
+    first = start // (dimensions + 2)
+    points, pair = _sobol(2 * dimensions, seed, bits, first, -(-stop // (dimensions + 2))), pair - first
+    return [
+        np.where((place == k + 1) | (place > dimensions), points[dimensions + k][pair], points[k][pair])
+        for k in range(dimensions)
+    ]
 
 
 def _permuted(index: Words, size: int, keys: NDArray[Any]) -> Words:

@@ -6,15 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..kernels.settings import Settings
 from ..models import limits
 from ..models.errors import quoted, suggestion
-from ..models.schema import Count, Number, Section
+from ..models.schema import Count, Number, Positive, Section
+from .distributions import Distribution
 from .variables import VARIABLES
-
-Positive = Annotated[Number, Field(gt=0)]
 
 
 class Range(Section):
@@ -60,11 +59,21 @@ class GridRange(Range):
     points: Annotated[Count, Field(ge=1)]
 
 
+def _range_or_distribution(given: Any) -> Range | Distribution:
+    is_distribution = isinstance(given, Mapping) and "distribution" in given
+    return (Distribution if is_distribution else Range).model_validate(given)
+
+
 class Sample(Section):
     size: Annotated[Count, Field(ge=1)]
-    method: Literal["sobol", "random", "latin"] = "sobol"
+    method: Literal["sobol", "random", "latin", "saltelli"] = "sobol"
     seed: Annotated[Count, Field(ge=0)] = 0
-    ranges: Annotated[dict[str, Range], Field(min_length=1)]
+    ranges: Annotated[dict[str, Annotated[Any, BeforeValidator(_range_or_distribution)]], Field(min_length=1)]
+
+    @property
+    def runs(self) -> int:
+        """Saltelli's design has two runs for each base point, and one more for each name."""
+        return self.size * (len(self.ranges) + 2 if self.method == "saltelli" else 1)
 
 
 class TableFile(Section):

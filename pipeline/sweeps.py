@@ -49,9 +49,8 @@ class Sweep:
             name: axis.points if isinstance(axis, GridRange) else len(axis)
             for name, axis in self.grid.items()
         }
-        return sizes | {
-            name: part.size for name, part in (("sample", self.sample), ("row", self.table)) if part
-        }
+        sizes |= {"sample": self.sample.runs} if self.sample else {}
+        return sizes | ({"row": self.table.size} if self.table else {})
 
     @cached_property
     def varied(self) -> dict[str, str]:

@@ -33,7 +33,9 @@ class Indexed:
             key: np.reshape(columns, [self.size] * rank).tolist(),
         }
 
-    def parameter(self, name: str, rank: int, low: float, high: float, density: int = 0, time: int = -1, zero: float = 0) -> None:
+    def parameter(
+        self, name: str, rank: int, low: float, high: float, density: int = 0, time: int = -1, zero: float = 0
+    ) -> None:
         self._add("parameters", "value", name, rank, low, high, density, time, zero=zero)
 
     def state(self, name: str, rank: int, low: float, high: float, equation: str, zero: float = 0) -> None:

@@ -19,7 +19,7 @@ def is_log(results: xr.Dataset, name: str) -> bool:
     settings = settings_of(results)
     axis = settings.get("grid", {}).get(name) or settings.get("sample", {}).get("ranges", {}).get(name)
     if isinstance(axis, dict):
-        return axis["scale"] == "log" and axis["from"] > 0
+        return axis.get("distribution") == "lognormal" or (axis.get("scale") == "log" and axis["from"] > 0)
     return (
         isinstance(axis, list)
         and len(axis) > 3

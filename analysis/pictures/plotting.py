@@ -6,37 +6,23 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...kernels.settings import Regime
-from ...models.errors import InputError, quoted, suggestion
-from ...models.names import declared_as
-from ...pipeline.variables import VARIABLES
+from ...models.errors import InputError
 from ..stores.influence import influence
 from ..stores.labels import with_labels
 from ..stores.outcomes import (
-    code_of,
     grid_dimensions,
     lacking,
     model_of,
-    needed,
-    outcome_codes,
-    outcomes_of,
     sampled_dimensions,
     thinned,
-    total,
     varied_names,
 )
+from ..stores.quantities import quantity
 from . import maps, profiles
 from .axes import in_order
-from .style import axis_label, paper_style, words
+from .style import paper_style, words
 
 _MOST_DOTS, _MOST_ROWS_NAMED = 50_000, 50
-_SHORT_LABELS = {
-    "exponent": "exponent",
-    "period": "period",
-    "trough": "log10 of the lowest survivor",
-    "multiplier": "Floquet multiplier",
-    "reproduction_number": "basic reproduction number",
-}
-_OF_A_STATE = {"invasion": "invasion rate of", "peak": "peak of", "peak_time": "time of the peak of"}
 
 
 @paper_style
@@ -88,12 +74,12 @@ def _plot_variable(results: xr.Dataset, variable: str, ax: Any) -> Figure:
             :2
         ]
         results = results.isel({name: slice(int(_MOST_DOTS ** (1 / len(sampled)))) for name in sampled})
-        values, label = _values(results, variable)
+        values, label = _labelled_values(results, variable)
         if len(names) == 2:
             return profiles.scatter_map(results, values, label, names[0], names[1], ax)
         return profiles.line_plot(results, values, label, names[0], ax)
     results = maps.fit_for_drawing(results) if len(grid) > 1 else thinned(results, {grid[0]: _MOST_DOTS})
-    values, label = _values(results, variable)
+    values, label = _labelled_values(results, variable)
     if sampled:
         values, label = values.mean(sampled).rename(None), f"{label}, mean over the sample"
     return (
@@ -105,40 +91,6 @@ def _plot_variable(results: xr.Dataset, variable: str, ax: Any) -> Figure:
     )
 
 
-def _values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
-    """A result variable, a state (alone or as in `low:x`), or a basin's share."""
-    model, (kind, _, state) = model_of(results), variable.rpartition(":")
-    figures = [
-        name
-        for name, entry in VARIABLES.items()
-        if not entry.by_state and entry.dtype in ("float64", "int64")
-    ]
-    basins = [outcome.name for outcome in outcomes_of(model)]
-    state = declared_as(state, model.states) or state
-    if state in model.shapes and model.is_state(state) and kind in ("low", "high", *_OF_A_STATE):
-        example = f"{kind}:{model.declared[state][0]}"
-        raise InputError(f"{kind} is kept for each element, and does not add up; name one, as in {example}")
-    if model.is_state(state) and kind in ("", "state", "low", "high", "mean", *_OF_A_STATE):
-        label = f"{_OF_A_STATE.get(kind, kind)} {axis_label(model, state, start=False)}".strip()
-        return total(needed(results, kind or "state"), model.elements(state)), label
-    if variable in model.shapes and results.data_vars.keys() >= {*model.elements(variable)}:
-        parts = results[model.elements(variable)].to_dataarray("__element")
-        return parts.sum("__element", skipna=False), words(f"total {variable}")
-    if variable in model.expressions and variable in results.data_vars and variable not in VARIABLES:
-        return results[variable], words(variable)
-    # A model may have a basin called `multiplier`.
-    if variable in figures and (variable in results.data_vars or variable not in basins):
-        return needed(results, variable), _SHORT_LABELS.get(variable, VARIABLES[variable].meaning)
-    if variable in basins:
-        return (outcome_codes(results) == code_of(model, variable)).astype(float), words(
-            f"share of {variable}"
-        )
-    if variable in VARIABLES and VARIABLES[variable].by_state:
-        example = f"{variable}:{next(iter(model.states))}"
-        raise InputError(f"{variable} has a value for each state; name one, as in {example}")
-    if variable in model.expressions:
-        raise InputError(
-            f"the store has no variable {quoted(variable)}; add it to [output] expressions and run again"
-        )
-    hint = suggestion(variable, [*figures, *model.expressions, *model.declared, *model.states, *basins])
-    raise InputError(f"there is no variable {quoted(variable)} to draw{hint}")
+def _labelled_values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
+    values, label = quantity(results, variable)
+    return values, words(label)

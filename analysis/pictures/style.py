@@ -20,6 +20,7 @@ from ...models.model import Model
 from ...models.names import by_declared_name, declared_as
 from ..files import replacing
 from ..stores.outcomes import Labelling, Outcome
+from ..stores.quantities import title_of
 
 # Okabe and Ito's colours, then Paul Tol's muted ones: both hold up under colour blindness.
 _BASIN_COLOURS = (
@@ -133,11 +134,7 @@ def words(text: str, width: int = 60) -> str:
 
 
 def axis_label(model: Model, name: str, width: int = 60, *, start: bool = True) -> str:
-    entry = model.entries[name]
-    head = name
-    if model.is_state(name):
-        head = f"initial {name}" if start else f"total {name}" if name in model.shapes else name
-    return words(f"{head}: {entry.description}" if entry.description else head, width)
+    return words(title_of(model, name, start=start), width)
 
 
 def colours(labels: Labelling, present: Iterable[int]) -> dict[int, str]:

@@ -60,7 +60,7 @@ def sample_probe(sweep: Sweep) -> list[float]:
         return []
     return [
         float(column[0])
-        for column in sweep.sample_values(slice(sweep.sample.size - 1, sweep.sample.size)).values()
+        for column in sweep.sample_values(slice(sweep.sample.runs - 1, sweep.sample.runs)).values()
     ]
 
 
