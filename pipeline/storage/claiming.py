@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from functools import partial
 
 from ...models.errors import InputError, in_callers_words
@@ -27,6 +28,7 @@ def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool =
         folder.check_room(expected_bytes(sweep))
         folder.create(partial(build_store, sweep), replace=occupied)
     store = Store(path)
+    sweep = _as_it_was_begun(sweep, store.sweep)
     if differs := difference(store.sweep, sweep):
         overwriting = in_callers_words(command="--overwrite", python="overwrite=True")
         raise InputError(
@@ -45,6 +47,15 @@ def claim_store(path: str | os.PathLike[str], sweep: Sweep, *, overwrite: bool =
             stacklevel=2,
         )
     return store
+
+
+def _as_it_was_begun(sweep: Sweep, stored: Sweep) -> Sweep:
+    """The first releases kept some columns of a table in another form. Their stores go on in that form."""
+    if not (sweep.rows and sweep.table and stored.table) or sweep.table == stored.table:
+        return sweep
+    rows = sweep.rows.as_first_released()
+    table = replace(sweep.table, carried=rows.carried, digest=rows.digest)
+    return replace(sweep, rows=rows, table=table) if table == stored.table else sweep
 
 
 def expected_bytes(sweep: Sweep) -> int:
