@@ -8,6 +8,7 @@ import xarray as xr
 from .stores import fractions, influence, outcomes, summary, views
 from .stores.entropy import entropy
 from .stores.labels import labelled
+from .stores.restoring import restored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 class Basins:
     """Questions to ask of a sweep's results, as `results.basins`.
 
-    It is on every Dataset from `sweep` or `open_results`, and survives `sel` and `isel`. Masks, fractions
-    and relabelling stay lazy; `summary`, `influence` and `plot` read chunk by chunk.
+    It is on every Dataset from `sweep` or `open_results`, and survives xarray's verbs: runs that `where`
+    masks count as absent. Masks, fractions and relabelling stay lazy; the others read chunk by chunk.
 
     Examples
     --------
@@ -29,7 +30,11 @@ class Basins:
     """
 
     def __init__(self, results: xr.Dataset) -> None:
-        self._results = results
+        self._given = results
+
+    @property
+    def _results(self) -> xr.Dataset:
+        return restored(self._given)
 
     def mask(self, *names: str) -> xr.DataArray:
         """Mark the runs that end in any of these basins.
@@ -57,8 +62,9 @@ class Basins:
         >>> results.basins.mask("E3", "E5").values.tolist()
         [True, True, False]
         """
-        model = outcomes.model_of(self._results)
-        return outcomes.outcome_codes(self._results).isin([outcomes.code_of(model, name) for name in names])
+        results = self._results
+        codes = [outcomes.code_of(outcomes.model_of(results), name) for name in names]
+        return outcomes.outcome_codes(results).isin(codes) & outcomes.is_present(results)
 
     def survives(self, state: str) -> xr.DataArray:
         """Mark the runs in which a state is known to survive.
@@ -445,7 +451,8 @@ class Basins:
         ----------
         variable : str, optional
             Draw this in place of the basins: "exponent", "period", "trough", "multiplier", "time" or
-            "steps"; a state, as in "y", "low:y" or "invasion:y"; or a basin's name, for its share.
+            "steps"; a state, as in "y", "low:y" or "invasion:y"; a basin's name, for its share; or a
+            variable of your own.
         thresholds : bool, default False
             Add the curves from `ecobasin.thresholds` to a map of basins.
         by : "basin" or "attractor", optional
@@ -479,8 +486,8 @@ class Basins:
         from .pictures.sensitivity_plot import plot_sensitivity
         from .pictures.series_plot import plot_simulation
 
-        if "name" in self._results.dims and "regime" not in self._results and "of" in self._results.attrs:
-            return plot_sensitivity(self._results, ax)
-        if "time" in self._results.dims and "log10" in self._results.data_vars:
-            return plot_simulation(self._results, variable, ax)
+        if "name" in self._given.dims and "regime" not in self._given and "of" in self._given.attrs:
+            return plot_sensitivity(self._given, ax)
+        if "time" in self._given.dims and "log10" in self._given.data_vars:
+            return plot_simulation(self._given, variable, ax)
         return plot_results(self._results, variable=variable, thresholds=thresholds, by=by, ax=ax)

@@ -26,17 +26,17 @@ def _reads_store(command: Callable[..., None]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def wrapper(store: str, select: tuple[str, ...], extinction: float | None, **options: Any) -> None:
-        from ..analysis.stores import views
+        from ..analysis.stores.restoring import restored
         from ..pipeline.storage.results import read_results
 
         choices = pairs("--select", select)
         try:
-            results = read_results(store, choices, survey=not choices)
+            results = restored(read_results(store, choices, survey=not choices))
             if extinction is not None:
-                dipped = int(views.dipped_below(results, extinction).sum())
+                dipped = int(results.basins.dipped_below(extinction).sum())
                 if dipped:
                     warnings.warn(f"in {dipped:,} runs a survivor passed below {extinction:g}", stacklevel=1)
-                results = views.relabel(results, extinction)
+                results = restored(results.basins.relabel(extinction))
             command(results, **options)
         except (ValueError, RuntimeError) as error:
             if isinstance(error, InputError | RunError) or not any(

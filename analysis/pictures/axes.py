@@ -6,6 +6,25 @@ import numpy as np
 import xarray as xr
 
 from ..stores.outcomes import grid_dimensions, settings_of
+from .style import words
+
+_NAMES = "__names"
+
+
+def shown_value(coordinate: xr.DataArray) -> str:
+    return (
+        coordinate.attrs[_NAMES][int(coordinate)]
+        if _NAMES in coordinate.attrs
+        else f"{coordinate.item():.4g}"
+    )
+
+
+def scale_axis(axes: Any, which: str, results: xr.Dataset, name: str) -> None:
+    """Make the axis "x" or "y" linear or logarithmic, or give it a tick for each entry of text."""
+    axes.set(**{f"{which}scale": "log" if is_log(results, name) else "linear"})
+    if _NAMES in results[name].attrs:
+        names = [words(shown_value(place), 16) for place in results[name]]
+        axes.set(**{f"{which}ticks": results[name].values, f"{which}ticklabels": names})
 
 
 def plane_first(results: xr.Dataset) -> list[str]:
@@ -29,10 +48,13 @@ def is_log(results: xr.Dataset, name: str) -> bool:
 
 
 def in_order(results: xr.Dataset) -> xr.Dataset:
-    """A list of grid values may be in any order, and may repeat one or hold a NaN."""
+    """A list of grid values may be in any order, and may repeat one or hold a NaN. Text gets places."""
     for name in grid_dimensions(results):
         values = results[name].values
-        if not (np.diff(values) > 0).all():
+        if values.dtype.kind not in "fiu" or name not in results.coords:
+            places = name, np.arange(len(values)), {_NAMES: [str(value) for value in values.tolist()]}
+            results = results.drop_indexes(name, errors="ignore").assign_coords({name: places})
+        elif not (np.diff(values) > 0).all():
             distinct, first = np.unique(values, return_index=True)
             results = results.isel({name: first[np.isfinite(distinct)]})
     return results

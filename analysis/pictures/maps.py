@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from ...models.errors import InputError
+from ...models.errors import InputError, in_callers_words
 from ..stores.fractions import basins_reached, outcome_counts
 from ..stores.labels import labels_of
 from ..stores.outcomes import grid_dimensions, model_of, sampled_dimensions, thinned, value_of
-from .axes import cell_edges, is_log, plane_first
+from ..stores.reruns import check_fixed_values
+from .axes import cell_edges, is_log, plane_first, scale_axis, shown_value
 from .periods import Scale, draw_periods, period_scale, with_textures
 from .style import (
     Canvas,
@@ -44,7 +45,8 @@ def fit_for_drawing(results: xr.Dataset) -> xr.Dataset:
     x, y, *further = plane_first(results)
     if len(further) > 2:
         raise InputError(
-            f"a picture has room for four dimensions; fix {' or '.join(further)} with --select NAME=VALUE"
+            f"a picture has room for four dimensions; fix {' or '.join(further)} with "
+            + in_callers_words(command="--select NAME=VALUE", python="sel(NAME=VALUE)")
         )
     pixels = _MOST_PIXELS // (3 if further or sampled_dimensions(results) else 1)
     return thinned(
@@ -72,11 +74,9 @@ def _panels(
     def each() -> Iterator[tuple[Any, xr.Dataset]]:
         for axes, place in zip(canvas.panels, places, strict=True):
             panel = layers.isel(dict(zip(further, place, strict=True))).transpose(y, x)
-            axes.set(
-                xscale="log" if is_log(results, x) else "linear",
-                yscale="log" if is_log(results, y) else "linear",
-            )
-            axes.set_title(words(", ".join(f"{name} = {float(panel[name]):.4g}" for name in further)))
+            scale_axis(axes, "x", results, x)
+            scale_axis(axes, "y", results, y)
+            axes.set_title(words(", ".join(f"{name} = {shown_value(panel[name])}" for name in further)))
             axes.spines[:].set_visible(True)
             yield axes, panel
 
@@ -90,7 +90,10 @@ def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
     if sampled_dimensions(results):
         counts = outcome_counts(results, labels)
         layers = xr.Dataset(
-            {"code": counts.argmax("outcome"), "several": basins_reached(counts) > 1}
+            {
+                "code": counts.argmax("outcome").where(counts.any("outcome"), -1),
+                "several": basins_reached(counts) > 1,
+            }
         ).compute()
         layers["code"] = layers["code"].copy(data=counts["code"].values[layers["code"].values])
         textures = {
@@ -184,6 +187,10 @@ def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:
     from ..dynamics.thresholds import thresholds
 
     model, names = model_of(plane), grid_dimensions(plane)
+    for name in names:
+        if name not in model.entries:
+            raise InputError(f"thresholds are drawn over two parameters, and {name} is not in {model.name}")
+    check_fixed_values(plane)
     drawn = model.spread(dict.fromkeys(names))
     fixed = {name: value_of(plane, name) for name in model.parameters if name not in drawn}
     if any(np.ndim(value) for value in fixed.values()):

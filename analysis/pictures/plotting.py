@@ -5,10 +5,9 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ...kernels.settings import Regime
 from ...models.errors import InputError
 from ..stores.influence import influence
-from ..stores.labels import with_labels
+from ..stores.labels import is_partial, with_labels
 from ..stores.outcomes import (
     grid_dimensions,
     lacking,
@@ -33,7 +32,7 @@ def plot_results(
         variable, by = None, variable
     shown, is_state = drawable(results), model_of(results).is_state(str(variable))
     grid, sampled = grid_dimensions(shown), sampled_dimensions(shown)
-    if not varied_names(shown):
+    if not (varied_names(shown) or grid):
         raise InputError(
             "nothing varies here, so there is no map to draw; `ecobasin simulate` draws a single run"
         )
@@ -45,7 +44,7 @@ def plot_results(
         figure = profiles.bifurcation_diagram(drawable(with_labels(results, by)), ax, variable)
     else:
         figure = _plot_variable(shown, str(variable), ax)
-    if ax is None and (shown["regime"] == Regime.pending.value).any():
+    if ax is None and is_partial(shown):
         figure.suptitle("partial: some runs are still pending")
     return figure
 

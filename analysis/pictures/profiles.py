@@ -18,7 +18,7 @@ from ..stores.influence import influence
 from ..stores.labels import labels_of
 from ..stores.outcomes import grid_dimensions, lacking, model_of, thinned, total, varied_names
 from ..stores.reruns import MOVING, with_ranges
-from .axes import cell_edges, is_log
+from .axes import cell_edges, is_log, scale_axis
 from .style import (
     HATCHES,
     LINE_COLOURS,
@@ -43,7 +43,7 @@ def bifurcation_diagram(results: xr.Dataset, ax: Any, state: str | None = None) 
     """A strip of outcomes, and under it each state's equilibrium, or its range on other attractors."""
     model, (name,) = model_of(results), grid_dimensions(results)
     results = thinned(results, {name: _MOST_POINTS}).compute()
-    states = shown_states(model.states, state, ax) if "state" in results else {}
+    states = shown_states(results["variable"].values.tolist(), state, ax) if "state" in results else {}
     labels, regime, along = labels_of(results), results["regime"].values, results[name].values
     codes, edges, moving = labels.codes.values, cell_edges(results, name), np.isin(regime, MOVING)
     palette = colours(labels, np.unique(codes))
@@ -55,7 +55,8 @@ def bifurcation_diagram(results: xr.Dataset, ax: Any, state: str | None = None) 
         strip = strip.inset_axes([0, 1.04, 1, 0.08 if len(states) == 1 else 0.2], sharex=strip)
         strip.tick_params(bottom=False, labelbottom=False, which="both")
     draw_codes(strip, (edges, [0, 1]), codes[None], palette)
-    strip.set(yticks=[], xscale="log" if is_log(results, name) else "linear")
+    strip.set(yticks=[])
+    scale_axis(canvas.panels[0], "x", results, name)
     strip.spines[:].set_visible(True)
     more: list[Any] = []
     for kind, hatch in HATCHES.items():
@@ -123,8 +124,9 @@ def row_chart(results: xr.Dataset, ax: Any) -> Figure:
     labels, room = labels_of(results), None if ax is None else len(given_axes(ax)) - 1
     codes, states = (
         labels.codes.values,
-        list(shown_states(model.states, None, None))[:room] * ("state" in results),
+        shown_states(results["variable"].values.tolist(), None, None) if "state" in results else {},
     )
+    states = dict(list(states.items())[:room])
     palette, rows = colours(labels, np.unique(codes)), np.arange(len(codes))
     size, widths = (4.6 + 1.2 * len(states), 1.3 + 0.25 * len(rows)), [1] + [5] * len(states)
     canvas = Canvas(ax, size, 1, len(widths), sharey=True, width_ratios=widths)
@@ -142,7 +144,7 @@ def row_chart(results: xr.Dataset, ax: Any) -> Figure:
     resting, inks = results["regime"].values == Regime.equilibrium, [ink(shade) for shade in shades]
     for axes, state in zip(panels, states, strict=True):
         stored = {"state", "low", "high", "mean"} & results.data_vars.keys()
-        here = {name: total(results[name], model.declared[state]) for name in stored}
+        here = {name: total(results[name], states[state]) for name in stored}
         axes.scatter(
             here["state"].where(resting, here.get("mean", np.nan)),
             rows,
@@ -169,11 +171,8 @@ def line_plot(
     )
     if level is not None:
         axes.axhline(level, color="black", linewidth=1, linestyle="--")
-    axes.set(
-        xlabel=axis_label(model_of(results), name),
-        ylabel=label,
-        xscale="log" if is_log(results, name) else "linear",
-    )
+    axes.set(xlabel=axis_label(model_of(results), name), ylabel=label)
+    scale_axis(axes, "x", results, name)
     return canvas.figure
 
 
@@ -230,7 +229,7 @@ def _stacks(results: xr.Dataset, panels: list[tuple[str, Any, xr.DataArray, str]
         axes.set(
             xlabel=axis_label(model, name, 28 if len(panels) > 1 else 60), ylim=(0, 1), title=words(title)
         )
-        axes.set_xscale("log" if is_log(results, name) else "linear")
+        scale_axis(axes, "x", results, name)
         axes.margins(x=0)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         if not canvas.is_own or axes.get_subplotspec().is_first_col():

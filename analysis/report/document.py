@@ -30,6 +30,7 @@ from ..stores.outcomes import (
     value_of,
     varied_names,
 )
+from ..stores.reruns import check_fixed_values
 from ..stores.summary import summarise
 from ..stores.typical import typical_runs
 from .map_cells import explorable_map
@@ -110,7 +111,8 @@ def _embedded(figure: Figure) -> str:
 
 def _typical_series(results: xr.Dataset) -> list[dict[str, str]]:
     model, series = model_of(results), []
-    extinction = settings_of(results)["solver"]["extinction"]
+    extinction = settings_of(results).get("solver", {}).get("extinction", 0.0)
+    check_fixed_values(results)
     for outcome, regime, values in typical_runs(results, _MOST_SERIES):
         parameters = {name: values[name] for name in model.parameters}
         initial = {name: values[name] for name in model.states}

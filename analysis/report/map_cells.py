@@ -38,7 +38,7 @@ def explorable_map(results: xr.Dataset) -> dict[str, Any]:
         "axes": [
             {
                 "name": name,
-                "description": model.entries[name].description,
+                "description": model.entries[name].description if name in model.entries else "",
                 "values": values.tolist(),
                 "log": bool(is_log(results, name)),
             }

@@ -15,7 +15,7 @@ from ...models.errors import InputError
 from ...pipeline.layout import Layout
 from ..files import replacing
 from .netcdf import write_netcdf
-from .outcomes import NO_ANSWER, model_of, outcome_codes
+from .outcomes import ABSENT, NO_ANSWER, model_of, outcome_codes
 
 _DOUBLES_A_ROW = 128
 
@@ -25,7 +25,7 @@ def export(results: xr.Dataset, path: Path) -> None:
         raise InputError(f"{path}: an export's name must end in .csv or .nc")
     with replacing(path) as draft:
         if path.suffix.lower() == ".nc":
-            write_netcdf(results, draft)
+            write_netcdf(results.drop_vars(ABSENT, errors="ignore"), draft)
         else:
             with draft.open("w", newline="", encoding="utf-8") as file:
                 for k, frame in enumerate(_frames(results)):
@@ -92,4 +92,5 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
                 ]
             elif name not in columns:
                 columns[str(name)] = values.values.ravel()
-        yield pd.DataFrame(columns)
+        absent = columns.pop(ABSENT, None)
+        yield pd.DataFrame(columns) if absent is None else pd.DataFrame(columns)[~absent]

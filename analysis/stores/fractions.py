@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...models.errors import InputError, quoted, suggestion
 from .labels import labelled
-from .outcomes import NO_ANSWER, Labelling, computed, histogram, sampled_dimensions
+from .outcomes import ABSENT, NO_ANSWER, Labelling, computed, histogram, is_present, sampled_dimensions
 
 _MOST_OUTCOMES_KEPT = 40
 
@@ -31,7 +31,7 @@ def outcome_counts(
     wanted = xr.DataArray(
         kept, {"outcome": [outcomes[code].name for code in kept], "code": ("outcome", kept)}, "outcome"
     )
-    return (codes == wanted).sum(dimensions)
+    return ((codes == wanted) & is_present(results)).sum(dimensions)
 
 
 def fractions(
@@ -47,11 +47,15 @@ def fractions(
         )
     count = count.drop_vars("code")
     runs = count.sum("outcome")
+    runs = runs.where(runs > 0) if ABSENT in results else runs
     # Wilson's score interval, which stays sound at shares of 0 and 1.
     z2 = NormalDist().inv_cdf(0.5 + confidence / 2) ** 2
     centre = (count + z2 / 2) / (runs + z2)
     radius = (z2 * (count * ((runs - count) / runs) + z2 / 4)) ** 0.5 / (runs + z2)
-    lower, upper = (centre - radius).where(count > 0, 0.0), (centre + radius).where(count < runs, 1.0)
+    lower, upper = (
+        (centre - radius).where(count > 0, 0 * runs),
+        (centre + radius).where(count < runs, 1 + 0 * runs),
+    )
     return xr.Dataset(
         {"count": count, "fraction": count / runs, "lower": lower, "upper": upper},
         attrs={"confidence": confidence},

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...models.errors import InputError
 from .labels import labelled
-from .outcomes import Labelling, computed, elementwise, histogram, varied_names
+from .outcomes import Labelling, computed, elementwise, histogram, is_present, varied_names
 
 _VALUES_FOR_EDGES = 1 << 17
 
@@ -20,14 +20,14 @@ _VALUES_FOR_EDGES = 1 << 17
 def binned(results: xr.Dataset, name: str, bins: int) -> tuple[xr.DataArray, NDArray[np.float64]]:
     """Each run's bin along `name`, and the bins' middle values."""
     values = results[name].reset_coords(drop=True)
-    regime, (dimension,) = results["regime"], values.dims
+    regime = results["regime"]
     if regime.chunks is not None:
-        values = xr.DataArray(values.variable.to_base_variable()).chunk(
-            {dimension: regime.chunksizes[dimension]}
-        )
+        chunks = {dimension: regime.chunksizes[dimension] for dimension in values.dims}
+        values = xr.DataArray(values.variable.to_base_variable()).chunk(chunks)
     # A Sobol sample's head is even, and every k-th point of it is not.
-    stride = 1 if dimension == "sample" else math.ceil(values.size / _VALUES_FOR_EDGES)
-    some = values[::stride][:_VALUES_FOR_EDGES].values
+    stride = math.ceil(values.size / _VALUES_FOR_EDGES)
+    head, spaced = slice(_VALUES_FOR_EDGES), slice(None, None, stride)
+    some = values.isel({along: head if along == "sample" else spaced for along in values.dims}).values
     some = some[np.isfinite(some)]
     if not len(some):
         raise InputError(f"the store has no values of {name} yet; finish its sweep first")
@@ -47,8 +47,10 @@ def influence(results: xr.Dataset, bins: int | None = None, labels: Labelling | 
     bins = bins or int(np.clip(math.sqrt(results["regime"].size) / 4, 2, 64))
     codes, outcomes = labels.codes, labels.outcomes
     indices, middles = zip(*(binned(results, name, bins) for name in names), strict=True)
-    tables = computed(*(histogram(codes + len(outcomes) * index, bins * len(outcomes)) for index in indices))
-    counts = np.reshape(tables, (len(names), bins, len(outcomes)))
+    # Masked runs go into one more bin, which is dropped.
+    cells = (codes + len(outcomes) * index.where(is_present(results), bins) for index in indices)
+    tables = computed(*(histogram(cell, (bins + 1) * len(outcomes)) for cell in cells))
+    counts = np.reshape(tables, (len(names), bins + 1, len(outcomes)))[:, :bins]
     present = np.flatnonzero(counts[0].sum(axis=0))
     with np.errstate(invalid="ignore"):
         probability = counts[..., present] / counts.sum(axis=2, keepdims=True)

@@ -1,11 +1,13 @@
 """Counting by basin or by attractor."""
 
+from dataclasses import replace
+
 import xarray as xr
 
 from ...kernels.settings import Regime
 from ...models.errors import InputError, quoted
 from .attractors import numbering
-from .outcomes import Labelling, model_of, outcome_codes, outcomes_of
+from .outcomes import ABSENT, Labelling, is_present, model_of, outcome_codes, outcomes_of
 
 _CODES = "__codes"
 """No name of a user's begins so."""
@@ -23,7 +25,14 @@ def labelled(results: xr.Dataset, by: str | None) -> Labelling:
 def with_labels(results: xr.Dataset, by: str | None) -> xr.Dataset:
     """They then go through any selection, and `labels_of` reads them back."""
     labels = labelled(results, by)
-    return results.assign({_CODES: labels.codes.assign_attrs(outcomes=labels.outcomes)})
+    *outcomes, pending = labels.outcomes
+    if ABSENT in results:
+        pending = replace(pending, legend="masked, or not yet computed" if is_partial(results) else "masked")
+    return results.assign({_CODES: labels.codes.assign_attrs(outcomes=[*outcomes, pending])})
+
+
+def is_partial(results: xr.Dataset) -> bool:
+    return bool(((results["regime"] == Regime.pending.value) & is_present(results)).any())
 
 
 def labels_of(results: xr.Dataset) -> Labelling:

@@ -17,6 +17,8 @@ from ...models.model import Model
 from ...models.names import declared_name
 
 NO_ANSWER = (Regime.unresolved, Regime.diverged, Regime.invalid, Regime.pending)
+ABSENT = "__absent"
+"""The variable that marks masked runs, if there are any. No name of a user's begins so."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +58,27 @@ class Labelling:
 
 
 def model_of(results: xr.Dataset) -> Model:
-    if "ecobasin_format" not in results.attrs:
-        raise InputError("this Dataset lacks the attributes of an ecobasin store")
+    if not {"ecobasin_format", "model"} <= results.attrs.keys():
+        raise InputError(
+            "this Dataset lacks the attributes of an ecobasin store; xarray keeps them with keep_attrs=True, "
+            'or combine_attrs="override"'
+        )
     return model_from_text(results.attrs["model"], settings_of(results)["model"])
 
 
 def settings_of(results: xr.Dataset) -> dict[str, Any]:
-    return json.loads(results.attrs["sweep"])
+    """Sweeps that were joined may have lost them."""
+    return json.loads(results.attrs.get("sweep", '{"model": "model"}'))
+
+
+def is_present(results: xr.Dataset) -> xr.DataArray:
+    """False for the runs that were masked."""
+    return ~results[ABSENT] if ABSENT in results else xr.DataArray(True)
+
+
+def check_every_state(results: xr.Dataset) -> None:
+    if "variable" in results.dims and results.sizes["variable"] < len(model_of(results).states):
+        raise InputError("this needs every state, but some were left out of `variable`")
 
 
 def lacking(results: xr.Dataset, *names: str) -> list[str]:
@@ -112,6 +128,8 @@ def value_of(results: xr.Dataset, name: str) -> Any:
 
 def total(values: xr.DataArray, elements: Sequence[str]) -> xr.DataArray:
     """Over some entries of `variable`, such as the elements of an indexed state."""
+    if missing := {*elements} - {*values["variable"].values.tolist()}:
+        raise InputError(f"{quoted(min(missing))} was left out of `variable`")
     return values.sel(variable=list(elements)).sum("variable", skipna=False)
 
 

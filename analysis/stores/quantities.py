@@ -19,8 +19,8 @@ _OF_A_STATE = {"invasion": "invasion rate of", "peak": "peak of", "peak_time": "
 
 
 def title_of(model: Model, name: str, *, start: bool = True) -> str:
-    """Of a parameter, and of a state or its `start`."""
-    head, description = name, model.entries[name].description
+    """Of a parameter, a state or its `start`, or a dimension of the user's own."""
+    head, description = name, model.entries[name].description if name in model.entries else ""
     if model.is_state(name):
         head = f"initial {name}" if start else f"total {name}" if name in model.shapes else name
     return f"{head}: {description}" if description else head
@@ -45,8 +45,13 @@ def quantity(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
     if variable in model.shapes and results.data_vars.keys() >= {*model.elements(variable)}:
         parts = results[model.elements(variable)].to_dataarray("__element")
         return parts.sum("__element", skipna=False), f"total {variable}"
-    if variable in model.expressions and variable in results.data_vars and variable not in VARIABLES:
-        return results[variable], variable
+    if variable in results.data_vars and variable not in VARIABLES:
+        values = results[variable]
+        if values.dtype.kind not in "fiub" or not {*values.dims} <= {*results["regime"].dims}:
+            raise InputError(
+                f"{quoted(variable)} must have one number for each run, but is along {values.dims}"
+            )
+        return values.astype(float).broadcast_like(results["regime"]), variable
     # A model may have a basin called `multiplier`.
     if variable in figures and (variable in results.data_vars or variable not in basins):
         return needed(results, variable), _SHORT_LABELS.get(variable, VARIABLES[variable].meaning)

@@ -1,36 +1,100 @@
-"""Running some of a store's runs again, for what it did not keep."""
+"""Running some of a store's runs again, for what it did not keep.
+
+What was not varied is known only from the results' attributes, and after `concat` or `merge` those are the
+first sweep's. So a run that is done again must end as the stored one did.
+"""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from ...kernels.settings import Regime
+from ...models.arrays import Flags, Floats
+from ...models.errors import InputError
 from ...pipeline.schema import Solver
-from .outcomes import lacking, model_of, settings_of, value_of
+from .outcomes import NO_ANSWER, lacking, model_of, settings_of, thinned, value_of
+
+if TYPE_CHECKING:
+    from ...kernels.outcomes import Outcomes
 
 MOVING = (Regime.cycle, Regime.chaos, Regime.neutral, Regime.heteroclinic)
+RELABELLED = "relabelled_below"
+"""The attribute of results whose basins are no longer the solver's."""
+
+_RUNS_CHECKED = 64
+_SAME_FIGURE, _SAME_CHAOS = 1e-3, 0.25
+"""The shares within which another CPU or version gives the same figure, and the same exponent of chaos."""
+_MOST_ODD = 0.05
+"""The share of runs that may end otherwise all the same, as beside a separatrix or after chaos."""
+
+
+def _inputs(results: xr.Dataset, chosen: Flags) -> list[Floats]:
+    """The parameters and the starts."""
+    model, sizes = model_of(results), results["regime"].sizes
+    columns = [xr.as_variable(value_of(results, x)).set_dims(sizes).values[chosen] for x in model.defaults]
+    return np.split(np.array(columns, float).T, [len(model.parameters)], axis=1)
+
+
+def _solver(results: xr.Dataset) -> Solver:
+    return Solver.model_validate(settings_of(results).get("solver", {}))
+
+
+def _run_again(results: xr.Dataset, chosen: Flags) -> tuple["Outcomes", Flags]:
+    """Also which of them end as they did. If too many do not, it is refused."""
+    from ...kernels.codegen.compiled_model import compiled_model
+    from ...kernels.solver import solve
+
+    model, (parameters, starts) = model_of(results), _inputs(results, chosen)
+    ends = solve(compiled_model(model), parameters, starts, _solver(results).settings(ranges=True))
+    regime = results["regime"].values[chosen]
+
+    def differs(name: str, found: Floats, share: float) -> Flags:
+        if name not in results.data_vars or results[name].shape[chosen.ndim :] != found.shape[1:]:
+            return np.zeros(len(found), bool)
+        stored, found = (table.reshape(len(found), -1) for table in (results[name].values[chosen], found))
+        with np.errstate(invalid="ignore"):
+            sizes = np.fmax.reduce(np.where(np.isfinite(stored), np.abs(stored), 0.0), axis=1, keepdims=True)
+            return np.asarray((np.abs(stored - found) > share * sizes).any(axis=1))
+
+    odd = (ends.regime != regime) | differs("period", ends.period, _SAME_FIGURE)
+    resting = differs("state", ends.state, _SAME_FIGURE) | differs("exponent", ends.exponent, _SAME_FIGURE)
+    odd |= resting & (regime == Regime.equilibrium)
+    if RELABELLED not in results.attrs:
+        odd |= differs("basin", model.label(ends.alive, parameters, ends.mean).astype(float), 0.0)
+    counted = ends.answered & (regime != Regime.chaos) & (ends.regime != Regime.chaos)
+    if (odd & counted).sum() > _MOST_ODD * counted.sum():
+        raise InputError(
+            "some runs must be done again, but they do not end as the stored ones did. These results seem "
+            "to join sweeps with different fixed values, and remember only the first one's. Give each sweep "
+            "what differs as a coordinate, as in results.assign_coords(m=0.5)"
+        )
+    return ends, ~odd & ~(differs("exponent", ends.exponent, _SAME_CHAOS) & (regime == Regime.chaos))
+
+
+def check_fixed_values(results: xr.Dataset) -> None:
+    """Before anything is worked out from them. Some runs from all over the results are done again."""
+    sizes = results["regime"].sizes
+    along = max(round(_RUNS_CHECKED ** (1 / max(len(sizes), 1))), 2)
+    some = thinned(results, {str(name): along for name in sizes}).compute()
+    if (answered := ~np.isin(some["regime"].values, NO_ANSWER)).any():
+        _run_again(some, answered)
 
 
 def with_ranges(results: xr.Dataset) -> xr.Dataset:
     """With `low`, `high` and `mean` for the runs that move. The results must be few, and in memory."""
     like, missing = results["regime"], lacking(results, "low", "high", "mean")
-    moving = np.isin(like.values, MOVING)
+    moving, states = np.isin(like.values, MOVING), list(model_of(results).states)
     if not (missing and moving.any()):
         return results
-    from ...kernels.codegen.compiled_model import compiled_model
-    from ...kernels.solver import solve
-
-    model = model_of(results)
-    columns = [
-        xr.as_variable(value_of(results, name)).set_dims(like.sizes).values[moving] for name in model.defaults
-    ]
-    parameters, starts = np.split(np.array(columns, float).T, [len(model.parameters)], axis=1)
-    settings = Solver.model_validate(settings_of(results)["solver"]).settings(ranges=True)
-    ends = solve(compiled_model(model), parameters, starts, settings)
-    tables = {name: np.full((*like.shape, len(model.states)), np.nan) for name in missing}
+    ends, agrees = _run_again(results, moving)
+    tables = {name: np.full((*like.shape, len(states)), np.nan) for name in missing}
     for name, table in tables.items():
-        table[moving] = ends.requested.get(name, ends.mean)
-    results = results.assign({name: ((*like.dims, "variable"), table) for name, table in tables.items()})
-    return results.assign_coords(variable=list(model.states))
+        table[moving] = np.where(agrees[:, None], ends.requested.get(name, ends.mean), np.nan)
+    dimensions = (*like.dims, "variable")
+    return results.assign(
+        {x: xr.DataArray(table, {"variable": states}, dimensions) for x, table in tables.items()}
+    )
 
 
 def why_no_reproduction_number(results: xr.Dataset) -> list[str]:
@@ -47,13 +111,9 @@ def why_no_reproduction_number(results: xr.Dataset) -> list[str]:
     for name in missing.dims:
         place = {name: int(missing.any([other for other in missing.dims if other != name]).values.argmax())}
         first, missing = first.isel(place), missing.isel(place)
-    model, settings = model_of(results), Solver.model_validate(settings_of(results)["solver"]).settings()
-    row = np.array([[float(value_of(first, name)) for name in model.defaults]])
-    parameters, starts = np.split(row, [len(model.parameters)], axis=1)
+    model, (parameters, starts) = compiled_model(model_of(results)).settled, _inputs(first, np.array(True))
     with np.errstate(all="ignore"):
-        found = reproduction(
-            compiled_model(model).settled, parameters, starts, settings, np.zeros(1, np.int64)
-        )
+        found = reproduction(model, parameters, starts, _solver(results).settings(), np.zeros(1, np.int64))
     why = (
         Obstacle(found.obstacle[0]).meaning
         or "it has one when it is run again, so the store was changed or is older"

@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 from ...kernels.settings import Regime
 from ...models.arrays import Flags, Floats
 from ...models.errors import InputError, quoted
-from .outcomes import NO_ANSWER, sampled_dimensions, settings_of, varied_names
+from .outcomes import NO_ANSWER, is_present, sampled_dimensions, settings_of, varied_names
 from .quantities import quantity
 
 Estimate = tuple[dict[str, tuple[Floats, Floats, Floats]], int]
@@ -47,7 +47,8 @@ def sensitivity(results: xr.Dataset, of: str, method: str, confidence: float) ->
     if "name" in others:
         raise InputError('the dimension "name" collides with that of the indices; rename it first')
     indices, used = zip(*map(estimate, _rows(values, others, over)), strict=True)
-    shape, runs = [values.sizes[name] for name in others], np.prod([values.sizes[name] for name in over])
+    shape = [values.sizes[name] for name in others]
+    runs = is_present(results).broadcast_like(regime).sum(over).compute()
     found = xr.Dataset(
         coords={"name": names, **{name: values[name].variable for name in others if name in values.coords}},
         attrs={"of": label, "confidence": confidence},
@@ -57,12 +58,12 @@ def sensitivity(results: xr.Dataset, of: str, method: str, confidence: float) ->
         for k, ending in enumerate(("", "_lower", "_upper")):
             found[index + ending] = (*others, "name"), table[..., k, :]
     found["runs_used"] = others, np.reshape(used, shape)
-    found["runs_left_out"] = runs - found["runs_used"]
+    found["runs_left_out"] = runs.variable - found["runs_used"]
     if left_out := int(found["runs_left_out"].max()):
         why = "share a base point with one that has" if method == "sobol" else "have"
         warnings.warn(
-            f"{'up to ' * bool(others)}{left_out:,} of {runs:,} runs are left out, as they {why} no finite "
-            f"value of {of}. The indices describe the other runs alone",
+            f"{'up to ' * bool(others)}{left_out:,} of {int(runs.max()):,} runs are left out, "
+            f"as they {why} no finite value of {of}. The indices describe the other runs alone",
             stacklevel=3,
         )
     return found.transpose("name", ...)

@@ -12,18 +12,21 @@ from ...models.basins import joined_name, meaning
 from ...models.errors import in_callers_words
 from ...pipeline.storage import notes
 from .attractors.numbering import hidden_attractors
-from .outcomes import computed, histogram, model_of, outcome_codes
+from .outcomes import computed, histogram, is_present, model_of, outcome_codes
 from .reruns import why_no_reproduction_number
 
 
 def summarise(results: xr.Dataset) -> dict[str, Any]:
-    model, runs = model_of(results), results["regime"].size
+    model = model_of(results)
     codes = outcome_codes(results) if "basin" in results else None
-    regimes, basins, touched_zero = computed(
+    absent, regimes, basins, touched_zero = computed(
+        (~is_present(results)).sum().data,
         histogram(results["regime"], len(Regime)),
         () if codes is None else histogram(codes, len(model.basins) + len(Regime)),
         (results["trough"] == -np.inf).sum().data if "trough" in results else 0,
     )
+    runs = results["regime"].size - int(absent)
+    regimes[Regime.pending] -= absent
 
     def row(name: str, count: int, words: str) -> dict[str, Any]:
         return {"name": name, "count": int(count), "share": int(count) / max(runs, 1), "meaning": words}

@@ -9,7 +9,8 @@ import xarray as xr
 from ...kernels.settings import Regime
 from ...models.basins import NO_BASIN, basin_codes
 from ...models.errors import InputError, quoted, suggestion
-from .outcomes import elementwise, model_of, needed, value_of
+from .outcomes import ABSENT, check_every_state, elementwise, is_present, model_of, needed, value_of
+from .reruns import RELABELLED, check_fixed_values
 
 
 def survives(results: xr.Dataset, state: str) -> xr.DataArray:
@@ -31,6 +32,7 @@ def dipped_below(results: xr.Dataset, level: float) -> xr.DataArray:
 
 def relabel(results: xr.Dataset, level: float) -> xr.Dataset:
     model, regime, old = model_of(results), results["regime"], needed(results, "survivors")
+    check_every_state(results)
     at_rest = regime == Regime.equilibrium.value
     resting = needed(results, "state").where(at_rest)
     lowest, mean = results.get("low", resting), results.get("mean", resting)
@@ -41,6 +43,8 @@ def relabel(results: xr.Dataset, level: float) -> xr.Dataset:
             new = new.where(~below.sel(variable=elements).all("variable"), new & ~old.dtype.type(1 << bit))
 
     names = sorted({name for basin in model.basins if basin.where for name in basin.where.names})
+    if any(name in model.parameters and name not in results.coords for name in names):
+        check_fixed_values(results)
     columns = [
         mean.sel(variable=name, drop=True) if name in model.states else value_of(results, name)
         for name in names
@@ -60,9 +64,12 @@ def relabel(results: xr.Dataset, level: float) -> xr.Dataset:
         "survivors": new.where(~unknown, 0),
         "regime": regime.where(~unknown, Regime.unresolved.value),
     }
-    return results.assign(
+    results = results.assign(
         {
             name: results[name].copy(data=values.transpose(*regime.dims).data.astype(results[name].dtype))
             for name, values in changed.items()
         }
     )
+    if ABSENT in results:
+        results = results.assign(results[list(changed)].where(is_present(results))).drop_vars(ABSENT)
+    return results.assign_attrs({RELABELLED: level})

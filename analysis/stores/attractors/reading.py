@@ -11,7 +11,17 @@ from ....models.errors import InputError, quoted
 from ....models.forms.algebra import derivative, with_steps
 from ....models.forms.conservation import conserved_totals
 from ....models.forms.counters import counters_of, without
-from ..outcomes import NO_ANSWER, computed, histogram, lacking, model_of, sampled_dimensions, value_of
+from ..outcomes import (
+    NO_ANSWER,
+    check_every_state,
+    computed,
+    grid_dimensions,
+    histogram,
+    lacking,
+    model_of,
+    sampled_dimensions,
+    value_of,
+)
 from .telling import ROUNDING, Features, figures_of
 
 RANGES = ("low", "high", "mean")
@@ -21,6 +31,10 @@ _SAME_TOTAL, _SINGULAR, _AT_REST = 1e-9, 1e-9, 1e-4
 def parameter_dimensions(results: xr.Dataset) -> list[str]:
     """Starts that change a conserved total count as parameters, since the attractors move with it."""
     model, dimensions = model_of(results), [str(name) for name in results["regime"].dims]
+    check_every_state(results)
+    for name in grid_dimensions(results):
+        if name not in model.entries:
+            raise InputError(f"attractors are numbered within one sweep; select one {name} first")
     core = without(model, counters_of(model))
     changing = {quoted(name): value_of(results, name) for name in model.parameters}
     for weights in conserved_totals(core):
