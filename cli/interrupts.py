@@ -14,6 +14,10 @@ from types import FrameType
 _SECONDS_BETWEEN_REPEATS = 0.2
 
 
+class _Signalled(KeyboardInterrupt):
+    """Once a plain KeyboardInterrupt has passed through an `exec`, Python ends by SIGINT in any case."""
+
+
 class Interrupts:
     def __init__(self) -> None:
         self.received: int | None = None
@@ -34,7 +38,7 @@ class Interrupts:
             self.received, sys.unraisablehook = number, lambda dropped: None
             # Starting a `threading.Thread` takes locks that the interrupted code may hold.
             _thread.start_new_thread(self._repeat, (number,))
-        raise KeyboardInterrupt
+        raise _Signalled
 
     def _repeat(self, number: int) -> None:
         while not self.is_over:

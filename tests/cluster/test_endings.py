@@ -26,6 +26,9 @@ def converted():
     except KeyboardInterrupt:
         raise TypeError from None
 
+def in_exec():
+    exec("terminate()")
+
 def caught():
     with contextlib.suppress(BaseException):
         terminate()
@@ -45,11 +48,11 @@ cli.main()
 """
 
 
-@pytest.mark.parametrize("way", ["ctypes.CFUNCTYPE(None)(terminate)", "caught", "converted"])
-def test_a_swallowed_signal_still_ends_the_command(way):
-    done = subprocess.run(
-        [sys.executable, "-c", SWALLOWING.format(way), "work"], capture_output=True, text=True
-    )
+@pytest.mark.parametrize("way", ["ctypes.CFUNCTYPE(None)(terminate)", "caught", "converted", "in_exec"])
+def test_a_swallowed_signal_still_ends_the_command(way, tmp_path):
+    (tmp_path / "swallowing.py").write_text(SWALLOWING.format(way))
+    command = [sys.executable, "-m", "swallowing", "work"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr.strip()) == (143, "cleaned up\n", "")
 
 
