@@ -13,9 +13,9 @@ PIECE_SECONDS = 60.0
 JOINED_SECONDS = 15.0
 """How long a task may grow by joining quick ones, whose last slow runs cost only tenths of a second."""
 _SHARE_OF_WALLTIME = 1 / 8
-"""The most for one piece. A job loses the piece that it ends in, and a piece may overrun its estimate."""
-_FEWEST_RUNS = 256
-"""In a piece, if the walltime allows. With fewer, the lanes would mostly wait for the slowest run."""
+"""For one piece. A job loses the piece that it ends in, and a piece may overrun its estimate."""
+_FEWEST_RUNS, _MOST_SHARE_OF_WALLTIME = 256, 1 / 3
+"""A piece has so many runs if they fit in that share. With fewer, the lanes would mostly wait for one."""
 _CUT_AFTER_LOSS = 8
 """A task that was lost with its worker may have been too long, and comes back so many times smaller."""
 
@@ -30,8 +30,8 @@ class Allowance(NamedTuple):
 
     def runs_at(self, rate: float) -> int:
         """For a core that solves so many runs a second."""
-        wanted = max(rate * PIECE_SECONDS, _FEWEST_RUNS)
-        return math.ceil(min(wanted, rate * self.walltime * _SHARE_OF_WALLTIME))
+        usual = rate * min(PIECE_SECONDS, self.walltime * _SHARE_OF_WALLTIME)
+        return math.ceil(max(usual, min(_FEWEST_RUNS, rate * self.walltime * _MOST_SHARE_OF_WALLTIME)))
 
 
 class Pacer:

@@ -68,7 +68,9 @@ def _measured_allowance(
 ) -> int:
     """From a pilot of runs spread over the blocks. Its results are too few to be worth keeping."""
     sweep = destination.sweep
-    if runs <= min(_MOST_RUNS_UNMEASURED, _MOST_DOUBLES_UNMEASURED / sweep.doubles_a_run):
+    is_small = runs <= min(_MOST_RUNS_UNMEASURED, _MOST_DOUBLES_UNMEASURED / sweep.doubles_a_run)
+    # Beside the start of a batch job, a pilot costs nothing.
+    if not runs or (is_small and allowance.walltime == math.inf):
         return max(runs, 1)
     regions = [destination.layout.region(block) for block in blocks[: blocks_a_task(destination)]]
     columns = inputs(destination, regions)[0]

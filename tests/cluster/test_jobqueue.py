@@ -271,7 +271,7 @@ def test_a_task_that_outlasts_its_job_is_split(submitting, tmp_path):
 
     def report(runs, threads):
         left.append(left[-1] - runs)
-        return pacer.report(Work(runs, runs, runs / 300, (), (0,) if left[-1] else ()), threads)
+        return pacer.report(Work(runs, runs, runs / 100, (), (0,) if left[-1] else ()), threads)
 
     with short_jobs(tmp_path, 4) as pool:
         pool(task, [0], 1, report, inputs_of=lambda blocks: min(pacer.allow(blocks).runs or 1000, left[-1]))
@@ -293,7 +293,7 @@ def test_a_block_of_a_slow_model_spans_several_jobs(slurm, tmp_path):
     parameters = tomllib.loads((path := ROOT / "examples/webs/e.toml").read_text())["parameters"]
     ranges = ", ".join(f"{name} = {parameter['range']}" for name, parameter in parameters.items())
     (tmp_path / "e.toml").write_text(
-        f'model = "{path}"\nsample = {{ size = 6000, ranges = {{ {ranges} }} }}\noutput.block_size = 6000'
+        f'model = "{path}"\nsample = {{ size = 3000, ranges = {{ {ranges} }} }}\noutput.block_size = 3000'
     )
     run("run", tmp_path / "e.toml", "--out", tmp_path / "local")
     config = on_loopback("slurm", tmp_path, cores=1, jobs=1, walltime='"00:00:30"')

@@ -128,7 +128,7 @@ def test_a_piece_fits_in_a_job_and_shrinks_when_it_is_lost(whole, runs_a_second,
     assert pacer.allow([0]).runs is None
     assert pacer.report(Work(100, 100, 100 / runs_a_second, (), (0,)), 1) == [0]
     runs = pacer.allow([0]).runs
-    assert (runs - 1) / runs_a_second <= min(walltime / 8, max(60, 256 / runs_a_second)) * 1.001
+    assert (runs - 1) / runs_a_second <= min(walltime / 3, max(60, 256 / runs_a_second)) * 1.001
     assert 1 <= pacer.allow([0]).runs <= math.ceil(min(runs, 750) / 8)
 
 
