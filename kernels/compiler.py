@@ -70,7 +70,7 @@ def merged(function: Callable[P, R]) -> Callable[P, R]:
     return numba.njit(inline="always", **_INTERNAL)(function)
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
+def kernel(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     """A function that Python calls. It releases the GIL, and is compiled or loaded at its first call.
 
     One that takes None for an argument is compiled apart for that.
@@ -81,11 +81,24 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         bare = any(arg is None for arg in args)
         if bare not in dispatchers:
             signature = tuple(numba.typeof(arg) for arg in args)
-            made = _cached(function, lambda **more: numba.njit(signature, nogil=True, **more), "-bare" * bare)
+            made = _cached(
+                function, lambda **more: numba.njit(signature, nogil=True, **more | options), "-bare" * bare
+            )
             dispatchers.setdefault(bare, made)
         return dispatchers[bare](*args, **kwargs)
 
     return run
+
+
+def blas_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel that calls `np.dot`, for which Numba needs its reference counts."""
+    return kernel(function, _nrt=True)
+
+
+def blas_compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """The same, for a function that only such kernels call."""
+    options: dict[str, Any] = _INTERNAL | {"_nrt": True}
+    return numba.njit(**options)(function)
 
 
 @cache

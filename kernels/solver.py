@@ -16,6 +16,10 @@ from .figures.reproduction import reproduction
 from .flow.kernel import warm_up
 from .outcomes import Outcomes
 from .settings import Settings
+from .tuning import MOST_DENSE_STATES
+
+JACOBIAN_DOUBLES = 2**24
+"""A bound on a table with a Jacobian for each run. A large model's runs are solved so many at a time."""
 
 
 @np.errstate(all="ignore")
@@ -25,6 +29,23 @@ def solve(
     """Find the fate of each row. Setting `stop[0]` from another thread raises Stopped here."""
     stop = np.zeros(1, np.int64) if stop is None else stop
     compile_beside(warm_up)
+    groups, n = list(model.by_matrices(parameters)), len(model.signed)
+    if n <= MOST_DENSE_STATES and groups[0][0] is model and len(groups) == 1:
+        return _with_fading(model, parameters, starts, settings, stop)
+    # Slow runs wait for those of later calls only if every call takes them all at once.
+    settings, most, parts = replace(settings, handover=None), max(JACOBIAN_DOUBLES // n**2, 1), []
+    for form, values, rows in groups:
+        for part in (slice(first, first + most) for first in range(0, max(len(rows), 1), most)):
+            parts.append((rows[part], _with_fading(form, values[part], starts[rows[part]], settings, stop)))
+    outcomes = parts[0][1].of(np.zeros(len(starts), np.int64))
+    for rows, own in parts:
+        outcomes.put(rows, own)
+    return outcomes
+
+
+def _with_fading(
+    model: CompiledModel, parameters: Floats, starts: Floats, settings: Settings, stop: Indices
+) -> Outcomes:
     if model.settled is model or settings.until == np.inf:
         return _solve(model.settled, parameters, starts, settings, stop)
     # A state at a given time is that of the equations as they are written, however little is left to fade.
@@ -64,9 +85,10 @@ def trajectories(
     """The states by run, time and state, with populations as natural logs. NaN after a run fails."""
     series = np.full((len(starts), len(times), starts.shape[1]), np.nan)
     settings = replace(settings, step=0.0, until=times[-1])
-    for runs in followed(model, parameters, starts, settings, np.zeros(1, np.int64)):
-        going = np.arange(len(runs.rows))
-        for index, time in enumerate(times):
-            going = runs.go_to(going, time) if time > 0 or model.model.pulses else going
-            series[runs.rows[going], index] = runs.coordinates(going)
+    for form, values, rows in model.by_matrices(parameters):
+        for runs in followed(form, values, starts[rows], settings, np.zeros(1, np.int64)):
+            going = np.arange(len(runs.rows))
+            for index, time in enumerate(times):
+                going = runs.go_to(going, time) if time > 0 or model.model.pulses else going
+                series[rows[runs.rows[going]], index] = runs.coordinates(going)
     return series

@@ -3,7 +3,7 @@
 They can move a figure within the tolerance, but they weigh no evidence.
 """
 
-MOST_DENSE_STATES = 64
+MOST_DENSE_STATES = 32
 """A model with more has a sparse Jacobian, and the proof that needs no modes."""
 
 # The vector pass
@@ -45,8 +45,11 @@ RK4_BUDGET = 32768
 
 FIRST_TRIGGER = 0.03
 """The distance at which it is first tried. From farther it fails for the weak spirals that would gain."""
-LARGE_TRIGGER = 3e-4
-"""The same for a large model, whose proof costs as much as a thousand steps. Saddles are tried sooner."""
+LIKELY_PROOF, LIKELY_DISTANCES = 0.05, (1e-6, 3e-4)
+"""A large model's proof costs as much as a thousand steps. So it waits for a distance of this many times the
+slowest rate over the fastest, within these limits. Saddles are tried sooner."""
+LARGE_WIDENING = 2.0
+"""As WIDENING, for that proof."""
 NEARER = 1.5
 """After a failure, it waits until the run is this many times nearer than its shortfall asks."""
 USUAL_SHORTFALL = 3.0

@@ -10,7 +10,6 @@ import numpy as np
 
 TIME = "__t"
 """The name of the time in a tree. No name of a user's begins so."""
-_MOST_VALUES_KEPT = 4096
 
 
 def _choose(share: Any, first: Any, second: Any) -> Any:
@@ -109,7 +108,7 @@ class Expression:
     def substitute(self, definitions: Mapping[str, "Expression"]) -> "Expression":
         if self.kind == "name":
             return definitions.get(self.name, self)
-        if self.names.isdisjoint(definitions):
+        if definitions.keys().isdisjoint(self.names):
             return self
         return Expression(self.kind, tuple(operand.substitute(definitions) for operand in self.operands))
 
@@ -118,25 +117,41 @@ class Expression:
 
 
 def evaluated(expressions: Iterable[Expression], values: Mapping[str, Any]) -> list[Any]:
-    """A part that several of them share is worked out once, unless its values would fill the memory."""
-    known: dict[int, tuple[Expression, Any]] = {}
-    with np.errstate(all="ignore"):
-        return [_value_of(expression, values, known) for expression in expressions]
+    return Program(expressions).run(values)
 
 
-def _value_of(part: Expression, values: Mapping[str, Any], known: dict[int, tuple[Expression, Any]]) -> Any:
-    """As a closure this would refer to itself, and keep the arrays in `values` until a garbage collection."""
+class Program:
+    """Expressions as a list of steps, for NumPy. Equal parts are one step, kept until last read."""
+
+    def __init__(self, expressions: Iterable[Expression]) -> None:
+        self._places: dict[bytes, int] = {}
+        self._steps: list[tuple[Expression, list[int]]] = []
+        self._results = [self._place(expression) for expression in expressions]
+        self._last_reader = {x: k for k, (_, operands) in enumerate(self._steps) for x in operands}
+        self._last_reader |= dict.fromkeys(self._results, -1)
+
+    def _place(self, part: Expression) -> int:
+        if part.digest not in self._places:
+            self._steps.append((part, [self._place(operand) for operand in part.operands]))
+            self._places[part.digest] = len(self._steps) - 1
+        return self._places[part.digest]
+
+    def run(self, values: Mapping[str, Any]) -> list[Any]:
+        known: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step, (part, operands) in enumerate(self._steps):
+                known.append(_value_of(part, [known[x] for x in operands], values))
+                for x in operands:
+                    if self._last_reader[x] == step:
+                        known[x] = None
+        return [known[x] for x in self._results]
+
+
+def _value_of(part: Expression, operands: list[Any], values: Mapping[str, Any]) -> Any:
     if part.kind == "number":
         return np.float64(part.number)
     if part.kind == "name":
         return np.asarray(values[part.name], dtype=float)
-    if id(part) in known:
-        return known[id(part)][1]
-    operands = [_value_of(operand, values, known) for operand in part.operands]
     if part.kind in _FOLDED:
-        value = reduce(_FOLDED[part.kind], operands)
-    else:
-        value = (_OTHERS if part.kind in _OTHERS else FUNCTIONS)[part.kind](*operands)
-    if np.size(value) <= _MOST_VALUES_KEPT:
-        known[id(part)] = part, value
-    return value
+        return reduce(_FOLDED[part.kind], operands)
+    return (_OTHERS if part.kind in _OTHERS else FUNCTIONS)[part.kind](*operands)

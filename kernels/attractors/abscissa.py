@@ -1,18 +1,26 @@
 """The largest real part of any eigenvalue of a large matrix, without finding all of them."""
 
-from functools import lru_cache
+import math
+from functools import cache, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.arrays import Floats
-from .algebra import dot, times
+from ...models.arrays import Flags, Floats, Indices
+from ..compiler import blas_kernel
+from .algebra import dot
+from .linear_flow import LinearFlow
 
-_FIRST_BASIS, _LARGEST_BASIS = 8, 64
-"""Arnoldi's basis doubles from the first of these sizes to the second."""
-ACCURACY = 1e-7
+_BASIS_SIZES = (8, 16, 32, 48)
+"""At which Arnoldi's method is tested for convergence."""
+_POWER = 4
+"""It works on this power of the matrix, whose leading eigenvalues are further apart."""
+ACCURACY = 1e-6
 """The relative error that a Ritz value may have, by its residual and its condition."""
 _ROUNDING = 1e-15
+_BESIDE = 1e-10
+"""The relative shift for the one step of inverse iteration that gives a left eigenvector."""
 
 
 def blocks_of(matrix: Floats) -> NDArray[np.int32]:
@@ -30,6 +38,8 @@ def _blocks(pattern: bytes, n: int) -> NDArray[np.int32]:
 
 def by_blocks(matrix: Floats) -> float:
     """By QR. Taken block by block, a chain of like stages keeps its eigenvalues exactly."""
+    if not len(matrix):
+        return -np.inf
     blocks = blocks_of(matrix)
     sizes = np.bincount(blocks)
     largest = matrix.diagonal()[sizes[blocks] == 1].max(initial=-np.inf)
@@ -38,54 +48,77 @@ def by_blocks(matrix: Floats) -> float:
     return float(largest)
 
 
-def from_exponentials(matrices: Floats, exponentials: Floats, time: Floats) -> Floats:
-    """Of each matrix A, given exp(A time), in which the fast modes have died and the slowest is largest."""
-    blocks = np.array([blocks_of(matrix) for matrix in matrices])
-    together = blocks[:, :, None] == blocks[:, None, :]
+def from_flow(matrices: Floats, flow: LinearFlow) -> Floats:
+    """Of each matrix A. In its flow's last exp(A t), the fast modes have died and the slowest is largest."""
+    blocks, time = np.array([blocks_of(matrix) for matrix in matrices]), _POWER * flow.time
+    exponentials = flow.last * (blocks[:, :, None] == blocks[:, None, :]) if blocks.any() else flow.last
     alone = np.array([np.bincount(own)[own] == 1 for own in blocks])
     known = np.where(alone, np.einsum("kii->ki", matrices), -np.inf).max(axis=1)
-    radius = _spectral_radius(exponentials * together, ~alone, np.exp(known * time))
+    radius = _spectral_radius(exponentials, ~alone, np.exp(known * time))
     found = np.maximum(known, np.log(radius) / time)
     for row in np.flatnonzero(~np.isfinite(found)):
         found[row] = by_blocks(matrices[row])
     return found
 
 
-def _spectral_radius(matrices: Floats, among: NDArray[np.bool_], least: Floats) -> Floats:
+def _spectral_radius(matrices: Floats, among: Flags, least: Floats) -> Floats:
     """By Arnoldi's method (Saad). It is zero if it is clearly under the `least`, and NaN where in doubt."""
     count, n = among.shape
-    most = min(_LARGEST_BASIS, n)
-    basis, hessenberg = np.zeros((count, most + 1, n)), np.zeros((count, most + 1, most))
-    start = np.where(among, np.random.default_rng(0).uniform(0.5, 1.5, n), 0.0)
+    sizes = sorted({min(size, n) for size in _BASIS_SIZES})
+    basis, hessenberg = np.empty((count, sizes[-1] + 1, n)), np.zeros((count, sizes[-1] + 1, sizes[-1]))
+    start = np.where(among, _start(n), 0.0)
     basis[:, 0] = start / np.sqrt(dot(start, start) + 1e-300)[:, None]
-    radius, rows, check = np.full(count, np.nan), np.arange(count), _FIRST_BASIS
-    for size in range(1, most + 1):
-        new, old = times(matrices, basis[:, size - 1]), basis[:, :size]
-        whole = np.sqrt(dot(new, new))
-        for _ in range(2):  # The second pass takes out the rounding of the first.
-            parts = np.matmul(old, new[..., None])
-            new -= np.matmul(parts.swapaxes(1, 2), old)[:, 0]
-            hessenberg[:, :size, size - 1] += parts[..., 0]
-        length = np.sqrt(dot(new, new))
-        hessenberg[:, size, size - 1] = length = np.where(length > _ROUNDING * whole, length, 0.0)
-        basis[:, size] = new / np.where(length > 0.0, length, np.inf)[:, None]
-        if size in (check, most):
-            value, error = _ritz(hessenberg[:, : size + 1, :size])
-            settled, hidden = error <= ACCURACY * value, value + error / np.sqrt(ACCURACY) < least[rows]
-            radius[rows[settled]], radius[rows[hidden]] = value[settled], 0.0
-            if not (left := ~settled & ~hidden).any():
-                break
-            rows, matrices, basis, hessenberg = (x[left] for x in (rows, matrices, basis, hessenberg))
-            check *= 2
+    radius, rows = np.full(count, np.nan), np.arange(count)
+    for before, size in pairwise([0, *sizes]):
+        _extend(matrices, rows, basis, hessenberg, before, size, np.empty((2, n)))
+        value, error = _ritz(hessenberg[rows, : size + 1, :size])
+        settled, hidden = error <= ACCURACY * value, value + error / np.sqrt(ACCURACY) < least[rows]
+        radius[rows[settled]], radius[rows[hidden]] = value[settled], 0.0
+        if not len(rows := rows[~settled & ~hidden]):
+            break
     return radius
+
+
+@cache
+def _start(n: int) -> Floats:
+    return np.random.default_rng(0).uniform(0.5, 1.5, n)
+
+
+@blas_kernel
+def _extend(
+    matrices: Floats, rows: Indices, basis: Floats, hessenberg: Floats, before: int, size: int, work: Floats
+) -> None:
+    """Arnoldi's steps from one size of basis to another. It goes on with zeros where it is invariant."""
+    new, other = work[0], work[1]
+    for run in rows:
+        for step in range(before, size):
+            for i in range(len(new)):
+                new[i] = basis[run, step, i]
+            for _ in range(_POWER):
+                np.dot(matrices[run], new, other)
+                new, other = other, new
+            whole = math.sqrt(np.dot(new, new))
+            for k in range(2 * (step + 1)):  # The second pass takes out the rounding of the first.
+                old = basis[run, k % (step + 1)]
+                part = np.dot(old, new)
+                hessenberg[run, k % (step + 1), step] += part
+                for i in range(len(new)):
+                    new[i] -= part * old[i]
+            length = math.sqrt(np.dot(new, new))
+            inverse = 1.0 / length if length > _ROUNDING * whole else 0.0
+            hessenberg[run, step + 1, step] = length
+            for i in range(len(new)):
+                basis[run, step + 1, i] = inverse * new[i]
 
 
 def _ritz(hessenberg: Floats) -> tuple[Floats, Floats]:
     """The largest modulus of any Ritz value, and an estimate of its error."""
     square, places = hessenberg[:, :-1], np.arange(len(hessenberg))
-    (values, right), (others, left) = np.linalg.eig(square), np.linalg.eig(square.swapaxes(1, 2))
+    values, right = np.linalg.eig(square)
     best = np.abs(values).argmax(axis=1)
     value, right = values[places, best].astype(complex), right[places, :, best].astype(complex)
-    left = left[places, :, np.abs(others - value[:, None]).argmin(axis=1)].astype(complex)
+    beside = (value * (1.0 + _BESIDE) + 1e-100)[:, None, None] * np.eye(square.shape[1])
+    left = np.linalg.solve(square.swapaxes(1, 2) - beside, right.conj()[..., None])[..., 0]
+    left /= np.linalg.norm(left, axis=1, keepdims=True)
     residual = np.abs(hessenberg[:, -1, -1] * right[:, -1]) + _ROUNDING * np.abs(square).max(axis=(1, 2))
     return np.abs(value), residual / np.abs((left * right).sum(axis=1))

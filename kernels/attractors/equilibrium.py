@@ -44,6 +44,8 @@ class Proofs(NamedTuple):
     separation: Floats
     """At a saddle, the run's relative distance from the separatrix; NaN where Newton's method does not
     converge, as at a fold; else infinite."""
+    closing: Floats
+    """The rate at which the run is known to close in on its equilibrium."""
 
 
 class _Work(NamedTuple):
@@ -237,5 +239,6 @@ def prove(
             save(work.search.root, lane, proofs.equilibrium, place)
             proofs.shortfall[place] = work.results[_SHORTFALL, lane]
             proofs.exponent[place] = work.results[_EXPONENT, lane]
+            proofs.closing[place] = -proofs.exponent[place]
             proofs.separation[place] = work.results[_SEPARATION, lane]
     restore_underflow(mode)

@@ -17,10 +17,12 @@ def invasion_rates(model: CompiledModel, parameters: Floats, points: Floats) -> 
     n = missing.shape[1]
     feeds = missing[:, :, None] & missing[:, None, :] & ((jacobians != 0.0) | np.eye(n, dtype=bool))
     for _ in range(int(np.ceil(np.log2(n)))):
-        feeds = np.matmul(feeds, feeds)
+        feeds = np.matmul(*[feeds.astype(np.float32)] * 2) > 0.0  # BLAS has no product of Booleans.
     rates = np.full(missing.shape, np.nan)
     for state in range(n):
-        rows = np.flatnonzero(missing[:, state])
+        rows = np.flatnonzero(missing[:, state] & np.isnan(rates[:, state]))
         if len(rows):
-            rates[rows, state] = leading_eigenvalue(jacobians[rows], feeds[rows, state])[0].real
+            rate = leading_eigenvalue(jacobians[rows], feeds[rows, state])[0].real
+            # Those that feed one another have the same block.
+            rates[rows] = np.where(feeds[rows, state] & feeds[rows, :, state], rate[:, None], rates[rows])
     return np.where(missing & (model.evaluate(parameters, points)[0] < 0.0), -np.inf, rates)

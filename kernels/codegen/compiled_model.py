@@ -15,6 +15,7 @@ from ...models.forms.angles import on_circles
 from ...models.forms.conservation import Totals, anchor_values, anchored, conserved_totals
 from ...models.forms.counters import counters_of, without
 from ...models.forms.fading import settled
+from ...models.forms.folding import folded, matrices_of
 from ...models.forms.gaps import GAP, with_gaps
 from ...models.forms.infections import thinned, without_introductions
 from ...models.forms.levels import Level, Levels
@@ -65,6 +66,7 @@ class CompiledModel:
         self._added: dict[object, Indices] = {}
         self._held: dict[tuple[bool, ...], CompiledModel] = {}
         self._with_gaps: dict[tuple[Level, ...], CompiledModel] = {}
+        self._folded: dict[frozenset[int], CompiledModel] = {frozenset(): self}
         self.signed = np.array([state.signed for state in model.states.values()])
         self.totals, self.plane_count = np.zeros((0, len(self.signed))), 0
         """Of a model from `holding`: the weights of its planes, and then those of its conserved totals."""
@@ -233,6 +235,26 @@ class CompiledModel:
             )
             self._with_gaps.setdefault(levels, CompiledModel(form))
         return self._with_gaps[levels]
+
+    @cached_property
+    def _matrices(self) -> list[list[int]]:
+        return matrices_of(self.model)
+
+    def by_matrices(self, parameters: Floats) -> Iterator[tuple["CompiledModel", Floats, Indices]]:
+        """The runs in groups, each with the matrices that they leave as they are folded into the model."""
+        own = np.array([entry.value for entry in self.model.parameters.values()])
+        same = np.zeros((len(parameters), len(self._matrices)), bool)
+        for k, columns in enumerate(self._matrices):
+            same[:, k] = (parameters == own)[:, columns].all(axis=1)
+        if not same.any():
+            yield self, parameters, np.arange(len(parameters))
+            return
+        for pattern in np.unique(same, axis=0):
+            gone = frozenset(column for k in np.flatnonzero(pattern) for column in self._matrices[k])
+            if gone not in self._folded:
+                self._folded.setdefault(gone, CompiledModel(folded(self.model, gone)))
+            rows, kept = np.flatnonzero((same == pattern).all(axis=1)), sorted({*range(len(own))} - gone)
+            yield self._folded[gone], parameters[np.ix_(rows, kept)], rows
 
     @cached_property
     def counters(self) -> list[str]:

@@ -16,7 +16,7 @@ from ..integrators.implicit import Solve
 from ..integrators.pack import ABSENT, Pack, Shape, Track
 from ..integrators.tableaus import Tableau
 from ..simd.control import Routine, loop, stop_unless, when
-from ..simd.lanes import Lanes, Rows, splat, where
+from ..simd.lanes import Rows, splat, where
 from .arranging import arranged
 from .derivatives import along
 from .plain import is_small, unit_vectors
@@ -78,8 +78,7 @@ class LogForm:
         ) -> None:
             """Both the `directions` and their `slopes` come `count` times, so many rows apart."""
             tracer = self._tracer(constants, point)
-            for i, rate in enumerate(tracer.each(rates)):
-                out[i] = self._unless_absent(point, i, rate)
+            self._write(tracer, rates, out, point)
             self._each_direction(rates, tracer, point, (directions, apart), (slopes, stride), count)
 
         derivatives, before = Routine(with_tangents), -Track.size(n)
@@ -101,9 +100,8 @@ class LogForm:
 
         def drift(constants: Rows, point: Rows, out: Rows) -> None:
             """The rates' derivative in time."""
-            tracer = self._tracer(constants, point)
-            for i, slope in enumerate(tracer.each(along(rates, {self._time: ONE})) if self._time else ()):
-                out[i] = self._unless_absent(point, i, slope)
+            if self._time:
+                self._write(self._tracer(constants, point), along(rates, {self._time: ONE}), out, point)
 
         def pack_flow(rows: Rows, point: Rows, out: Rows, tangents: int) -> None:
             flow(Pack(rows, n), point, out, tangents)
@@ -175,8 +173,16 @@ class LogForm:
     def _tracer(self, constants: Rows, point: Rows, first: Rows | None = None) -> Tracer:
         return Tracer(self.constants, constants, point=point, logs=point, first=first)
 
-    def _unless_absent(self, point: Rows, i: int, value: Lanes) -> Lanes:
-        return value if self.shape.signed[i] else where(point[i] == ABSENT, 0.0, value)
+    def _write(self, tracer: Tracer, formulas: Sequence[Formula], out: Rows, point: Rows | None) -> None:
+        """One for each state. The populations that are absent from a `point` get zero."""
+        if self._sparse:
+            tracer.write(formulas, out)
+            if point is not None:
+                for i in self.shape.states(signed=False):
+                    out[i] = where(point[i] == ABSENT, 0.0, out[i])
+            return
+        for i, value in enumerate(tracer.each(formulas)):
+            out[i] = value if point is None or self.shape.signed[i] else where(point[i] == ABSENT, 0.0, value)
 
     def _each_direction(
         self,
@@ -196,8 +202,7 @@ class LogForm:
             tracer = tracer.for_directions(slopes)
             for k in loop(count):
                 inner, own = tracer.inside(direction=directions[0] + k * directions[1]), out[0] + k * out[1]
-                for i, value in enumerate(inner.each(slopes)):
-                    own[i] = value if point is None else self._unless_absent(point, i, value)
+                self._write(inner, slopes, own, point)
 
     def _values(self, name: str) -> Routine:
         def values(constants: Rows, point: Rows, out: Rows) -> None:

@@ -7,9 +7,9 @@ from typing import TypeVar
 from ...models.forms.equations import Equations
 from ...models.forms.graph import DIRECTION, ONE, ZERO, Formula, entry, function
 from ...models.model import Model
-from ..simd.control import Routine, loop, scratch
-from ..simd.intervals import Interval
-from ..simd.lanes import Lanes, Rows
+from ..simd.control import Routine, loop, looped, scratch
+from ..simd.intervals import Box, Interval
+from ..simd.lanes import Rows
 from .arranging import added, arranged, operations, times
 from .derivatives import along
 from .sparse_jacobian import sparse_if_large
@@ -61,7 +61,7 @@ class PlainForm:
         self.constants, self.is_small = Constants(equations.parameters, formulas), is_small(self.rates)
         self._sparse = sparse_if_large(self.rates, equations.states, self.constants)
 
-    def tracer(self, constants: Rows, point: Rows | Sequence[Lanes | Interval]) -> Tracer:
+    def tracer(self, constants: Rows, point: Rows | Box) -> Tracer:
         return Tracer(self.constants, constants, fixed=True, point=point)
 
     def routines(self) -> dict[str, int]:
@@ -70,11 +70,14 @@ class PlainForm:
 
         def rates(constants: Rows, point: Rows, out: Rows) -> None:
             (growths if self.is_small else called)(constants, point, out)
-            for row in self.rooted:
+            for row in self.rooted if self.is_small else looped(self.rooted):
                 out[row] *= point[row]
 
         def jacobian(constants: Rows, point: Rows, out: Rows) -> None:
-            self._jacobian(self.tracer(constants, point), Tracer.each, out.__setitem__)
+            if self._sparse:
+                self._sparse.write_dense(self.tracer(constants, point), out)
+            else:
+                self._jacobian(self.tracer(constants, point), Tracer.each, out.__setitem__)
 
         called = Routine(growths)
         return {
@@ -117,7 +120,7 @@ class PlainForm:
         return {"bounds": routine.address, "constant_count": self.constants.count}
 
     def _over(self, constants: Rows, box: Rows) -> Tracer:
-        return self.tracer(constants, [Interval(box[i], box[self.n + i]) for i in range(self.n)])
+        return self.tracer(constants, Box(box, box + self.n))
 
     def _jacobian(
         self,

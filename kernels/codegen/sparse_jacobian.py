@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 from ...models.forms.graph import ONE, Formula, walk
-from ..simd.control import Routine, Variable, loop, looped, scratch
+from ..simd.control import Routine, Variable, backwards, loop, looped, scratch, when
 from ..simd.lanes import Lanes, Mask, Rows, flag, maximum, where
 from ..simd.sparse import Matrix, Pattern, growth_under
 from ..tuning import MOST_DENSE_STATES
@@ -55,6 +55,23 @@ class SparseJacobian:
         tracer.write(own, diagonal, 0)
         matrix.leave_out_absent(is_present)
         return matrix
+
+    def write_dense(self, tracer: Tracer, out: Rows) -> None:
+        """The whole Jacobian. Each row takes in those of the hubs that it reads, the last first."""
+        n, size, matrix = self.n, self._pattern.size, self.matrix(tracer.rows)
+        tracer.write(self.entries, matrix.entries, 0)
+        row = scratch(size)
+        for i in loop(n):
+            for j in loop(size):
+                row[j] = 0.0
+            for place, j in matrix.row(i):
+                row[j] = matrix.entries[place]
+            for hub in backwards(size, n):
+                with when(row[hub] != 0.0):
+                    for place, j in matrix.row(hub):
+                        row[j] += where(row[hub] == 0.0, 0.0, _product(row[hub], matrix.entries[place]))
+            for j in loop(n):
+                out[i * n + j] = row[j]
 
     def _diagonal(self) -> list[Formula]:
         @cache

@@ -1,6 +1,7 @@
 """Arranged formulas into instructions, on lanes or on intervals."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from ...models.forms.graph import DIRECTION, Formula, walk
 from ..simd.control import loop
 from ..simd.elementary import exps
-from ..simd.intervals import Interval, interval
+from ..simd.intervals import Box, Interval, interval
 from ..simd.lanes import Lanes, Rows, fixed_row, splat, table_of, table_word
 from .operations import operate
 from .rolling import Place, roll
@@ -131,23 +132,39 @@ class Tracer:
 
     def _roll(self, nodes: list[Formula], results: Sequence[Formula] = ()) -> None:
         """The `results` get rows too, even those that need no work."""
-        own, numbers = set(nodes), []
+        own, numbers, inputs = set(nodes), [], defaultdict(list)
         for part in dict.fromkeys([*(x for node in nodes for x in node.operands), *results]):
-            if part.kind == "number" and part not in self._places:
+            if part in own or part in self._places:
+                continue
+            if part.kind == "number":
                 numbers.append(part)
-            elif part not in own and part not in self._places:
-                value = self._read(part)
-                ends = (value.low, value.high) if isinstance(value, Interval) else (value,)
-                for k, end in enumerate(ends):
-                    self.rows[self._free + k] = end
-                self._places[part], self._free = (
-                    (self._free, self._free + len(ends) - 1),
-                    self._free + len(ends),
-                )
+            elif part.kind == "input":
+                inputs[part.table].append(part)
+            else:
+                self._give_rows([part], self._store(self._read(part), self._free))
+        for table, parts in inputs.items():
+            rows, width = (
+                table_of(np.array([x.row for x in parts], np.int64)),
+                1 + isinstance(self._tables[table], Box),
+            )
+            for k in loop(len(parts)):
+                self._store(self._tables[table][table_word(rows, k)], self._free + k * width)
+            self._give_rows(parts, width)
         nodes = numbers + nodes
         self._places |= roll(nodes, self._places, self.rows, self._free)
         self._free = max((self._places[node][1] + 1 for node in nodes), default=self._free)
         self._constants.count = max(self._constants.count, self._free)
+
+    def _store(self, value: Lanes | Interval, row: int) -> int:
+        """Returns the rows that it takes."""
+        ends = (value.low, value.high) if isinstance(value, Interval) else (value,)
+        for k, end in enumerate(ends):
+            self.rows[row + k] = end
+        return len(ends)
+
+    def _give_rows(self, parts: Sequence[Formula], width: int) -> None:
+        for part in parts:
+            self._places[part], self._free = (self._free, self._free + width - 1), self._free + width
 
     def _value(self, formula: Formula) -> Any:
         for part in walk([formula], self):

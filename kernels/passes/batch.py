@@ -42,7 +42,7 @@ def try_proof(
     model: CompiledModel, runs: Runs, rows: Indices, extinction: float, *, may_wait: bool = False
 ) -> Proofs:
     """With `may_wait`, the runs will come again when they are nearer."""
-    proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((3, len(rows))))
+    proofs = Proofs(np.empty((len(rows), runs.state.shape[1])), *np.empty((4, len(rows))))
     if model.linear.newton:
         prove_large(model, runs, rows, proofs, may_wait=may_wait)
     else:

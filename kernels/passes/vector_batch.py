@@ -113,7 +113,7 @@ class VectorBatch:
         runs.status[refuted], outcomes.reason[refuted] = layout.DONE, Reason.failed_check
 
         left = left[runs.status[rows[left]] == layout.NEAR]
-        distance, decay = runs.trigger[rows[left]], -proofs.exponent[left] * runs.time[rows[left]]
+        distance, decay = runs.trigger[rows[left]], proofs.closing[left] * runs.time[rows[left]]
         # Steps here grow fast enough to jump over a fold, towards which a run creeps as a power of time.
         creeping = (proofs.shortfall[left] >= 1.0) & (decay < -criteria.CREEPING * np.log(distance))
         doubtful = proofs.separation[left] < criteria.CLOSE_CALL * self.settings.rtol

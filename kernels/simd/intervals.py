@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 from . import elementary, lanes, trigonometric
-from .lanes import Lanes, Value, flag, maximum, minimum, splat, where
+from .lanes import Lanes, Rows, Value, flag, maximum, minimum, splat, where
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,17 @@ class Interval:
         if isinstance(other, Lanes):
             return _hull(*ends)
         return Interval(*ends) if other >= 0 else Interval(*reversed(ends))
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """An interval for each row of its two corners."""
+
+    lower: Rows
+    upper: Rows
+
+    def __getitem__(self, row: int) -> Interval:
+        return Interval(self.lower[row], self.upper[row])
 
 
 def interval(x: Interval | Value) -> Interval:

@@ -141,12 +141,12 @@ def derivative(expression: Expression, name: str) -> Expression:
     if name not in expression.names or expression.kind in ("step", "floor"):
         return ZERO
     operands = expression.operands
+    if expression.kind == "add":  # A long sum has few terms with any one name.
+        return plus(*(derivative(term, name) for term in operands if name in term.names))
     slopes = [derivative(operand, name) for operand in operands]
     match expression.kind:
         case "name":
             return ONE
-        case "add":
-            return plus(*slopes)
         case "multiply":
             return plus(*(times(*operands[:k], s, *operands[k + 1 :]) for k, s in enumerate(slopes)))
         case "if":

@@ -1,13 +1,14 @@
 """The runs in which a term of the equations is switched off, as by an import rate of zero."""
 
-from collections.abc import Collection, Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..events import BRANCH
-from ..expression import Expression
+from ..expression import Expression, Program
 from ..model import Model
+from .algebra import parts
 
 
 def has_zero_coefficient(model: Model, parameters: Floats) -> Flags:
@@ -20,19 +21,18 @@ def has_zero_coefficient(model: Model, parameters: Floats) -> Flags:
     ):
         return np.ones(len(parameters), bool)
     values, found = dict(zip(model.parameters, parameters.T, strict=True)), np.zeros(len(parameters), bool)
-    parts = {part for equation in model.equations.values() for part in _coefficients(equation, model.states)}
-    for part in parts:
-        found |= part.evaluate(values) == 0
+    for coefficient in _coefficients(model).run(values):
+        found |= coefficient == 0
     return found
 
 
-def _coefficients(expression: Expression, states: Collection[str]) -> Iterator[Expression]:
-    if expression.names.isdisjoint(states):
-        if expression.names:
-            yield expression
-        return
-    fixed = tuple(operand for operand in expression.operands if operand.names.isdisjoint(states))
-    if expression.kind == "add" and len(fixed) > 1:
-        yield Expression("add", fixed)
-    for operand in expression.operands:
-        yield from _coefficients(operand, states)
+@lru_cache(maxsize=8)
+def _coefficients(model: Model) -> Program:
+    states, rates, found = frozenset(model.states), model.equations.values(), []
+    for part in (
+        Expression("all", tuple(rates)),
+        *(x for x in parts(*rates) if not x.names.isdisjoint(states)),
+    ):
+        fixed = tuple(operand for operand in part.operands if operand.names.isdisjoint(states))
+        found += [*fixed, *[Expression("add", fixed)] * (part.kind == "add" and len(fixed) > 1)]
+    return Program(part for part in found if part.names)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..events import HIDDEN, side_name
-from ..expression import SWITCHES, TIME, Expression
+from ..expression import SWITCHES, TIME, Expression, evaluated
 from ..model import Model
 from ..schema import Parameter
 from .algebra import named, number, plus, rewritten, times
@@ -49,12 +49,12 @@ def _tried(model: Model, formulas: Iterable[Expression]) -> Floats:
         is_free = part.kind in SWITCHES or part.name == TIME
         return named(switches.setdefault(part, f"__any{len(switches)}")) if is_free else part
 
-    formulas = [rewritten(formula, anything) for formula in formulas]
+    formulas = rewritten(Expression("all", tuple(formulas)), anything).operands
     values = generic([*model.defaults, *switches.values()], len(size))
     values |= {x: size * values[x] ** 2 for x in model.states} | {
         x: 0.45 * values[x] for x in switches.values()
     }
-    return np.column_stack([formula.evaluate(values) + 0 * size for formula in formulas])
+    return np.column_stack([value + 0 * size for value in evaluated(formulas, values)])
 
 
 def _are_kept_by_pulses(model: Model, weights: Floats) -> Flags:
@@ -83,6 +83,7 @@ class Totals:
         ]
         self.weights = np.vstack([always, *(weights for weights, _ in found)])
         self._leaks = [leaks for _, leaks in found]
+        self._columns = {name: column for column, name in enumerate(model.parameters)}
         members = np.array(list(model.states))[self.weights.any(axis=0)]
         self._quotas = [x for x in may_have_quotas(model) if x in members] if len(members) else []
 
@@ -93,11 +94,8 @@ class Totals:
             rows = np.arange(len(parameters))
             for leak in leaks:
                 if len(rows):
-                    columns = enumerate(self._model.parameters)
-                    values = {
-                        x: parameters[rows, j] for j, x in columns if any(x in term.names for term in leak)
-                    }
-                    terms = np.array([term.evaluate(values) + np.zeros(len(rows)) for term in leak])
+                    values = {x: parameters[rows, self._columns[x]] for term in leak for x in term.names}
+                    terms = np.array([term + np.zeros(len(rows)) for term in evaluated(leak, values)])
                     rows = rows[np.abs(terms.sum(axis=0)) <= EQUAL * np.abs(terms).sum(axis=0)]
             holds[:, k] = False
             holds[rows, k] = True

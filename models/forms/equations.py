@@ -51,7 +51,8 @@ class Equations:
         self.inputs = dict(zip(model.defaults, [*self.parameters, *self.states], strict=True))
         self._locked, self._converted = model.events is not None, cache(self._convert)
         self.reads_a_state = cache(self._reads_a_state)
-        self.rates = [self.formula(equation) for equation in model.equations.values()]
+        rates = Expression("all", tuple(model.equations.values()))  # As one tree, shared parts are read once.
+        self.rates = list(map(self._converted, (rates if self._locked else with_steps(rates)).operands))
 
     def formula(self, expression: Expression) -> Formula:
         # In a locked model, a kink in time that is left is one that only continues a root.

@@ -1,14 +1,14 @@
 """What the [infections] of a model give: the next-generation matrix, and the model with fewer of them."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import compress
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..events import Pulse
-from ..expression import TIME, Expression
+from ..expression import TIME, Expression, Program
 from ..model import Model
 from ..schema import Parameter
 from .algebra import ONE, derivative, minus, named, plus, times, with_steps
@@ -97,14 +97,20 @@ def linearised(model: Model) -> tuple[list[list[Expression]], list[list[Expressi
     ]
 
 
+@lru_cache(maxsize=4)
+def _entries(model: Model) -> Program:
+    return Program(entry for matrix in linearised(model) for row in matrix for entry in row)
+
+
 @np.errstate(all="ignore")
 def next_generation(model: Model, parameters: Floats, points: Floats, time: Floats | float = 0.0) -> Floats:
     """The spectral radius of F/V at points without infection. It is infinite if infection never ends."""
     values = dict(zip(model.defaults, [*parameters.T, *points.T], strict=True)) | {TIME: time}
-    tables = [
-        [[f.evaluate(values) + np.zeros(len(points)) for f in row] for row in m] for m in linearised(model)
-    ]
-    new, moves = np.moveaxis(np.array(tables), 3, 1)
+    entries, n = (
+        [entry + np.zeros(len(points)) for entry in _entries(model).run(values)],
+        len(model.infections),
+    )
+    new, moves = np.moveaxis(np.reshape(entries, (2, n, n, len(points))), 3, 1)
     sound = np.asarray(np.isfinite(new + moves).all(axis=(1, 2)))
     ends = sound.copy()
     ends[sound] = np.linalg.eigvals(moves[sound]).real.min(axis=1) > _NEVER_ENDS * np.abs(new[sound]).max(

@@ -12,8 +12,9 @@ from fractions import Fraction
 from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Floats, Indices
+from ..arrays import Flags, Floats, Indices
 from ..expression import Expression
 from ..model import Model
 from .algebra import ONE, ZERO, derivative, line, minus, named, negative, over, parts, plus, times
@@ -160,6 +161,7 @@ class Levels:
         self._model, pulsed = model, {x for pulse in model.pulses.values() for x in pulse.changes}
         self._known: dict[tuple[Level, Expression], Level] = {}
         self._tried: dict[tuple[Level, tuple[str, ...]], Level | None] = {}
+        self._hopeful: dict[bytes, list[tuple[Level, Flags]]] = {}
         levels: dict[tuple[str, Fraction], Level] = {}
         for plane in _candidates(model):
             with contextlib.suppress(ZeroDivisionError):
@@ -181,6 +183,17 @@ class Levels:
             self._tried[level, zeros] = found
         return self._tried[level, zeros]
 
+    def _that_may_hold(self, names: NDArray[np.str_], zero: Flags) -> Iterator[tuple[Level, Flags]]:
+        """The leaking levels that some of these zeros may close, each with the zeros that it reads."""
+        for level in self._leaking if zero.any() else ():
+            read = level.drift(dict(self._model.equations)).names - level.plane.names
+            columns = zero & np.isin(names, list(read))
+            # If all the zeros together leave a leak, fewer do too. But one run's may be in a denominator.
+            if columns.any() and _passes(
+                Level(self._model, level.plane, names[columns].tolist()).holds, undefined=True
+            ):
+                yield level, columns
+
     def by_run(self, parameters: Floats, starts: Floats) -> list[tuple[tuple[Level, ...], Indices]]:
         """The runs in groups, each with the levels that need a gap in it."""
         model, groups = self._model, [(self.always, np.arange(len(starts)))]
@@ -190,21 +203,18 @@ class Levels:
             np.array(list(model.defaults)),
             np.hstack([parameters == 0, (starts == 0) & self._unfed]),
         )
-        for level in self._leaking:
-            read = level.drift(dict(model.equations)).names - level.plane.names
-            columns = zero.any(axis=0) & np.isin(names, list(read))
-            # If all the zeros together leave a leak, fewer do too. But one run's may be in a denominator.
-            if columns.any() and _passes(
-                Level(model, level.plane, names[columns].tolist()).holds, undefined=True
-            ):
-                patterns, pattern = np.unique(zero[:, columns], axis=0, return_inverse=True)
-                found = [self._with_zeros(level, tuple(names[columns][own].tolist())) for own in patterns]
-                groups = [
-                    ((*levels, new) if new else levels, chosen)
-                    for new in dict.fromkeys(found)
-                    for levels, rows in groups
-                    if len(chosen := rows[np.array([own is new for own in found])[pattern[rows]]])
-                ]
+        somewhere = np.asarray(zero.any(axis=0))
+        if (key := somewhere.tobytes()) not in self._hopeful:
+            self._hopeful[key] = list(self._that_may_hold(names, somewhere))
+        for level, columns in self._hopeful[key]:
+            patterns, pattern = np.unique(zero[:, columns], axis=0, return_inverse=True)
+            found = [self._with_zeros(level, tuple(names[columns][own].tolist())) for own in patterns]
+            groups = [
+                ((*levels, new) if new else levels, chosen)
+                for new in dict.fromkeys(found)
+                for levels, rows in groups
+                if len(chosen := rows[np.array([own is new for own in found])[pattern[rows]]])
+            ]
         return groups
 
 

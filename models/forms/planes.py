@@ -10,10 +10,11 @@ from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Flags, Floats
 from ..events import side_name
-from ..expression import JUMPS, TIME, Expression, evaluated
+from ..expression import JUMPS, TIME, Expression, Program
 from ..model import Model
 from .algebra import minus, named, number, plus, rewritten, times
 from .conservation import echelon
@@ -22,7 +23,7 @@ from .sliding import off_surfaces
 
 _NEW_DIRECTION, _NO_WEIGHT, _SAME_RATE = 1e-7, 1e-9, 1e-6
 """Shares that are far above rounding. They only choose candidates, which `preserves` then tests."""
-_POINTS = 4
+_POINTS, _PLANES_AT_ONCE = 4, 4096
 _MOST_STATES_IN_EVERY_GROUPING = 10
 
 
@@ -33,28 +34,35 @@ def candidate_planes(model: Model) -> Floats:
     """
     values = np.array(list(model.defaults.values()))
     parameters, start = values[None, : len(model.parameters)], values[len(model.parameters) :]
-    weights = np.vstack([_groups(model), _normals(model, parameters, start)])
-    adding_to_1 = np.where(weights > 0, 1 / weights.sum(axis=1, keepdims=True), start)
+    candidates = np.vstack([_groups(model), _normals(model, parameters, start)])
     kept: list[Floats] = []
-    for starts in (np.broadcast_to(start, weights.shape), adding_to_1):
-        for row in np.flatnonzero(preserves(model, weights, parameters, starts)):
-            apart = not any((weights[row] * other).any() for other in kept)
-            if apart and _may_repel(model, weights[row], parameters, starts[row]):
-                kept.append(weights[row])
+    for through_the_start in (True, False):
+        for first in range(0, len(candidates), _PLANES_AT_ONCE):
+            weights = candidates[first : first + _PLANES_AT_ONCE]
+            starts = np.where(
+                through_the_start | (weights == 0), start, 1 / weights.sum(axis=1, keepdims=True)
+            )
+            holds = preserves(model, weights, parameters, starts)
+            for plane in weights[holds][_may_repel(model, weights[holds], parameters, starts[holds])]:
+                if not any((plane * other).any() for other in kept):
+                    kept.append(plane)
     return np.reshape(kept, (len(kept), len(model.states)))
 
 
 def preserves(model: Model, weights: Floats, parameters: Floats, starts: Floats) -> Flags:
     """By row: whether the plane through the start is invariant, tried at points that are far apart on it."""
-    level = (weights * starts).sum(axis=1, keepdims=True)
-    holds = level[:, 0] > 0
+    levels = (weights * starts).sum(axis=1, keepdims=True)
+    weights, holds = np.broadcast_to(weights, starts.shape), levels[:, 0] > 0
     for factors in np.column_stack(list(generic(model.states, _POINTS).values())):
-        shares = factors * (weights > 0)
+        if not len(rows := np.flatnonzero(holds)):
+            break
+        own, start, level = weights[rows], starts[rows], levels[rows]
+        shares = factors * (own > 0)
         with np.errstate(all="ignore"):
-            members = level * shares / (shares.sum(axis=1, keepdims=True) * weights)
-        points = np.where(weights > 0, members, factors * np.where(starts == 0, level, starts))
-        terms = weights * _rates(model, parameters, points)
-        holds &= cancels(terms) & terms.any(axis=1)
+            members = level * shares / (shares.sum(axis=1, keepdims=True) * own)
+        points = np.where(own > 0, members, factors * np.where(start == 0, level, start))
+        terms = own * _rates(model, parameters[rows] if len(parameters) > 1 else parameters, points)
+        holds[rows] = cancels(terms) & terms.any(axis=1)
     return holds
 
 
@@ -76,12 +84,15 @@ def held(model: Model, planes: Floats) -> Model:
 
 
 def _rates(model: Model, parameters: Floats, points: Floats) -> Floats:
-    values = dict(zip(model.defaults, [*parameters.T, *points.T], strict=True))
-    rates = _at_any_time(model) if model.events else model.equations.values()
-    return np.column_stack([rate + np.zeros(len(points)) for rate in evaluated(rates, values)])
+    values = dict(zip(model.defaults, [*parameters.T, *np.ascontiguousarray(points.T)], strict=True))
+    return np.array([rate + np.zeros(len(points)) for rate in _program(model).run(values)]).T
 
 
 @lru_cache(maxsize=8)
+def _program(model: Model) -> Program:
+    return Program(_at_any_time(model) if model.events else model.equations.values())
+
+
 def _at_any_time(model: Model) -> list[Expression]:
     """Rates in which every season, side and pulse has some share, so that none can hide."""
     random, shares = np.random.default_rng(0), dict[Expression, Expression]()
@@ -103,13 +114,9 @@ def _groups(model: Model) -> Floats:
     populations = [k for k, state in enumerate(model.states.values()) if not state.signed]
     sizes = range(2, len(populations) + 1)
     if len(populations) <= _MOST_STATES_IN_EVERY_GROUPING:
-        groups = [list(group) for size in sizes for group in combinations(populations, size)]
+        groups = [np.array(group) for size in sizes for group in combinations(populations, size)]
     else:
-        groups = [
-            populations[first : first + size]
-            for size in sizes
-            for first in range(len(populations) - size + 1)
-        ]
+        groups = [group for size in sizes for group in sliding_window_view(populations, size)]
     weights = np.zeros((len(groups), len(model.states)))
     for row, group in zip(weights, groups, strict=True):
         row[group] = 1.0
@@ -120,17 +127,18 @@ def _normals(model: Model, parameters: Floats, start: Floats) -> Floats:
     """Planes with other weights: across the directions in which the rates point, on a walk from the start."""
     n, size = len(start), np.where(start == 0, np.abs(start).max() or 1.0, np.abs(start))
     random, basis = np.random.default_rng(0), np.zeros((0, n))
-    for _ in range(2 * n):
-        if len(basis) == n:
-            break
-        point = start + size * (random.uniform(0, 0.3 / n, len(basis)) @ basis)
-        rate = _rates(model, parameters, point[None])[0] / size
-        if not np.isfinite(rate).all():
+    known = -1
+    while known < len(basis) < n:
+        known = len(basis)
+        points = start + size * (random.uniform(0, 0.3 / n, (known + _POINTS, known)) @ basis)
+        rates = _rates(model, parameters, points) / size
+        if not np.isfinite(rates).all():
             return np.zeros((0, n))
-        new = rate - basis.T @ (basis @ rate)
-        if np.linalg.norm(new) > _NEW_DIRECTION * np.linalg.norm(rate):
-            new -= basis.T @ (basis @ new)
-            basis = np.vstack([basis, new / np.linalg.norm(new)])
+        for rate in rates:
+            new = rate - basis.T @ (basis @ rate)
+            if np.linalg.norm(new) > _NEW_DIRECTION * np.linalg.norm(rate):
+                new -= basis.T @ (basis @ new)
+                basis = np.vstack([basis, new / np.linalg.norm(new)])
     across = np.linalg.svd(np.vstack([basis, np.zeros((1, n))]))[2][len(basis) :]
     normals = echelon(across, digits=14) / size
     normals[np.abs(normals * size) < _NO_WEIGHT] = 0.0
@@ -140,13 +148,14 @@ def _normals(model: Model, parameters: Floats, start: Floats) -> Floats:
     ]
 
 
-def _may_repel(model: Model, weights: Floats, parameters: Floats, start: Floats) -> bool:
+def _may_repel(model: Model, weights: Floats, parameters: Floats, starts: Floats) -> Flags:
     """Not if the total is conserved, or relaxes at one rate everywhere, as under births and deaths."""
-    level = float(weights @ start)
-    points = np.column_stack(list(generic(model.states, _POINTS).values())) * np.where(
-        start == 0, level, start
-    )
-    terms = weights * _rates(model, parameters, points)
-    growth = terms.sum(axis=1) / (points @ weights - level)
-    conserved = cancels(terms).all()
-    return not (conserved or (growth.max() < 0 and np.allclose(growth, growth[0], rtol=_SAME_RATE, atol=0)))
+    if not len(weights):
+        return np.zeros(0, bool)
+    level = (weights * starts).sum(axis=1, keepdims=True)
+    factors = np.column_stack(list(generic(model.states, _POINTS).values()))
+    points = factors[:, None] * np.where(starts == 0, level, starts)
+    terms = weights * _rates(model, parameters, np.vstack(list(points))).reshape(points.shape)
+    growth = terms.sum(axis=2) / ((points * weights).sum(axis=2) - level[:, 0])
+    relaxes = (growth.max(axis=0) < 0) & np.isclose(growth, growth[0], rtol=_SAME_RATE, atol=0).all(axis=0)
+    return ~(cancels(terms).all(axis=0) | relaxes)

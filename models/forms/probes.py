@@ -5,6 +5,7 @@ An identity holds at any values, so it is tried at generic ones (Schwartz and Zi
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,11 @@ def at_every_scale(model: Model, count: int) -> dict[str, Floats]:
 
     In the first points every state is near its start, where sums such as 1 - I - R have their real sign.
     """
+    return dict(_at_every_scale(model, count))
+
+
+@lru_cache(maxsize=4)
+def _at_every_scale(model: Model, count: int) -> dict[str, Floats]:
     random, values = np.random.default_rng(0), {}
     spread, sizes = np.linspace(0.0, _DECADES, count), near_the_start(model)
     for name, state in model.states.items():
