@@ -9,6 +9,7 @@ from .expression import JUMPS, TIME
 from .forms.algebra import parts, with_steps
 from .forms.fading import settled
 from .forms.probes import generic, near_the_start
+from .forms.pulses import without_kinks
 from .forms.quotas import quotas_of
 from .forms.timing import timing
 from .model import Model
@@ -26,6 +27,10 @@ def check_model(model: Model) -> None:
         limits.at_most(len(switches), limits.SWITCHES, "switches")
         size = sum(with_steps(rate).size for rate in model.equations.values())
         limits.at_most(size, limits.OPERATIONS, "operations once its switches are written out")
+    with located("[pulses]"):
+        conditions = (without_kinks(pulse.when) for pulse in model.pulses.values() if pulse.when)
+        size = sum(with_steps(condition).size for condition in conditions)
+        limits.at_most(size, limits.OPERATIONS, "operations in its conditions, once they are written out")
     _check_infections(model)
     if model.period is not None:
         check_time(model, np.array([[entry.value for entry in model.parameters.values()]]), endless=False)

@@ -4,6 +4,7 @@ python scripts/audit.py 0-99                     generated models, by seed
 python scripts/audit.py 100000-100099            the same with seasons, switches and pulses
 python scripts/audit.py 200000-200099            compartmental epidemics, each in some spelling
 python scripts/audit.py 300000-300029            age groups, patches and stages, with indices
+python scripts/audit.py 400000-400099            pulses at given times, and when a condition becomes true
 python scripts/audit.py food-chain my-web.toml   over their ranges, or from half to twice
 python scripts/audit.py 17 --rows 3 40           just these runs, each with the judge's opinion
 python scripts/audit.py 17 --rows 3 --freeze tests/audit/cases/a-slow-spiral.toml
@@ -30,6 +31,7 @@ import epidemics
 import eventful
 import numpy as np
 import structured
+import triggered
 from generator import generate
 from judge import Claim, Judge, Verdict
 from judge.events import EventJudge, needs_event_judge
@@ -82,6 +84,7 @@ def load_case(source: str | int, runs: int = RUNS) -> Case:
     """From a seed, a built-in name or a file."""
     if isinstance(source, int):
         makers = {
+            triggered.FIRST_SEED: triggered.generate,
             structured.FIRST_SEED: structured.generate,
             epidemics.FIRST_SEED: epidemics.generate,
             eventful.FIRST_SEED: eventful.generate,
@@ -191,7 +194,7 @@ def _arguments(words: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--workers", type=int, default=1, help="models audited at once")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the judge's opinions")
     parser.add_argument("--doubts", action="store_true", help="also print what the judge could not tell")
-    parser.add_argument("--write", action="store_true", help="rewrite the table in docs/labels.md")
+    parser.add_argument("--write", action="store_true", help="rewrite their table in the docs")
     parser.add_argument("--freeze", type=Path, metavar="FILE", help="write one run as a model file, and stop")
     options = parser.parse_args(words)
     if options.freeze and not (" ".join(options.models).isdecimal() and len(options.rows) == 1):
@@ -218,11 +221,10 @@ def main(words: Sequence[str] | None = None) -> int:
     if options.write:
         groups = families | {"**all**": total}
         rows = [(name, *(f"{counts[key]:,}" for key in COUNTS)) for name, counts in groups.items()]
-        write_table(
-            DOCS / "labels.md",
-            "audit" if families.keys().isdisjoint(eventful.FAMILIES) else "event-audit",
-            table_lines(("family", *COUNTS), rows),
-        )
+        page, name = "labels.md", "event-audit" if families.keys() & eventful.FAMILIES.keys() else "audit"
+        if families.keys() & triggered.FAMILIES.keys():
+            page, name = "time.md", "pulse-audit"
+        write_table(DOCS / page, name, table_lines(("family", *COUNTS), rows))
     return int(total["wrong"] > 0)
 
 

@@ -116,10 +116,12 @@ _BASES: list[Callable[[Draft], None]] = [
 ]
 
 
-def generate(seed: int, runs: int = 256) -> Generated:
-    family, draft = list(FAMILIES)[seed % len(FAMILIES)], Draft(seed, runs)
+def generate(
+    seed: int, runs: int = 256, families: dict[str, list[Callable[[Events], None]]] = FAMILIES
+) -> Generated:
+    family, draft = list(families)[seed % len(families)], Draft(seed, runs)
     _BASES[seed % len(_BASES)](draft)
-    events, layers = Events(draft), FAMILIES[family]
+    events, layers = Events(draft), families[family]
     for k in sorted(draft.random.permutation(len(layers))[:2]):
         layers[k](events)
     if draft.chance(0.2):

@@ -1,5 +1,7 @@
 """Small models with time, switches and pulses, which several test files share."""
 
+import json
+
 from helpers import ROOT, model
 
 import ecobasin
@@ -25,9 +27,30 @@ COUNTED = model(
 
 
 def pulse(every, name="p", **changes):
-    settings = ", ".join(f'{state} = "{value}"' for state, value in changes.items())
-    return f'[pulses.{name}]\nevery = "{every}"\nset = {{ {settings} }}\n'
+    return _pulse(name, "every", str(every), changes)
+
+
+def at(times, name="a", **changes):
+    return _pulse(name, "at", times, changes)
+
+
+def when(condition, name="w", **changes):
+    return _pulse(name, "when", condition, changes)
+
+
+def _pulse(name, key, value, changes):
+    settings = ", ".join(f'{state} = "{new}"' for state, new in changes.items())
+    return f"[pulses.{name}]\n{key} = {json.dumps(value)}\nset = {{ {settings} }}\n"
 
 
 CULLED = model({"N": "r*N*(1 - N)"}, (0.5,), {"p": 0.5, "r": 1}, extra=pulse("1/r", N="(1 - p)*N"))
+HARVESTED = model(
+    {"N": "r*N*(1 - N)"}, (0.1,), {"c": 0.8, "left": 0.25, "r": 1}, extra=when("N > c", N="left*N")
+)
+PESTS = model(
+    {"P": "P*(1 - Z)", "Z": "Z*(0.5*P - 0.6)"},
+    (0.5, 0.5),
+    {"release": 0.3},
+    extra=when("P > 1", P="0.5*P", Z="0.8*Z + release"),
+)
 METHODS = [{}, {"method": "rk4", "step": 0.02}]

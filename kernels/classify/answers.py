@@ -119,4 +119,6 @@ def _add_figures_among_switches(batch: Batch, found: Outcomes, points: Indices) 
         found.requested["invasion"][points] = invasion_rates(model, parameters[points], found.mean[points])
     rows = points[(sliding_surfaces(batch.orbits, points) > 0) & (found.regime[points] == Regime.equilibrium)]
     jacobians = roots.bounded_jacobian(model, parameters[rows], found.mean[rows])
-    found.exponent[rows] = own_exponent(batch.orbits, rows, jacobians, np.ones(jacobians.shape[:2], bool))
+    found.exponent[rows] = own_exponent(
+        batch.orbits, rows, jacobians, np.tile(~batch.orbits.is_setting, (len(rows), 1))
+    )

@@ -5,6 +5,7 @@ import numpy as np
 from ...models.arrays import Flags, Floats, Indices
 from ..attractors import roots
 from ..attractors.algebra import largest
+from ..attractors.sides import parts_triggers
 from ..criteria import AT_A_FOLD, LONGEST_STEP, MARGINAL
 from ..integrators.pack import ABSENT
 from ..settings import Regime
@@ -43,6 +44,10 @@ def weigh_proof(batch: Batch, rows: Indices, *, may_restart: bool = True) -> Non
     proved = finding.says(Decision.CONVERGENCE_PROVED)
     answers.set_point(batch, rows[proved], proof.equilibrium[proved], proof.exponent[proved])
     singular = proof.is_singular & (batch.clock.distance[rows] < AT_A_FOLD)
+    if singular.any() and batch.orbits.has_triggers:  # The proof also fails where a pulse is yet to come.
+        orbits, own = batch.orbits, rows[singular]
+        ends = orbits.plain(orbits.point[own]), proof.equilibrium[singular]
+        singular[singular] = ~parts_triggers(orbits.model.model, orbits.parameters[own], *ends)
     if singular.any():
         _note_folds(batch, rows[singular], proof.equilibrium[singular])
 

@@ -139,14 +139,16 @@ def _reduce_to_points(batch: Batch, rows: Indices) -> Flags:
         at_rest(orbits.model, parameters, size, np.arange(len(rows)), point, holds)
         jacobians.append(roots.bounded_jacobian(orbits.model, parameters, point))
     # A run that slides is on its surface again at once, but at a return it is read as on one side.
-    holds |= orbits.sides(rows).size > 0
+    holds |= bool(orbits.model.events and orbits.model.events.rate_switch_count)
     attracts = batch.machine.regime[rows] == Regime.cycle
     root = roots.find_root(orbits.model, parameters, point, size, ~alive)
     polished = attracts & root.found & (np.abs(root.point - point) <= UNMOVED * size).all(axis=1)
     point[polished] = root.point[polished]
     # A multiplier has few digits once it is small. An eigenvalue has all, where it means the same.
     period, multiplier = answer.period[rows], answer.multiplier[rows]
-    own = own_exponent(orbits, rows, roots.bounded_jacobian(orbits.model, parameters, point), alive)
+    own = own_exponent(
+        orbits, rows, roots.bounded_jacobian(orbits.model, parameters, point), alive & ~orbits.is_setting
+    )
     steady = ((np.ptp(jacobians, axis=0) == 0.0) | ~(alive[:, None] & alive[..., None])).all(axis=(1, 2))
     steady &= np.abs(np.exp(own * period) - multiplier) < cycle.SAME_MULTIPLIER
     exponent = np.where(attracts, np.where(steady, own, np.log(multiplier) / period), 0.0)

@@ -19,6 +19,7 @@ from ..integrators.looks import (
 )
 from ..integrators.pack import Clock, Code, Pack, clock_of, new_pack, notes_of, track
 from ..integrators.projection import project
+from ..integrators.pulses import pass_plunges
 from ..integrators.rounds import settle_the_moved, take_round
 from ..integrators.section import close_turn
 from ..integrators.tangent import bank_stretch
@@ -112,6 +113,8 @@ def _burst(pack: Pack, slides: Flags | None, returns: Floats, stiff: bool) -> No
     survey(pack, everywhere())
     clock.status = where((clock.status == RUNNING) & (clock.time >= clock.until), ARRIVED, clock.status)
     check_extremes(pack)
+    if slides is not None:
+        pass_plunges(pack, tangents)
     choose_section(pack)
     watch(pack)
     choose_tolerance(pack)

@@ -21,7 +21,11 @@ INSIDE_A_STEP = 0.48
 NEAR_MISS = 0.25
 """The step is cut there if the dip reaches this share of the margin at the ends. A parabola that is off by as
 much would have had its step refused."""
-MOST_BEND = 0.25
+AROUND_A_STEP = 0.6
+"""For a trigger that share is larger, since the briefest crossing fires a whole pulse."""
+CLEAR_MISS = 0.1
+"""The step is halved until such a dip clears zero by this share of the parabola's bend, and so its error."""
+MOST_BEND = 0.1
 """Over a step, the second difference of a trigger's margin should be under this share of the margin. A
 condition may change on a far shorter scale than the rates do, and the error estimate sees only those."""
 LEAST_GROWTH, MOST_GROWTH = 0.7, 2.0
@@ -129,11 +133,12 @@ def _weigh_margins(
         bend = 2.0 * (start[j] - 2.0 * middle[j] + end[j])
         slope = end[j] - start[j] - bend
         lowest, least = -0.5 * slope / bend, minimum(start[j], end[j])
-        inside, bottom = abs(lowest - 0.5) < INSIDE_A_STEP, start[j] + 0.5 * slope * lowest
-        if shape.rate_switch_count < shape.switch_count:  # The briefest crossing fires a whole pulse.
-            inside |= (abs(lowest - 0.5) < 0.5) & (bottom < 0.0)
-        dips = (bend > 0.0) & (least > 0.0) & inside & (bottom < NEAR_MISS * least)
+        convex, bottom = (bend > 0.0) & (least > 0.0), start[j] + 0.5 * slope * lowest
+        dips = convex & (abs(lowest - 0.5) < INSIDE_A_STEP) & (bottom < NEAR_MISS * least)
         dip.set(where(dips, minimum(dip, lowest), dip))
+        if shape.rate_switch_count < shape.switch_count:
+            unclear = convex & ~dips & (abs(lowest - 0.5) < AROUND_A_STEP) & (bottom < CLEAR_MISS * bend)
+            dip.set(where(unclear, minimum(dip, 0.5), dip))
         crossed |= end[j] < minimum(start[j], 0.0)
     return crossed, dip
 

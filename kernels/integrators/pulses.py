@@ -27,7 +27,7 @@ from ..simd.lanes import (
 from .events import find_sides, note_top, nudge, prepare
 from .feeding import find_slopes, lift
 from .firings import forget_firings, note_firing, place_return
-from .pack import ABSENT, MOVED, STARTING, TOUCHED_ZERO, Pack, is_population, track
+from .pack import ABSENT, CHANGED, MOVED, STARTING, TOUCHED_ZERO, Pack, is_population, track
 from .switching import TRIED, WORK_TABLES, margin_slope, row_at, table
 
 LONGEST_CASCADE = 100
@@ -204,9 +204,9 @@ def _fire(pack: Pack, lanes: Mask, crossed: Mask, timed: Mask, tangents: int) ->
             break
         shifted, place, rise = lanes & crossed, splat(-1.0), splat(0.0)
         if anywhere(shifted):
+            pack.constants[code.time_row] = clock.phase
             if not anywhere(fired):
                 _note_margins(pack)
-            pack.constants[code.time_row] = clock.phase
             place = where(shifted, _surface_of(pack, firing), -1.0)
             rise = margin_slope(pack, place, pack.slope, clock.timed)
             _find_leads(pack, place, rise, tangents)
@@ -238,6 +238,22 @@ def pass_triggers(pack: Pack, lanes: Mask, tangents: int) -> Mask:
     for k in range(tangents):
         table(pack, WORK_TABLES)[k] = 0.0
     return _fire(pack, lanes, lanes, nowhere(), tangents)
+
+
+@compiled
+def pass_plunges(pack: Pack, tangents: int) -> None:
+    """Just after populations have been put at zero, while their last slopes still tell the leads."""
+    lanes = (pack.clock.unsettled == CHANGED) & (pack.clock.status == RUNNING)
+    if pack.code.rate_switch_count < pack.code.switch_count and anywhere(lanes):
+        _begin_event(pack)
+        for k in range(tangents):
+            lead, tangent = splat(0.0), track(pack, k + 1).point
+            for i in range(pack.n):
+                lead = where(
+                    (pack.point[i] == ABSENT) & (pack.slope[i] < 0.0), tangent[i] / pack.slope[i], lead
+                )
+            table(pack, WORK_TABLES)[k] = lead
+        _fire(pack, lanes, lanes, nowhere(), tangents)
 
 
 @compiled

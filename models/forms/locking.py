@@ -40,10 +40,10 @@ def locked(model: Model) -> Model:
     """Its extra parameters are the `HIDDEN` ones, each switch's side, and what is `REMEMBERED` of pulses."""
     lock = _Lock(model)
     rates = {x: lock.rewrite(with_steps(rate, model.populations)) for x, rate in model.equations.items()}
-    rates, switches = Surfaces(model, lock.located, rates).resolved()
     # Conditions get switches of their own, along which nothing slides.
-    lock.located = {}
+    of_the_rates, lock.located = lock.located, {}
     counts = [lock.count(pulse) for pulse in model.pulses.values()]
+    rates, switches = Surfaces(model, of_the_rates, rates, [own.argument for own in lock.located]).resolved()
     sides = {name: named(side_name(k)) for k, name in enumerate(lock.located.values(), len(switches))}
     switches += tuple(
         crossed(Located(own.kind, own.argument.substitute(sides)), sides[name], model)

@@ -7,7 +7,7 @@ A switch may act on its argument only through another state, as contact does on 
 exposed. The run then crosses ever faster, and once it does so fast enough it slides too (Levant).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..arrays import Flags
 from ..events import BRANCH, HOLD, Switch, side_name
 from ..expression import TIME, Expression, evaluated
 from ..model import Model
@@ -72,7 +73,10 @@ class Located:
 
 
 class Surfaces:
-    def __init__(self, model: Model, located: Mapping[Located, str], rates: Rates) -> None:
+    def __init__(
+        self, model: Model, located: Mapping[Located, str], rates: Rates, triggers: Sequence[Expression] = ()
+    ) -> None:
+        """`triggers` are the arguments of the switches in the pulses' conditions."""
         self.model, self.rates = model, dict(rates)
         self.located = {name: switch for switch, name in located.items()}
         for name in list(self.located):
@@ -81,7 +85,11 @@ class Surfaces:
         self.located = {side_name(k): switch for k, switch in enumerate(self.located.values())}
         for side in filter(self._is_presence, self.located):
             self._share_what_comes_in(side)
-        self.orders = {side: order for side in self.located if (order := self._order(side))}
+        self.orders = {
+            side: order
+            for side in self.located
+            if (order := self._order(side)) and not self._is_a_trigger(side, triggers)
+        }
 
     def resolved(self) -> tuple[dict[str, Expression], tuple[Switch, ...]]:
         """With the freest motion along surfaces that is small enough to compile.
@@ -186,23 +194,33 @@ class Surfaces:
     def _is_presence(self, side: str) -> bool:
         return self.located[side].is_presence(self.model)
 
-    @np.errstate(all="ignore")
     def _merge_twins(self, side: str) -> None:
         """N > K and N/K >= 1 may differ on their surface, but a motion along it has only one mix."""
         if side not in self.located or self.located[side].kind != "step" or not self._order(side):
             return
         own, varying = self.located[side].argument, (*self.model.states, TIME)
-        values: dict[str, Any] = generic([*varying, *self.model.parameters, BRANCH, *self.located], 8)
-        values |= {name: column[0] for name, column in values.items() if name not in varying}
+        values = self._at_generic_states()
         point = {name: number(values[name][0]) for name in varying}
         others = [name for name, other in self.located.items() if name != side and other.kind == "step"]
-        arguments = evaluated([own, *(self.located[name].argument for name in others)], values)
-        own_values, *rest = np.broadcast_arrays(*arguments, values[TIME])[:-1]
-        ratios = np.reshape(rest, (len(others), len(own_values))) / own_values
-        is_twin = np.ptp(ratios, axis=1) < _PROPORTIONAL * np.abs(ratios).max(axis=1)
-        for name in compress(others, is_twin):
+        for name in compress(
+            others, _are_twins(own, [self.located[name].argument for name in others], values)
+        ):
             alike = step(over(self.located.pop(name).argument, own).substitute(point))
             self._substitute({name: choose(alike, named(side), minus(ONE, named(side)))})
+
+    def _at_generic_states(self) -> dict[str, Any]:
+        """Several points, with the same values of all else."""
+        varying = (*self.model.states, TIME)
+        values = generic([*varying, *self.model.parameters, BRANCH, *self.located], 8)
+        return {name: column if name in varying else column[0] for name, column in values.items()}
+
+    def _is_a_trigger(self, side: str, triggers: Sequence[Expression]) -> bool:
+        """On a slide along a pulse's own surface, rounding would decide whether the pulse fires."""
+        if not triggers:
+            return False
+        values = self._at_generic_states()
+        known = [argument for argument in triggers if argument.names <= values.keys()]
+        return bool(_are_twins(self.located[side].argument, known, values).any())
 
     def _share_what_comes_in(self, side: str) -> None:
         """A flow that runs while a population is above zero takes, once it is at zero, only what comes in."""
@@ -273,6 +291,14 @@ def off_surfaces(model: Model) -> dict[str, Expression]:
         return ZERO if part.kind == "step" and part in sliding else part
 
     return {x: rewritten(rate, rule) for x, rate in model.equations.items()}
+
+
+@np.errstate(all="ignore")
+def _are_twins(own: Expression, others: Sequence[Expression], values: Mapping[str, Any]) -> Flags:
+    """Whether each of the other arguments is a multiple of this one, and so has its surface."""
+    own_values, *rest = np.broadcast_arrays(*evaluated([own, *others], values), values[TIME])[:-1]
+    ratios = np.reshape(rest, (len(others), len(own_values))) / own_values
+    return np.asarray(np.ptp(ratios, axis=1) < _PROPORTIONAL * np.abs(ratios).max(axis=1))
 
 
 def _along(value: Expression, field: Rates, *, timed: bool = False) -> Expression:

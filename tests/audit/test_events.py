@@ -6,10 +6,11 @@ import audit
 import frozen
 import numpy as np
 import pytest
+import triggered
 from eventful import FAMILIES, generate
 from judge import Claim
 from judge.events import EventJudge
-from seasonal import CULLED, SEASONAL_SIR, THRESHOLD_HARVEST
+from seasonal import CULLED, PESTS, SEASONAL_SIR, THRESHOLD_HARVEST
 
 SLICE = {
     "seasons": 100009,
@@ -30,14 +31,21 @@ def test_no_label_is_wrong(family):
     assert report.counts["right"] >= 2
 
 
-@pytest.mark.parametrize("system", [SEASONAL_SIR, CULLED, THRESHOLD_HARVEST])
+@pytest.mark.parametrize(("family", "seed"), [("given times", 400002), ("management", 400003)])
+def test_no_label_is_wrong_among_given_times_and_triggers(family, seed):
+    assert triggered.generate(seed, 1).family == family
+    counts = audit.audit(seed, runs=8, judged=2).counts
+    assert (counts["wrong"], counts["right"] >= 2) == (0, True)
+
+
+@pytest.mark.parametrize("system", [SEASONAL_SIR, CULLED, THRESHOLD_HARVEST, PESTS])
 def test_the_judge_catches_a_false_claim(system):
     inputs = (
         [entry.value for entry in system.parameters.values()],
         [x.initial for x in system.states.values()],
     )
     judge, claim = (
-        EventJudge(system, 0.0 if system is THRESHOLD_HARVEST else 1.0),
+        EventJudge(system, 0.0 if system in (THRESHOLD_HARVEST, PESTS) else 1.0),
         Claim.of(audit.swept(system)),
     )
     assert judge.verdict(claim, *inputs).outcome == "right"
@@ -47,6 +55,7 @@ def test_the_judge_catches_a_false_claim(system):
         if claim.period > 0
         else [{"state": claim.state * 1.2}]
     )
+    lies += [{"multiplier": claim.multiplier + 0.05}] * (system is PESTS)
     assert [judge.verdict(replace(claim, **lie), *inputs).outcome for lie in lies] == ["wrong"] * len(lies)
 
 

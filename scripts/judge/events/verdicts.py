@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..comparison import EXTREME, PERIOD, missing_figure
+from ..comparison import EXTREME, MULTIPLIER, PERIOD, missing_figure
 from ..opinion import UNDECIDED, Array, Claim, Opinion, Verdict
+from .runs import counting_states
 from .watching import SAME, form_opinion
 
 # Relative moves of the start, in units of the judge's own error. A fate that changes with one is in doubt.
@@ -30,7 +31,7 @@ def needs_event_judge(model: Any) -> bool:
 class EventJudge:
     def __init__(self, model: Any, period: float = 0.0) -> None:
         self.model, self.period = model, period
-        self._counting = [all(x not in tree.names for tree in model.equations.values()) for x in model.states]
+        self._counting = counting_states(model)
 
     def opinion(self, parameters: Any, start: Any) -> Opinion:
         with np.errstate(all="ignore"):
@@ -78,6 +79,10 @@ def _difference(claim: Claim, opinion: Opinion) -> str:
             return "state is not the equilibrium"
     if opinion.period and not abs((claim.period or 0) / opinion.period - 1) < PERIOD + error:
         return f"period is {opinion.period:.3g}, not {claim.period:.3g}"
+    # A conserved total has a multiplier of 1, which hides the cycle's own from the judge.
+    whole = opinion.multipliers and not opinion.also and claim.multiplier is not None
+    if whole and not abs(claim.multiplier - opinion.multipliers[0]) < MULTIPLIER:
+        return f"multiplier is {opinion.multipliers[0]:.2g}, not {claim.multiplier:.2g}"
     if opinion.period and claim.low is not None:
         low, high = np.array(opinion.low), np.array(opinion.high)
         bounded: Array = np.isfinite(claim.high)

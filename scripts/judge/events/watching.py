@@ -1,17 +1,14 @@
 """Follow a run in doubling stretches until it repeats, and say what it has come to."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
 
 from ..opinion import Array, Opinion
-from .stepping import FLOOR, NEAR_FLOOR, compiled_rates, follow
+from .firings import fired_cycle
+from .runs import Run
+from .stepping import FLOOR, NEAR_FLOOR
 
-# The steps of a whole run, under a second's worth; and the fewest in a period, lest a season be missed.
-STEPS, STEPS_A_PERIOD = 2_000_000, 60
-# A run without a period is looked at after every so many of its fastest timescales.
-BEAT = 16.0
 FIRST_BEATS, MOST_BEATS, LONGEST_CYCLE = 64, 16384, 32
 # A falling population is lost at this share of its peak, where it moves nothing.
 LOST = 1e-25
@@ -23,76 +20,6 @@ TWIN, TWIN_BEATS, CHAOTIC = 1e-6, 8, 25.0
 SAMPLES, SAME_CROSSING = 40_000, 1e-3
 
 
-class Run:
-    def __init__(self, model: Any, parameters: Array, start: Array, period: float) -> None:
-        self.model, self.parameters, self.point = model, np.array(parameters, float), np.array(start, float)
-        self.values = dict(zip(model.parameters, self.parameters, strict=True))
-        self.rates, self.time = compiled_rates(model), 0.0
-        self.signed = np.array([state.signed for state in model.states.values()])
-        self.peak = np.abs(self.point)
-        self.units = np.where(self.peak > 0, self.peak, self.peak.max() or 1.0)
-        season, settled = model.period or model.expressions.get("season"), model.expressions.get("settled")
-        self.period = float(season.evaluate(self.values)) if season else period
-        self.settled = float(settled.evaluate(self.values)) if settled else 0.0
-        timescale = min(self._timescale(), self.period or np.inf)
-        self.beat = self.period or BEAT * timescale
-        longest = self.period / STEPS_A_PERIOD if self.period else self.settled / STEPS_A_PERIOD or np.inf
-        self.limits = np.array([timescale, longest, STEPS, 0.0])
-        read = {name for tree in model.equations.values() for name in tree.names}
-        self.counting = np.array([name not in read for name in model.states])
-
-    def _timescale(self) -> float:
-        values = self.values | dict(zip(self.model.states, self.units, strict=True)) | {"__t": 0.0}
-        speeds = [
-            abs(tree.evaluate(values | {x: values[x] * (1 + 1e-6)}) - tree.evaluate(values)) / (1e-6 * size)
-            for size, tree in zip(self.units, self.model.equations.values(), strict=True)
-            for x in self.model.states
-        ]
-        own = np.reshape(speeds, (len(self.units), -1))
-        return float(1 / np.sqrt(own * own.T).max())
-
-    def twin(self, point: Array) -> "Run":
-        other = copy(self)
-        other.point, other.limits = point.copy(), np.array([*self.limits[:2], STEPS, 0.0])
-        return other
-
-    def go(self, count: int, span: float) -> Array | None:
-        """By span, the point at its end and the lowest and highest values in it. None if the run fails."""
-        times, record = self.time + span * np.arange(count + 1), np.empty((count, 3, len(self.point)))
-        pulses = [(pulse, float(pulse.every.evaluate(self.values))) for pulse in self.model.pulses.values()]
-        due = [
-            every * np.arange(round(times[0] / every), round(times[-1] / every) + 1) for _, every in pulses
-        ]
-        stops = np.concatenate([times, *due])
-        stops = np.unique(stops[(stops >= times[0]) & (stops <= times[-1])])
-        stops = stops[np.append(True, np.diff(stops) > 1e-9 * span)]
-        fine = np.empty((len(stops) - 1, *record.shape[1:]))
-        for part in np.split(np.arange(len(fine)), len(fine) if pulses else 1):
-            arguments = self.point, self.parameters, self.signed, self.units, stops[part[0] : part[-1] + 2]
-            if follow(self.rates, *arguments, self.limits, fine[part[0] : part[-1] + 1]) < len(part):
-                return None
-            for pulse, every in pulses:
-                if abs(stops[part[-1] + 1] / every - round(stops[part[-1] + 1] / every)) < 1e-7:
-                    self._pulse(pulse, stops[part[-1] + 1] * (1 + 1e-12))
-                    last = fine[part[-1]]
-                    last[:] = self.point, np.minimum(last[1], self.point), np.maximum(last[2], self.point)
-        firsts = np.searchsorted(stops, times - 1e-8 * span)
-        record[:, 0] = fine[firsts[1:] - 1, 0]
-        record[:, 1], record[:, 2] = (
-            np.minimum.reduceat(fine[:, 1], firsts[:-1]),
-            np.maximum.reduceat(fine[:, 2], firsts[:-1]),
-        )
-        self.time, self.peak = times[-1], np.maximum(self.peak, np.abs(record).max(axis=(0, 1)))
-        return record
-
-    def _pulse(self, pulse: Any, time: float) -> None:
-        names = list(self.model.states)
-        values = self.values | dict(zip(names, self.point.tolist(), strict=True)) | {"__t": time}
-        for name, tree in pulse.changes.items():
-            new, k = float(tree.evaluate(values)), names.index(name)
-            self.point[k] = new if self.signed[k] else max(new, 0.0)
-
-
 def form_opinion(model: Any, parameters: Array, start: Array, period: float) -> Opinion:
     run, beats, floored = Run(model, parameters, start, period), FIRST_BEATS, np.zeros(len(start), bool)
     chatter, opinion, record = 0, None, run.go(int(run.settled / run.beat) + 1, run.beat)
@@ -100,8 +27,7 @@ def form_opinion(model: Any, parameters: Array, start: Array, period: float) -> 
     while record is not None and opinion is None and beats <= MOST_BEATS:
         floored |= (record[:, 1] == FLOOR * run.units).any(axis=0)
         chatter += run.limits[3]
-        run.limits[3], last = 0, copy(run)
-        last.point, before = run.point.copy(), record
+        run.limits[3], last, before = 0, run.twin(run.point), record
         if (record := run.go(beats, run.beat)) is not None:
             same = SAME_AFTER_CHATTER if run.limits[3] > beats else SAME
             opinion, beats = _repeating(run, record, same), 2 * beats
@@ -144,7 +70,9 @@ def _repeating(run: Run, record: Array, same: float) -> Opinion | None:
     kept, size = alive & ~run.counting, np.where(run.signed, run.peak, late[:, 2].max(axis=0))
     points = late[:, 0, kept] / size[kept]
     if (np.ptp(late[:, 1:, kept], axis=(0, 1)) <= same * size[kept]).all():
-        other = run.twin(run.point * (1 + 0.01 * (1.5 + np.cos(np.arange(len(alive)))) / 2 * kept))
+        other = run.twin(
+            run.point * (1 + 0.01 * (1.5 + np.cos(np.arange(len(alive)))) / 2 * kept * ~run.setting)
+        )
         if other.go(len(record), run.beat) is None:
             return None
         gap = np.abs(other.point - run.point)[kept] / size[kept]
@@ -186,6 +114,8 @@ def _repeating(run: Run, record: Array, same: float) -> Opinion | None:
             opinion = _described(run, "cycle", alive, late, same)
             opinion.period, opinion.sure = turns * run.period, True
             return opinion
+    if run.last_firings(len(late) * run.beat).size:
+        return fired_cycle(run, _described(run, "cycle", alive, late, same), kept, size)
     return _own_cycle(run.twin(run.point), record, alive, same) if len(record) >= 4 * FIRST_BEATS else None
 
 
@@ -195,7 +125,7 @@ def _own_cycle(run: Run, record: Array, alive: Array, same: float) -> Opinion | 
     size = record[:, 2, kept].max(axis=0)
     tops = np.array([half[:, 2, kept].max(axis=0) for half in halves]) / size
     swing = 1 - halves[1][:, 1, kept].min(axis=0) / size
-    if not kept.any() or run.model.pulses or np.ptp(tops, axis=0).max() > 0.1 * SAME_CROSSING * swing.max():
+    if not kept.any() or run.intervals or np.ptp(tops, axis=0).max() > 0.1 * SAME_CROSSING * swing.max():
         return None
     span = min(len(record), 8 * FIRST_BEATS) * run.beat / SAMPLES
     if swing.max() < 10 * same or (dense := run.go(SAMPLES, span)) is None:
@@ -225,7 +155,7 @@ def _wandering(run: Run, record: Array) -> Opinion:
     """Never sure: chaos may yet collapse, and a torus lock."""
     alive, growth = _survivors(run, record), 0.0
     kept = alive & ~run.counting
-    offset = TWIN * np.cos(np.arange(len(alive))) * kept
+    offset = TWIN * np.cos(np.arange(len(alive))) * kept * ~run.setting
     for _ in range(FIRST_BEATS):
         size = np.where(run.signed, run.peak, run.point)
         other = run.twin(run.point + offset * size)
