@@ -8,13 +8,14 @@ from ...models.arrays import Flags
 from ..compiler import compiled, merged
 from ..criteria import TOO_STIFF_FOR_SLOPES
 from ..layout import RUNNING
-from ..simd.lanes import anywhere, call, flag, where
+from ..simd.lanes import anywhere, call, flag, is_set, where
 from .events import pass_break, settle
 from .explicit import choose_length, set_time
 from .feeding import cull, find_slopes, seed
 from .pack import ABSENT, Pack
 from .pulses import pass_times, pass_triggers, pulse_the_moved
 from .switching import find_switch, pass_switch
+from .tableaus import RODAS_POINTS
 
 
 @compiled
@@ -50,6 +51,16 @@ def _pass_events(pack: Pack, slides: Flags, tangents: int) -> None:
     settle_the_moved(pack, tangents)
 
 
+@compiled
+def _keep_settings(pack: Pack) -> None:
+    """An implicit step's linear solves leave rounding in them, which a condition such as u > 0 would see."""
+    for i in range(pack.n):
+        if is_set(pack.settings, i):
+            pack.new[i], pack.before[i], pack.after[i], pack.error[i] = pack.point[i], 0.0, 0.0, 0.0
+            for stage in range(len(RODAS_POINTS)):
+                pack.stages[stage * pack.n + i] = 0.0
+
+
 @merged
 def take_round(pack: Pack, slides: Flags | None, stiff: bool, tangents: int) -> bool:
     """False if no lane had a step to take. An implicit step is dear enough to be a round by itself.
@@ -66,6 +77,8 @@ def take_round(pack: Pack, slides: Flags | None, stiff: bool, tangents: int) -> 
     if stiff:
         call(code.implicit_step, pack, tangents)
         attempt.order = 4.0
+        if slides is not None:
+            _keep_settings(pack)
         call(code.judge, pack, before, after, 0)
     else:
         call(code.burst, pack, tangents)

@@ -67,7 +67,7 @@ def _described(run: Run, regime: str, alive: Array, record: Array, same: float) 
 def _repeating(run: Run, record: Array, same: float) -> Opinion | None:
     """Sure, if the run has been the same for half of this stretch and a nudge does not change it."""
     alive, late = _survivors(run, record), record[len(record) // 2 :]
-    kept, size = alive & ~run.counting, np.where(run.signed, run.peak, late[:, 2].max(axis=0))
+    kept, size = alive & ~run.counting, np.where(run.signed, run.peak + FLOOR, late[:, 2].max(axis=0))
     points = late[:, 0, kept] / size[kept]
     if (np.ptp(late[:, 1:, kept], axis=(0, 1)) <= same * size[kept]).all():
         other = run.twin(
@@ -122,6 +122,7 @@ def _repeating(run: Run, record: Array, same: float) -> Opinion | None:
 def _own_cycle(run: Run, record: Array, alive: Array, same: float) -> Opinion | None:
     """One whose period is not the forcing's. Under forcing that is felt, its crossings would not repeat."""
     kept, halves = alive & ~run.counting, np.array_split(record[len(record) // 2 :], 2)
+    kept &= ~run.setting
     size = record[:, 2, kept].max(axis=0)
     tops = np.array([half[:, 2, kept].max(axis=0) for half in halves]) / size
     swing = 1 - halves[1][:, 1, kept].min(axis=0) / size
@@ -162,7 +163,7 @@ def _wandering(run: Run, record: Array) -> Opinion:
         if run.go(TWIN_BEATS, run.beat) is None or other.go(TWIN_BEATS, run.beat) is None:
             return Opinion(note="not settled")
         offset = np.where(
-            kept, (other.point - run.point) / np.where(run.signed, run.peak, run.point + FLOOR), 0
+            kept, (other.point - run.point) / (np.where(run.signed, run.peak, run.point) + FLOOR), 0
         )
         length = np.abs(offset).max() + 1e-16
         growth, offset = growth + np.log(length / TWIN), offset * TWIN / length
