@@ -92,7 +92,8 @@ class CompiledModel:
 
     @cached_property
     def _identity(self) -> str:
-        return digest(self._key, self.model.text, self.model.defaults)
+        pulses = {name: [f.digest for f in pulse.formulas] for name, pulse in self.model.pulses.items()}
+        return digest(self._key, self.model.text, self.model.defaults, pulses)
 
     @cached_property
     def _plain_form(self) -> PlainForm:

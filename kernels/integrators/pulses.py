@@ -1,14 +1,10 @@
 """Pulses: finding those that an event makes due, and firing them one at a time, in the file's order.
 
 A pulse is due when its count rises (see `models.forms.pulses`). Each one that fires may make others due.
-
-Where a run has crossed a trigger's surface, its neighbours cross a little earlier or later. So a tangent is
-taken along the flow to the surface, through the pulse, and back along the new flow. That is the saltation
-matrix of a jump (di Bernardo et al.; Aizerman and Gantmakher).
 """
 
 from ..compiler import compiled
-from ..layout import AT_FIRING, AT_SIDES, PILED, RUNNING
+from ..layout import AT_SIDES, PILED, RUNNING
 from ..simd.control import Condition, Variable, called, loop, stop_unless, when
 from ..simd.lanes import (
     Lanes,
@@ -18,25 +14,20 @@ from ..simd.lanes import (
     call,
     flag,
     maximum,
-    minimum,
     nowhere,
     splat,
     traced,
     where,
 )
-from .events import find_sides, note_top, nudge, prepare
+from .events import find_sides, nudge, prepare
 from .feeding import find_slopes, lift
 from .firings import forget_firings, note_firing, place_return
-from .pack import ABSENT, CHANGED, MOVED, STARTING, TOUCHED_ZERO, Pack, is_population, track
+from .jumps import find_leads, jump, read_the_time, rebound, slide_tangents
+from .pack import ABSENT, CHANGED, MOVED, STARTING, Pack, track
 from .switching import TRIED, WORK_TABLES, margin_slope, row_at, table
 
 LONGEST_CASCADE = 100
 """Pulses that set one another off more than so many times each, in one instant, will never stop."""
-LONGEST_REBOUND = 1e-5
-"""The share of a step by which a run may be moved back across a surface. It is usually about 1e-10."""
-
-_NO_LOG = -1e190
-"""A new value's log is below this only if the value is zero."""
 
 # Besides the tables of margins, `work` holds these, each with a row for every pulse. The first two are what
 # the model's routine has just written. The others last for one event.
@@ -49,11 +40,6 @@ def _of_pulses(pack: Pack, which: int) -> Rows:
     code = pack.code
     before = code.switch_count * (2 * WORK_TABLES) + pack.n + code.landmark_count + code.wave_count
     return pack.work + (before + code.pulse_count * which)
-
-
-def _read_the_time(pack: Pack) -> None:
-    """At a break, pulses and triggers read a time just inside the new piece."""
-    pack.constants[pack.code.time_row] = maximum(pack.clock.phase, pack.clock.branch)
 
 
 @traced
@@ -73,7 +59,7 @@ def _find_trigger_sides(pack: Pack, lanes: Mask) -> None:
     code, natural = pack.code, pack.work
     sides = pack.constants + (code.time_row + AT_SIDES)
     for _ in loop(code.switch_count, code.rate_switch_count):  # One switch may be inside another.
-        _read_the_time(pack)
+        read_the_time(pack)
         call(code.sides, pack.constants, pack.point, natural)
         changed = Condition(nowhere())
         for k in loop(code.switch_count, code.rate_switch_count):
@@ -122,72 +108,6 @@ def _surface_of(pack: Pack, firing: Lanes) -> Lanes:
     return where((firing >= 0.0) & (now == before), place, -1.0)
 
 
-@traced
-def _find_leads(pack: Pack, place: Lanes, rise: Lanes, tangents: int) -> None:
-    """The time by which each tangent's neighbour crosses earlier. With no surface, it keeps the last one."""
-    leads = table(pack, WORK_TABLES)
-    for k in loop(tangents):
-        shift = margin_slope(pack, place, track(pack, k + 1).point, splat(0.0))
-        leads[k] = where(rise > 0.0, shift / rise, leads[k])
-
-
-@traced
-@called
-def _slide_tangents(pack: Pack, lanes: Mask, along: Rows, way: Lanes, tangents: int) -> None:
-    """By their leads, forwards or backwards."""
-    for k in loop(tangents):
-        tangent, lead = track(pack, k + 1).point, way * table(pack, WORK_TABLES)[k]
-        for i in loop(pack.n):
-            moves = lanes & (lead != 0.0) & (pack.point[i] > ABSENT)
-            tangent[i] = where(moves, tangent[i] + along[i] * lead, tangent[i])
-
-
-@traced
-def _jump(pack: Pack, firing: Lanes, tangents: int) -> None:
-    """It takes no more than is there, and does not bring back a population that was culled."""
-    lanes, pack.constants[pack.code.time_row + AT_FIRING] = firing >= 0.0, firing
-    call(pack.code.prepare, pack.constants)
-    _read_the_time(pack)
-    call(pack.code.jump, pack, tangents)
-    for i in loop(pack.n):
-        old, population = pack.point[i], is_population(pack, i)
-        there = ~population | ((pack.new[i] > _NO_LOG) & (pack.low[i] > ABSENT))
-        for number in loop(tangents + 1, 1):
-            tangent = track(pack, number)
-            tangent.point[i] = where(lanes, where(there, tangent.new[i], 0.0), tangent.point[i])
-        new = where(there, pack.new[i], ABSENT)
-        falls = population & (new < old)
-        culled = falls & (new < pack.log_extinction)
-        new, low = where(culled, ABSENT, new), where(culled, ABSENT, maximum(new, TOUCHED_ZERO))
-        pack.low[i] = where(lanes & falls, minimum(pack.low[i], low), pack.low[i])
-        pack.since[i] = where(lanes & population, maximum(pack.since[i], new), pack.since[i])
-        peak = maximum(pack.peak[i], where(population, new, abs(new)))
-        unit = where((new > old) | (new == ABSENT), 1.0, pack.unit[i])
-        unit = where(population, unit, maximum(pack.unit[i], abs(new)))
-        note_top(pack, i, lanes, new, pack.clock.time)
-        pack.peak[i], pack.unit[i] = where(lanes, peak, pack.peak[i]), where(lanes, unit, pack.unit[i])
-        pack.turn_top[i] = where(lanes, maximum(pack.turn_top[i], new), pack.turn_top[i])
-        pack.turn_bottom[i] = where(lanes, minimum(pack.turn_bottom[i], new), pack.turn_bottom[i])
-        pack.point[i] = where(lanes, new, old)
-    pack.constants[pack.code.time_row] = pack.clock.phase
-
-
-@traced
-def _rebound(pack: Pack, place: Lanes) -> None:
-    """A run that its pulse has turned round on the surface is put back across it, as a ball on the floor.
-
-    Otherwise a short flight could lie wholly in the next step, with the condition true at both of its ends.
-    """
-    with when(place >= 0.0):
-        margin = row_at(table(pack, TRIED), pack.code.switch_count * 2, place)
-        time = -2.0 * margin / margin_slope(pack, place, pack.slope, pack.clock.timed)
-        lanes = (time > 0.0) & (time < LONGEST_REBOUND * pack.clock.step)
-        with when(lanes):
-            for i in loop(pack.n):
-                pack.point[i] = where(lanes, pack.point[i] + time * pack.slope[i], pack.point[i])
-            find_slopes(pack)
-
-
 @compiled
 def _fire(pack: Pack, lanes: Mask, crossed: Mask, timed: Mask, tangents: int) -> Mask:
     """All that is due. Lanes have `crossed` a surface, or come to a `timed` break, or neither.
@@ -209,19 +129,19 @@ def _fire(pack: Pack, lanes: Mask, crossed: Mask, timed: Mask, tangents: int) ->
                 _note_margins(pack)
             place = where(shifted, _surface_of(pack, firing), -1.0)
             rise = margin_slope(pack, place, pack.slope, clock.timed)
-            _find_leads(pack, place, rise, tangents)
-            _slide_tangents(pack, shifted, pack.slope, splat(-1.0), tangents)
+            find_leads(pack, place, rise, tangents)
+            slide_tangents(pack, shifted, pack.slope, splat(-1.0), tangents)
         if anywhere(lanes & ~timed):
             note_firing(pack, where(timed, -1.0, firing), place, rise)
-        _jump(pack, firing, tangents)
+        jump(pack, firing, tangents)
         if anywhere(shifted):
-            _slide_tangents(pack, shifted, pack.before, -clock.timed, tangents)
+            slide_tangents(pack, shifted, pack.before, -clock.timed, tangents)
             prepare(pack)
             find_sides(pack, shifted)
             find_slopes(pack)
             lift(pack, shifted)
-            _slide_tangents(pack, shifted, pack.slope, splat(1.0), tangents)
-            _rebound(pack, where(shifted, _surface_of(pack, firing), -1.0))
+            slide_tangents(pack, shifted, pack.slope, splat(1.0), tangents)
+            rebound(pack, where(shifted, _surface_of(pack, firing), -1.0))
         is_section |= lanes & (clock.section == pack.n + firing)
         first, fired = where(fired, first, firing), fired | lanes
     pack.constants[code.time_row] = clock.phase
