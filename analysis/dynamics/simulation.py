@@ -127,7 +127,8 @@ def simulate(
     if cut_short.any():
         warnings.warn(
             f"the series is NaN from t = {times[cut_short][0]:.6g}: a run spent its budget of steps"
-            " before then, its rates stopped being finite, or its pulses piled up. Ask for an earlier `until`",
+            " before then, its rates stopped being finite, or its pulses piled up."
+            " Ask for an earlier `until`",
             stacklevel=2,
         )
     with np.errstate(over="ignore"):
