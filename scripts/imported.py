@@ -1,10 +1,11 @@
 """Hold the importers to the SBML Test Suite's series, or to XPPAUT's own.
 
     python scripts/imported.py sbml FOLDER [--scipy] [--write]    a folder for each case of the suite
+    python scripts/imported.py sbml-events FOLDER [--write]       the same, for the table of cases with events
     python scripts/imported.py xpp FOLDER [--write]               .ode files; xppaut must be on the PATH
 
 Each series comes from `ecobasin.simulate`. With --scipy it comes from SciPy, which checks only the
-conversion, compiles nothing, and may stall on a switch.
+conversion, compiles nothing, may stall on a switch, and takes no events.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from scipy.integrate import solve_ivp
 
 import ecobasin
 from ecobasin.models.expression import TIME
+from ecobasin.models.importing.xpp_file import read_declarations
 
 # XPPAUT writes eight digits, and locates no switch.
 SHARE_OF_RANGE = 1e-3
@@ -34,6 +36,8 @@ XPP_SECONDS = 60
 def series_of(model: ecobasin.Model, times: np.ndarray, scipy: bool) -> dict[str, np.ndarray]:
     """Every parameter, state and expression at evenly spaced times from 0."""
     values = {name: np.full(len(times), value) for name, value in model.defaults.items()}
+    if scipy and model.pulses:
+        sys.exit(f"{model.name} has events, which --scipy does not follow")
     if scipy:
 
         def rates(time: float, state: np.ndarray) -> list[float]:
@@ -79,8 +83,14 @@ def xpp_series(path: Path, share: float, tolerance: float) -> np.ndarray:
     options = " ".join(re.findall(r"(?m)^@(.*)", text)).lower()
     total = share * float([20, *re.findall(r"total=([\d.e+]+)", options)][-1])
     method = "cvode" if re.search(r"meth\w*=[cgs2]", options) else "qualrk"
-    text += f"\n@ total={total},dt={total / XPP_POINTS},meth={method},tol={tolerance},atol={tolerance}"
-    text += "\n@ nout=1,njmp=1,trans=0,bound=1e30,maxstor=9999,poimap=0\ndone\n"
+    steps = 1
+    if re.search(r"(?im)^\s*gl[a-z]*\s+[-+\d]", text):
+        # XPPAUT finds a flag on a straight line between two steps, with an error like the step's square.
+        method, steps = "rungekutta", round(10 / tolerance**0.5 / XPP_POINTS)
+    text += (
+        f"\n@ total={total},dt={total / XPP_POINTS / steps},meth={method},tol={tolerance},atol={tolerance}"
+    )
+    text += f"\n@ nout={steps},njmp={steps},trans=0,bound=1e30,maxstor=9999,poimap=0\ndone\n"
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "m.ode").write_text(text)
         # XPPAUT can print without end, so what it prints is not kept.
@@ -92,9 +102,11 @@ def xpp_series(path: Path, share: float, tolerance: float) -> np.ndarray:
 
 def xpp_fault(path: Path, model: ecobasin.Model, scipy: bool) -> str:
     """Compared for as long as XPPAUT agrees with itself at two tolerances, which chaos cuts short."""
+    # The parameters that flags set come after the file's own states, and XPPAUT does not write them.
+    names = list(model.states)[: len(read_declarations(path.read_text("latin-1")).equations)]
     for share in (1, 0.1, 0.01):
         rough, fine = xpp_series(path, share, 1e-7), xpp_series(path, share, 1e-10)
-        count, states = min(len(rough), len(fine)), slice(1, len(model.states) + 1)
+        count, states = min(len(rough), len(fine)), slice(1, len(names) + 1)
         times, rough, fine = fine[:count, 0] - fine[0, 0], rough[:count, states], fine[:count, states]
         allowed = SHARE_OF_RANGE * np.abs(fine).max(axis=0) + 1e-8
         steady = np.logical_and.accumulate((np.abs(rough - fine) < allowed / 10).all(axis=1)).sum()
@@ -103,7 +115,7 @@ def xpp_fault(path: Path, model: ecobasin.Model, scipy: bool) -> str:
     else:
         return "XPPAUT does not agree with itself"
     found = series_of(model, np.linspace(0, times[steady - 1], steady), scipy)
-    for k, name in enumerate(model.states):
+    for k, name in enumerate(names):
         gap = found[name] - fine[:steady, k]
         if name in model.wraps:
             wrap = model.wraps[name].evaluate(model.defaults)
@@ -116,13 +128,13 @@ def xpp_fault(path: Path, model: ecobasin.Model, scipy: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("format", choices=("sbml", "xpp"))
+    parser.add_argument("format", choices=("sbml", "sbml-events", "xpp"))
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", default="", help="a regular expression that a file's name must match")
     parser.add_argument("--scipy", action="store_true")
     parser.add_argument("--write", action="store_true", help="put the counts into docs/importing.md")
     options = parser.parse_args()
-    pattern, fault_of = {"sbml": ("*/*-sbml-*.xml", sbml_fault), "xpp": ("*.ode", xpp_fault)}[options.format]
+    pattern, fault_of = ("*.ode", xpp_fault) if options.format == "xpp" else ("*/*-sbml-*.xml", sbml_fault)
     counts: Counter[str] = Counter()
     warnings.simplefilter("ignore")
     for path in sorted(options.folder.glob(pattern)):

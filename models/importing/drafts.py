@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 from .. import limits
 from ..building import build_model
 from ..errors import InputError, located, quoted
+from ..events import Pulse
 from ..expression import TIME, Expression
 from ..forms.algebra import ZERO
+from ..forms.pulses import settings_of
 from ..notation.files import file_text
 from ..notation.formulas import formula_text
 from ..schema import ModelFile, validated
@@ -36,8 +38,13 @@ class Draft:
     expressions: dict[str, Expression] = field(default_factory=dict)
     equations: dict[str, Expression] = field(default_factory=dict)
     wraps: dict[str, Expression] = field(default_factory=dict)
+    pulses: dict[str, Pulse] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def uses(self, *formulas: Expression) -> set[str]:
+        """The names that they read, directly or through expressions."""
+        return needed_by(formulas, self.expressions)
 
     def converted(self) -> Conversion:
         if not self.equations:
@@ -51,10 +58,14 @@ class Draft:
         ]
         with located("once converted,"):
             sure = [names[x] for x, start in self.starts.items() if start < 0 or x in self.wraps]
-            signed, kept_positive = signs_of(build_model(self._file(names, sure), "", ""))
-            populations = [names[x] for x in self.equations if names[x] not in signed]
+            model = build_model(self._file(names, sure), "", "")
+            (signed, kept_positive), settings = signs_of(model), settings_of(model)
+            signed = [x for x in signed if x not in settings]
+            populations = [x for x in model.states if x not in (*signed, *settings)]
+            if settings:
+                notes.append(f"Only events change these, so each is a signed state: {listed(settings)}")
             notes = [_assumed(populations, signed, kept_positive), *notes, *self.notes]
-            text = file_text(self._file(names, signed), (note + "." for note in notes))
+            text = file_text(self._file(names, signed + settings), (note + "." for note in notes))
             limits.at_most(len(text.encode(errors="replace")), limits.FILE_BYTES, "bytes")
         return Conversion(text, tuple(notes))
 
@@ -64,6 +75,11 @@ class Draft:
 
         def texts(formulas: Mapping[str, Expression]) -> dict[str, str]:
             return {names[name]: formula_text(formula, names) for name, formula in formulas.items()}
+
+        def occasion(pulse: Pulse) -> dict[str, Any]:
+            if pulse.when:
+                return {"when": formula_text(pulse.when, names, as_condition=True)}
+            return {"at": [formula_text(time, names) for time in pulse.at]}
 
         wraps = texts(self.wraps)
         content = {
@@ -77,6 +93,7 @@ class Draft:
             },
             "expressions": texts(self.expressions),
             "equations": texts(self.equations),
+            "pulses": {name: occasion(p) | {"set": texts(p.changes)} for name, p in self.pulses.items()},
         }
         return validated(ModelFile, content)
 
@@ -113,6 +130,20 @@ def needed_by(roots: Iterable[Expression], formulas: Mapping[str, Expression]) -
     return found
 
 
+def written_out(formula: Expression, definitions: Mapping[str, Expression]) -> Expression:
+    """With none of the names that have `definitions` left in it."""
+    for name in reversed(in_order(definitions)):
+        if name in formula.names:
+            formula = within_limits(formula.substitute({name: definitions[name]}))
+    return formula
+
+
+def within_limits(formula: Expression) -> Expression:
+    limits.at_most(formula.size, limits.OPERATIONS, "operations")
+    limits.at_most(formula.depth, limits.NESTING, "nested operations")
+    return formula
+
+
 def values_at_start(formulas: Mapping[str, Expression]) -> dict[str, float]:
     """NaN for whatever uses a name that has no formula."""
     values = {TIME: 0.0}
@@ -139,6 +170,8 @@ def _spellings(names: list[str]) -> dict[str, str]:
 def _assumed(populations: list[str], signed: list[str], kept_positive: list[str]) -> str:
     claims = [f"Taken as populations, which cannot be negative: {listed(populations)}"] * bool(populations)
     claims += [f"Taken as signed, so never counted as extinct: {listed(signed)}"] * bool(signed)
+    if not claims:
+        return "No state is taken as a population"
     if kept_positive:
         claims.append(
             f"Some of the populations could turn negative if {listed(kept_positive)} is, which a run "

@@ -6,12 +6,14 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, located, quoted
-from ..expression import JUMPS, TIME, Expression
-from ..forms.algebra import ONE, ZERO, derivative, named, number, parts, plus, rewritten, times, with_steps
-from .drafts import Conversion, Draft, in_order, listed, needed_by, unused_name, values_at_start
+from ..expression import TIME, Expression
+from ..forms.algebra import ONE, ZERO, named, number, times
+from .drafts import Conversion, Draft, listed, needed_by, unused_name, values_at_start, written_out
 from .operations import difference, made, quotient
 from .sbml_document import libsbml, place, read_document
+from .sbml_events import add_events, read_events
 from .sbml_math import MathReader
+from .sbml_sizes import growth_of
 
 
 def from_sbml(text: str) -> Conversion:
@@ -40,13 +42,18 @@ class _Converter:
         self._rules: dict[str, Expression] = {}
         self._initial: dict[str, Expression] = {}
         """Each quantity's value at the start, as a formula of the others'."""
+        self._read_rules()
+        self._events = read_events(model, self._math, self._elements, self._rules, self._draft.notes)
+        self._pulsed = [x for written in self._events for x in written.event.values]
 
     def draft(self) -> Draft:
-        self._read_rules()
         changes = self._read_reactions()
         self._read_initial_values()
         self._add_species(changes)
+        self._rates = dict.fromkeys(self._pulsed, ZERO) | self._rates
         self._sort_quantities()
+        concentrations = [s for x, s in self._species.items() if x in self._rates and not self._is_amount(s)]
+        add_events(self._draft, self._events, {s.getId(): self._size(s) for s in concentrations})
         if count := self._model.getNumConstraints():
             self._draft.notes.append(f"Left out, as they change no value: {count} constraints")
         for name, element in self._elements.items():
@@ -168,32 +175,16 @@ class _Converter:
             self._rates = dict.fromkeys(more, ZERO) | self._rates
         for name, size in sizes.items():
             with located(f"{place(self._species[name])} the compartment of {quoted(name)}"):
-                growth = self._growth(size, sizes)
+                growth = growth_of(written_out(size, self._rules), self._rates, sizes, self._moves)
+            if growth == ZERO and self._events:  # Only they change it.
+                continue
             dilution = quotient(made("multiply", named(name), growth), size)
             self._rates[name] = (
                 difference(self._rates[name], dilution) if name in reacting else made("negate", dilution)
             )
 
     def _moves(self, formula: Expression) -> bool:
-        return not needed_by([formula], self._rules).isdisjoint([TIME, *self._rates])
-
-    def _growth(self, size: Expression, diluted: dict[str, Expression]) -> Expression:
-        """Its rate of change, by the chain rule."""
-        for name in reversed(in_order(self._rules)):
-            if name in size.names:
-                size = size.substitute({name: self._rules[name]})
-                limits.at_most(size.size, limits.OPERATIONS, "operations")
-                limits.at_most(size.depth, limits.NESTING, "nested operations")
-        if size.names & diluted.keys():
-            raise InputError(
-                "has a size that depends on a concentration that depends on a size: an algebraic rule"
-            )
-        if any(part.kind in JUMPS and self._moves(part) for part in parts(size)):
-            raise InputError("has a size that can jump, which is an event and cannot be carried over")
-        rates, size = self._rates | {TIME: ONE}, with_steps(size)
-        return _with_conditions(
-            plus(*(times(derivative(size, x), rates[x]) for x in sorted(size.names & rates.keys())))
-        )
+        return not needed_by([formula], self._rules).isdisjoint([TIME, *self._rates, *self._pulsed])
 
     def _sort_quantities(self) -> None:
         """Into states, expressions and parameters. A constant that is set from others follows them."""
@@ -209,7 +200,12 @@ class _Converter:
         derived = {x: self._initial[x] for x in assigned - self._rates.keys()}
         derived = {x: formula for x, formula in derived.items() if not self._moves(formula)}
         formulas = self._rules | derived
-        needed = needed_by([*self._rates.values(), *formulas.values()], formulas) | self._rates.keys()
+        roots = [
+            *self._rates.values(),
+            *formulas.values(),
+            *(f for x in self._events for f in x.event.formulas),
+        ]
+        needed = needed_by(roots, formulas) | self._rates.keys()
         for name, element in self._elements.items():
             if name in formulas:
                 draft.expressions[name] = formulas[name]
@@ -237,8 +233,3 @@ def _fixed_stoichiometry(reference: Any) -> Expression:
     return number(
         reference.getStoichiometry() / reference.getDenominator() if reference.getDenominator() else math.nan
     )
-
-
-def _with_conditions(formula: Expression) -> Expression:
-    """A derivative has steps, which a model file writes as comparisons."""
-    return rewritten(formula, lambda part: made(">", part.operands[0], ZERO) if part.kind == "step" else part)

@@ -46,11 +46,6 @@ def read_document(text: str) -> Any:
     model = document.getModel()
     if model is None or document.getLevel() < 2:
         raise InputError("holds no model in SBML Level 2 or 3")
-    for event in model.getListOfEvents():
-        raise InputError(
-            f"{place(event)} the event {quoted(event.getId() or event.getName())} cannot be carried over; "
-            "a model file has if(t < ...) for a change at one time, and [pulses] for regular ones"
-        )
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             raise InputError(f"{place(rule)} has an algebraic rule, {_NO_ODE}")

@@ -4,11 +4,12 @@ import math
 
 from .. import limits
 from ..errors import InputError, located, quoted
-from ..expression import TIME
+from ..expression import TIME, Expression
 from ..forms.algebra import number
 from ..parser import fold
 from .drafts import Conversion, Draft, listed, needed_by, unused_name
 from .xpp_file import Definition, XppFile, plain_number, read_declarations
+from .xpp_flags import add_flags, read_flags
 from .xpp_formulas import Reader
 from .xpp_lines import title
 
@@ -21,10 +22,12 @@ def from_xpp(text: str) -> Conversion:
     reader, spelled = Reader(file, _origin(file)), file.spellings
     draft = Draft(title(text), {spelled[name]: value for name, value in file.parameters.items()})
     draft.equations = {spelled[name]: reader.read(entry) for name, entry in file.equations.items()}
-    _add_expressions(draft, file, reader)
+    flags = read_flags(file, reader)
+    _add_expressions(draft, file, reader, [formula for flag in flags for formula in flag.formulas])
     _add_starts(draft, file, reader)
-    _fix_derived_quantities(draft, file)
+    held = _fix_derived_quantities(draft, file)
     _add_options(draft, file)
+    add_flags(draft, file, flags, held, reader.counted_by)
     draft.notes += file.notes
     if reader.surprising:
         draft.notes.append(
@@ -40,8 +43,8 @@ def from_xpp(text: str) -> Conversion:
     return draft.converted()
 
 
-def _add_expressions(draft: Draft, file: XppFile, reader: Reader) -> None:
-    """What the equations do not need may be beyond ecobasin without harm."""
+def _add_expressions(draft: Draft, file: XppFile, reader: Reader, of_flags: list[Expression]) -> None:
+    """What the equations and the flags do not need may be beyond ecobasin without harm."""
     refusals: dict[str, InputError] = {}
     entries = {file.spellings[name]: entry for name, entry in file.fixed.items()}
     for name, entry in file.outputs:
@@ -54,7 +57,7 @@ def _add_expressions(draft: Draft, file: XppFile, reader: Reader) -> None:
             formulas[name] = reader.read(entry)
         except InputError as error:
             refusals[name] = error
-    for name in sorted(needed_by(draft.equations.values(), formulas) & refusals.keys()):
+    for name in sorted(needed_by([*draft.equations.values(), *of_flags], formulas) & refusals.keys()):
         raise refusals[name]
     draft.notes += [f"{quoted(name)} is left out, as {error}" for name, error in refusals.items()]
     lost = set(refusals)
@@ -81,8 +84,11 @@ def _add_starts(draft: Draft, file: XppFile, reader: Reader) -> None:
         draft.notes.append(f"These starts were worked out once, and follow no parameter: {listed(followed)}")
 
 
-def _fix_derived_quantities(draft: Draft, file: XppFile) -> None:
-    """XPPAUT works these out before a run, when each state is at its start and t is 0, whatever t0 is."""
+def _fix_derived_quantities(draft: Draft, file: XppFile) -> list[str]:
+    """XPPAUT works these out before a run, when each state is at its start and t is 0, whatever t0 is.
+
+    Returns what has been taken at its value there.
+    """
     derived = [file.spellings[name] for name in file.fixed if name in file.derived]
     others = {name: formula for name, formula in draft.expressions.items() if name not in derived}
     starts = {name: number(start) for name, start in (draft.starts | {TIME: 0 - _origin(file)}).items()}
@@ -110,6 +116,7 @@ def _fix_derived_quantities(draft: Draft, file: XppFile) -> None:
         draft.notes.append(
             f"Used at their values in a ! formula, where XPPAUT's first run has 0: {listed(early)}"
         )
+    return frozen + early
 
 
 def _add_options(draft: Draft, file: XppFile) -> None:

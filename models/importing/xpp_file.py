@@ -15,7 +15,6 @@ _REFUSED = {
     "markov": f"a Markov chain, {_NO_ODE}",
     "volterra": f"a Volterra equation, {_NO_ODE}",
     "solve": f"an algebraic rule, {_NO_ODE}",
-    "global": "an event, which cannot be carried over; a model file has [pulses] for regular changes",
     "table": "a table, which cannot be carried over; write it as a function",
     "special": "a network sum, which cannot be carried over; write it with sum and shift",
     "export": "a call of compiled code, which is never run",
@@ -27,15 +26,24 @@ _LEFT_OUT = {
     "set": "named sets",
     "only": "`only`",
 }
-_KEYWORDS = ("parameters", "number", "initial", "auxiliary", *_LEFT_OUT, *_REFUSED)
+_KEYWORDS = ("parameters", "number", "initial", "auxiliary", "global", *_LEFT_OUT, *_REFUSED)
 _EQUATION = re.compile(rf"(?:({NAME})\s*'|[dD]({NAME})\s*/\s*[dD][tT])\s*=(.*)")
 _DEFINITION = re.compile(rf"(!?)\s*({NAME})\s*(?:\(([^()]*)\)\s*)?=(.*)")
+_FLAG = re.compile(r"([-+]?\d+)\s*(?:\{([^{}]+)\}|\s([^{}]+))\s*\{([^{}]+)\}")
 
 
 class Definition(NamedTuple):
     line: int
     text: str
     arguments: tuple[str, ...] = ()
+
+
+class Flag(NamedTuple):
+    """A `global` line: it assigns when the condition passes zero in the direction of the sign."""
+
+    sign: int
+    condition: Definition
+    assignments: list[tuple[str, Definition]]
 
 
 @dataclass
@@ -52,6 +60,7 @@ class XppFile:
     array_starts: dict[str, Definition] = field(default_factory=dict)
     """From x[1..n](0)=, which XPPAUT applies after all other starts."""
     outputs: list[tuple[str, Definition]] = field(default_factory=list)
+    flags: list[Flag] = field(default_factory=list)
     options: dict[str, Definition] = field(default_factory=dict)
     folded: dict[str, int] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
@@ -142,6 +151,8 @@ def _read_command(file: XppFile, statement: Statement) -> None:
         raise InputError(f"{quoted(word)} brings in {_REFUSED[keyword]}")
     if keyword in _LEFT_OUT:
         file.left_out.append(_LEFT_OUT[keyword])
+    elif keyword == "global":
+        file.flags.append(_flag(statement.line, rest))
     elif keyword == "auxiliary":
         if not (found := re.fullmatch(r"([A-Za-z_][^=\s]*)\s*=(.*)", rest)):
             raise InputError(f"{quoted(word)} takes name=formula, not {quoted(rest)}")
@@ -155,6 +166,18 @@ def _read_command(file: XppFile, statement: Statement) -> None:
                 continue
             plain_number(name, value or "0")
             file.starts[name.lower()] = Definition(statement.line, value or "0")
+
+
+def _flag(line: int, text: str) -> Flag:
+    found = _FLAG.fullmatch(text)
+    pieces = found[4].split(";") if found else []
+    assignments = [re.fullmatch(rf"\s*({NAME})\s*=(.*)", piece) for piece in pieces if piece.strip()]
+    if not (found and assignments and all(assignments) and float(found[1]) in (-1, 0, 1)):
+        raise InputError(
+            f"global takes a sign of 1, -1 or 0, a condition and {{name=formula;...}}, not {quoted(text)}"
+        )
+    condition = Definition(line, found[2] or found[3])
+    return Flag(int(float(found[1])), condition, [(x[1], Definition(line, x[2])) for x in assignments if x])
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:

@@ -42,7 +42,7 @@ def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def formula_text(expression: Expression, spellings: Mapping[str, str]) -> str:
+def formula_text(expression: Expression, spellings: Mapping[str, str], *, as_condition: bool = False) -> str:
     """`spellings` has every name. A condition may stand for 1 or 0, and a number for a truth."""
 
     def value(part: Expression, place: int = SUM) -> str:
@@ -89,4 +89,4 @@ def formula_text(expression: Expression, spellings: Mapping[str, str]) -> str:
         return f"({text})" if nested else text
 
     spellings = {TIME: "t", **spellings}
-    return value(expression)
+    return truth(expression) if as_condition else value(expression)

@@ -176,8 +176,6 @@ def with_rate(mathml):
     return document(Rules=rule("rate", "k", "A").replace("<ci> A </ci>", mathml))
 
 
-EVENT = f"""<event id="dose" useValuesFromTriggerTime="true">
-<trigger initialValue="true" persistent="true">{math_of("A < 1")}</trigger></event>"""
 DERIVATIVE = '<symbols xmlns="http://sbml.org/annotations/symbols" definition="wiki/Derivative"/>'
 COMP = 'xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:required="true" level='
 
@@ -185,7 +183,6 @@ COMP = 'xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:requi
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        (document(Events=EVENT), 'event "dose"'),
         (document(Rules=f"<algebraicRule>{math_of('k - A')}</algebraicRule>"), "algebraic rule"),
         (document(Rules=rule("rate", "k", "delay(A, 1)")), "delay"),
         (document(Rules=rule("rate", "k", "rateOf(A)")), "rateOf"),

@@ -175,7 +175,6 @@ def test_which_states_may_be_negative(text, signed):
         ("wiener w", "noise"),
         ("y'=ran(1)", "noise"),
         ("markov z 2", "Markov"),
-        ("global 1 x-1 {x=0}", "event"),
         ("0=x+1", "algebraic"),
         ("y(t)=int{1#x}", "Volterra"),
         ("table w secrets.txt", "table"),
