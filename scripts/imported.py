@@ -31,6 +31,8 @@ from ecobasin.models.importing.xpp_file import read_declarations
 SHARE_OF_RANGE = 1e-3
 XPP_POINTS = 200
 XPP_SECONDS = 60
+STOPS = "stop with a warning"
+"""The verdict on a series that is right for as far as it goes, and says that it goes no further."""
 
 
 def series_of(model: ecobasin.Model, times: np.ndarray, scipy: bool) -> dict[str, np.ndarray]:
@@ -60,7 +62,10 @@ def sbml_fault(path: Path, model: ecobasin.Model, scipy: bool) -> str:
     lines = next(path.parent.glob("*-settings.txt")).read_text().splitlines()
     settings = {key: value.strip() for key, _, value in (line.partition(":") for line in lines)}
     expected = pd.read_csv(next(path.parent.glob("*-results.csv")), skipinitialspace=True)
-    found = series_of(model, np.linspace(0, float(settings["duration"]), len(expected)), scipy)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = series_of(model, np.linspace(0, float(settings["duration"]), len(expected)), scipy)
+    warned = any("NaN from" in str(warning.message) for warning in caught or ())
+    lost = np.isnan([found[name] for name in model.states]).all(axis=0) & warned
     document = libsbml.readSBMLFromFile(str(path))
     for name in re.findall(r"\w+", settings["variables"]):
         values, species = found[name], document.getModel().getSpecies(name)
@@ -69,10 +74,10 @@ def sbml_fault(path: Path, model: ecobasin.Model, scipy: bool) -> str:
             wanted = name in re.findall(r"\w+", settings["amount"])
             values = values * found[home.getId()] ** (wanted - species.getHasOnlySubstanceUnits())
         close = np.isclose(values, expected[name], float(settings["relative"]), float(settings["absolute"]))
-        if not close.all():
-            k = np.argmin(close)
+        if not (close | lost).all():
+            k = np.argmin(close | lost)
             return f"{name} is {values[k]:.8g} for {expected[name][k]:.8g} at point {k}"
-    return ""
+    return STOPS if lost.any() else ""
 
 
 def xpp_series(path: Path, share: float, tolerance: float) -> np.ndarray:
@@ -141,13 +146,15 @@ def main() -> None:
         if re.search(options.only, path.name):
             try:
                 detail = fault_of(path, ecobasin.load_model(path), options.scipy)
-                verdict = "differ" if detail else "match"
+                verdict, detail = (
+                    (STOPS, "") if detail == STOPS else ("differ" if detail else "match", detail)
+                )
             except ecobasin.InputError as error:
                 detail = str(error).removeprefix(f"{path}: ")
                 verdict = "are not ODEs" if "no ordinary differential" in detail else "are refused"
             counts[verdict] += 1
             print(f"{path.name}: {verdict} {detail}", flush=True)
-    verdicts = ("match", "differ", "are refused", "are not ODEs")
+    verdicts = ("match", "differ", *[STOPS] * (STOPS in counts), "are refused", "are not ODEs")
     row = [str(count) for count in (counts.total(), *(counts[verdict] for verdict in verdicts))]
     lines = table_lines(["files", *verdicts], [row])
     if options.write:

@@ -47,6 +47,10 @@ class Event:
     openings: tuple[Opening, ...] = ()
 
     @property
+    def is_late(self) -> bool:
+        return any(opening.is_late for opening in self.openings)
+
+    @property
     def formulas(self) -> list[Expression]:
         return self.pulse(self.values).formulas
 
@@ -61,7 +65,7 @@ class Event:
 def add_pulses(draft: Draft, events: Sequence[Event], completed: Callable[[Changes], Changes] = dict) -> None:
     """`completed` adds to an event's own changes those that follow from them."""
     limits.at_most(len(events), limits.PULSES, "events")
-    events = sorted(events, key=lambda event: any(opening.is_late for opening in event.openings))
+    events = sorted(events, key=lambda event: event.is_late)
     changed = [completed(event.values).keys() for event in events]
     known, acts = set(draft.equations), []
     for k, event in enumerate(events):

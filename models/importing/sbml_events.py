@@ -1,5 +1,6 @@
 """SBML's events as they are written, and then as pulses."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -64,17 +65,24 @@ def _fault(target: Any, is_ruled: bool, is_set: bool) -> str:
 
 def add_events(draft: Draft, written: list[WrittenEvent], sizes: Mapping[str, Expression]) -> None:
     """`sizes` has the compartment of each state that is a concentration."""
-    events = []
-    for source in written:
-        others = [
-            name
-            for other in written
-            if other is not source
-            for name in with_amounts_kept(other.event.values, sizes, draft.expressions)
-        ]
+    changed = [with_amounts_kept(source.event.values, sizes, draft.expressions) for source in written]
+    setters = Counter(name for changes in changed for name in changes)
+    events: list[Event] = []
+    for source, own in zip(written, changed, strict=True):
+        others = [name for name, count in setters.items() if count > (name in own)]
         if event := timed(source, draft, others):
             read = frozenset().union(*(value.names for value in event.values.values()))
-            events.append(replace(event, early=read) if source.reads_early else event)
+            _append(events, replace(event, early=read) if source.reads_early else event)
         else:
             draft.notes.append(f"The event {quoted(source.event.name)} is left out, as it can never fire")
     add_pulses(draft, events, lambda changes: with_amounts_kept(changes, sizes, draft.expressions))
+
+
+def _append(events: list[Event], event: Event) -> None:
+    """A schedule of like doses becomes one pulse, as SBML needs an event for each and pulses are few."""
+    last = events[-1] if events else event
+    is_alike = (last.values, last.early, last.is_late) == (event.values, event.early, event.is_late)
+    if is_alike and not last.may_meet(event):
+        events[-1] = replace(last, at=last.at + event.at, openings=last.openings + event.openings)
+    else:
+        events.append(event)

@@ -110,6 +110,12 @@ def test_when_a_trigger_fires(trigger, at_start, occasion):
     assert f"event1 = {{ {occasion}, set" in text if occasion else "can never fire" in notes[-1]
 
 
+def test_a_schedule_of_like_doses_is_one_pulse():
+    doses = [event(f"time >= {day}", "x := x + c") for day in range(1, 31)]
+    [pulse] = imported(document(*doses, rates={"x": "-x"}, x=0)).pulses.values()
+    assert [time.number for time in pulse.at] == list(range(1, 31))
+
+
 def test_level_2_has_no_event_at_the_start():
     converted = libsbml.readSBMLFromString(document(event("x > 1", "x := 0"), rates={"x": "1"}, x=2))
     assert converted.setLevelAndVersion(2, 4, False)
