@@ -27,7 +27,7 @@ from .. import tuning
 from ..cache import digest, remembered
 from ..compiler import compiling
 from ..integrators.pack import Code
-from ..integrators.pulses import PULSE_TABLES
+from ..integrators.pulses import PULSE_TABLES, pulse_routine
 from ..integrators.switching import WORK_TABLES
 from ..integrators.tableaus import RK4, TSIT5
 from ..layout import AT_PERIOD, Bounds, Functions, Stepper
@@ -171,6 +171,7 @@ class CompiledModel:
                 "switch_count": len(events.switches),
                 "rate_switch_count": events.rate_switch_count,
                 "pulse_count": len(events.counts),
+                "pass_pulses": pulse_routine() if events.counts else 0,
             }
             self._code[fixed] = np.array(list(words.values()), np.int64)
         return self._code[fixed] + sum(self._added.copy().values())

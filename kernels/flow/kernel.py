@@ -19,8 +19,7 @@ from ..integrators.looks import (
 )
 from ..integrators.pack import Clock, Code, Pack, clock_of, new_pack, notes_of, track
 from ..integrators.projection import project
-from ..integrators.pulses import pass_plunges
-from ..integrators.rounds import settle_the_moved, take_round
+from ..integrators.rounds import pass_plunges, settle_the_moved, take_round
 from ..integrators.section import close_turn
 from ..integrators.tangent import bank_stretch
 from ..layout import ARRIVED, PILED, RECURRENT, RUNNING, SPENT, TURNED

@@ -161,6 +161,7 @@ class Code(View[Lanes]):
     sides = Word()
     counts = Word()
     jump = Word()
+    pass_pulses = Word()  # the same for all models: see `pulses`
     plain_prepare = Word()
     plain_rates = Word()
     constant_count = Word()
@@ -281,6 +282,11 @@ def _rows_needed(n: int, tangents: int) -> int:
 @traced
 def _after_tangents(rows: Rows, n: int, tangents: int) -> Pack:
     return Pack(rows + Track.size(n) * tangents, n)
+
+
+@traced
+def pack_at(rows: Rows, n: int) -> Pack:
+    return Pack(rows, n)
 
 
 @inlined

@@ -3,7 +3,12 @@
 A pulse is due when its count rises (see `models.forms.pulses`). Each one that fires may make others due.
 """
 
-from ..compiler import compiled
+from functools import cache
+from typing import Any
+
+import numba
+
+from ..compiler import callback, compiling, merged
 from ..layout import AT_SIDES, PILED, RUNNING
 from ..simd.control import Condition, Variable, called, loop, stop_unless, when
 from ..simd.lanes import (
@@ -15,6 +20,7 @@ from ..simd.lanes import (
     flag,
     maximum,
     nowhere,
+    rows_at,
     splat,
     traced,
     where,
@@ -23,11 +29,14 @@ from .events import find_sides, nudge, prepare
 from .feeding import find_slopes, lift
 from .firings import forget_firings, note_firing, place_return
 from .jumps import find_leads, jump, read_the_time, rebound, slide_tangents
-from .pack import ABSENT, CHANGED, MOVED, STARTING, Pack, track
+from .pack import ABSENT, CHANGED, MOVED, STARTING, Pack, pack_at, track
 from .switching import TRIED, WORK_TABLES, margin_slope, row_at, table
 
 LONGEST_CASCADE = 100
 """Pulses that set one another off more than so many times each, in one instant, will never stop."""
+
+SURFACE_PASSED, BREAK_REACHED, ZERO_REACHED, UNSETTLED = range(4)
+"""The kinds of event at which a pulse can become due."""
 
 # Besides the tables of margins, `work` holds these, each with a row for every pulse. The first two are what
 # the model's routine has just written. The others last for one event.
@@ -108,7 +117,7 @@ def _surface_of(pack: Pack, firing: Lanes) -> Lanes:
     return where((firing >= 0.0) & (now == before), place, -1.0)
 
 
-@compiled
+@merged
 def _fire(pack: Pack, lanes: Mask, crossed: Mask, timed: Mask, tangents: int) -> Mask:
     """All that is due. Lanes have `crossed` a surface, or come to a `timed` break, or neither.
 
@@ -151,52 +160,58 @@ def _fire(pack: Pack, lanes: Mask, crossed: Mask, timed: Mask, tangents: int) ->
     return fired
 
 
-@compiled
-def pass_triggers(pack: Pack, lanes: Mask, tangents: int) -> Mask:
-    """For lanes that have just passed the surface of a switch. Returns those in which a pulse has fired."""
-    _begin_event(pack)
-    for k in range(tangents):
-        table(pack, WORK_TABLES)[k] = 0.0
-    return _fire(pack, lanes, lanes, nowhere(), tangents)
-
-
-@compiled
-def pass_plunges(pack: Pack, tangents: int) -> None:
-    """Just after populations have been put at zero, while their last slopes still tell the leads."""
-    lanes = (pack.clock.unsettled == CHANGED) & (pack.clock.status == RUNNING)
-    if pack.code.rate_switch_count < pack.code.switch_count and anywhere(lanes):
-        _begin_event(pack)
-        for k in range(tangents):
-            lead, tangent = splat(0.0), track(pack, k + 1).point
-            for i in range(pack.n):
-                lead = where(
-                    (pack.point[i] == ABSENT) & (pack.slope[i] < 0.0), tangent[i] / pack.slope[i], lead
-                )
-            table(pack, WORK_TABLES)[k] = lead
-        _fire(pack, lanes, lanes, nowhere(), tangents)
-
-
-@compiled
-def pass_times(pack: Pack, lanes: Mask, time: Lanes, tangents: int) -> None:
-    """Move the branch time just past this one, through any pulses."""
-    _begin_event(pack)
-    pack.clock.branch = where(lanes, time + nudge(pack, time), pack.clock.branch)
-    prepare(pack)
-    _fire(pack, lanes, nowhere(), lanes, tangents)
-
-
-@compiled
-def pulse_the_moved(pack: Pack, lanes: Mask, tangents: int) -> None:
-    """A start can make a pulse due, and so can a population's loss or first trace. A skip fires nothing."""
-    clock = pack.clock
-    starting, placed = lanes & (clock.unsettled == STARTING), lanes & (clock.unsettled >= MOVED)
-    # What is true at the very start has not become true.
+@merged
+def _place_the_moved(pack: Pack, lanes: Mask) -> None:
+    """They get the sides of their new places, and fire nothing: what is true there has not become true."""
+    clock, starting = pack.clock, lanes & (pack.clock.unsettled == STARTING)
     clock.branch, clock.phase = where(starting, 0.0, clock.branch), where(starting, 0.0, clock.phase)
+    clock.piece_end = where(starting, 0.0, clock.piece_end)
     prepare(pack)
-    _find_trigger_sides(pack, placed)
-    forget_firings(pack, placed & ~starting)
-    if anywhere(starting):
-        pass_times(pack, starting, splat(0.0), tangents)
-    if anywhere(lanes & ~placed):
-        _begin_event(pack)
-        _fire(pack, lanes & ~placed, nowhere(), nowhere(), tangents)
+    _find_trigger_sides(pack, lanes)
+    forget_firings(pack, lanes & ~starting)
+
+
+@traced
+def _begin_leads(pack: Pack, plunged: Mask, tangents: int) -> None:
+    """A population that has just been put at zero still has its last slope, which tells the leads."""
+    for k in loop(tangents):
+        lead, tangent = Variable(0.0), track(pack, k + 1).point
+        for i in loop(pack.n):
+            fell = plunged & (pack.point[i] == ABSENT) & (pack.slope[i] < 0.0)
+            lead.set(where(fell, tangent[i] / pack.slope[i], lead))
+        table(pack, WORK_TABLES)[k] = lead
+
+
+def _pass_pulses(address: int, n: int, event: int, tangents: int) -> None:
+    """For the lanes of a pack that have met this kind of event. It clears the `switch` of those that fire."""
+    pack = pack_at(rows_at(address), n)
+    clock, crossed, timed, plunged = pack.clock, nowhere(), nowhere(), nowhere()
+    unsettled = where(clock.status == RUNNING, clock.unsettled, 0.0)
+    if event == SURFACE_PASSED:
+        lanes = crossed = pack.attempt.switch >= 0.0
+    elif event == BREAK_REACHED:
+        lanes = timed = pack.attempt.broken > 0.0
+    elif event == ZERO_REACHED:
+        lanes = crossed = plunged = unsettled == CHANGED
+    else:  # A start can make a pulse due, and so can the loss or the first trace of a population.
+        _place_the_moved(pack, unsettled >= MOVED)
+        timed = unsettled == STARTING
+        lanes = timed | (unsettled == CHANGED)
+    _begin_event(pack)
+    _begin_leads(pack, plunged, tangents)
+    if anywhere(timed):
+        clock.branch = where(timed, clock.piece_end + nudge(pack, clock.piece_end), clock.branch)
+        prepare(pack)
+    fired = _fire(pack, lanes, crossed, timed, tangents)
+    pack.attempt.switch = where(fired, -1.0, pack.attempt.switch)
+
+
+def pulse_routine() -> int:
+    """Its address. It is compiled once for all models, and only when one of them has pulses."""
+    with compiling():
+        return int(_compiled_routine().address)
+
+
+@cache
+def _compiled_routine() -> Any:
+    return callback(_pass_pulses, numba.void(*[numba.intp] * 4))

@@ -12,8 +12,8 @@ from ..simd.lanes import anywhere, call, flag, is_set, where
 from .events import pass_break, settle
 from .explicit import choose_length, set_time
 from .feeding import cull, find_slopes, seed
-from .pack import ABSENT, Pack
-from .pulses import pass_times, pass_triggers, pulse_the_moved
+from .pack import ABSENT, CHANGED, Pack
+from .pulses import BREAK_REACHED, SURFACE_PASSED, UNSETTLED, ZERO_REACHED
 from .switching import find_switch, pass_switch
 from .tableaus import RODAS_POINTS
 
@@ -23,25 +23,32 @@ def settle_the_moved(pack: Pack, tangents: int) -> None:
     moved = (pack.clock.unsettled > 0.0) & (pack.clock.status == RUNNING)
     if anywhere(moved):
         if pack.code.pulse_count:
-            pulse_the_moved(pack, moved, tangents)
+            call(pack.code.pass_pulses, pack, pack.n, UNSETTLED, tangents)
         settle(pack, moved)
+
+
+@merged
+def pass_plunges(pack: Pack, tangents: int) -> None:
+    """A population that has just been put at zero may fire a pulse."""
+    if pack.code.rate_switch_count < pack.code.switch_count and anywhere(pack.clock.unsettled == CHANGED):
+        call(pack.code.pass_pulses, pack, pack.n, ZERO_REACHED, tangents)
 
 
 @compiled
 def _pass_events(pack: Pack, slides: Flags, tangents: int) -> None:
-    code, clock, broken, switch = pack.code, pack.clock, pack.attempt.broken > 0.0, pack.attempt.switch
-    if code.rate_switch_count < code.switch_count and anywhere(switch >= 0.0):
-        fired = pass_triggers(pack, switch >= 0.0, tangents)
-        of_a_trigger = (
-            where(switch < code.switch_count, switch, switch - code.switch_count) >= code.rate_switch_count
-        )
-        clock.switchings += flag(fired | of_a_trigger)
-        switch = where(fired | of_a_trigger, -1.0, switch)
-    if anywhere(switch >= 0.0):
-        pass_switch(pack, slides, switch, tangents)
+    code, clock, attempt, broken = pack.code, pack.clock, pack.attempt, pack.attempt.broken > 0.0
+    if code.rate_switch_count < code.switch_count and anywhere(attempt.switch >= 0.0):
+        passed = attempt.switch >= 0.0
+        call(code.pass_pulses, pack, pack.n, SURFACE_PASSED, tangents)
+        # Only a switch of the rates is left to be passed, and only where no pulse has moved the run.
+        switch = attempt.switch - where(attempt.switch < code.switch_count, 0.0, code.switch_count)
+        attempt.switch = where(switch < code.rate_switch_count, attempt.switch, -1.0)
+        clock.switchings += flag(passed & (attempt.switch < 0.0))
+    if anywhere(attempt.switch >= 0.0):
+        pass_switch(pack, slides, attempt.switch, tangents)
     if anywhere(broken):
         if code.pulse_count:
-            pass_times(pack, broken, clock.piece_end, tangents)
+            call(code.pass_pulses, pack, pack.n, BREAK_REACHED, tangents)
         pass_break(pack, broken)
         if code.landmark_count or len(slides):
             settle(pack, broken)
