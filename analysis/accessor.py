@@ -177,7 +177,8 @@ class Basins:
             What `ecobasin summary --json` prints: the `model`'s name, the number of `runs`, whether they are
             `complete`, the lists `basins`, `regimes` and `reasons`, and `notes` of advice. Each entry of the
             three lists has a `name`, `count`, `share` and `meaning`. `reasons` says why runs are unresolved,
-            and each of its entries also has a `remedy`.
+            and each of its entries also has a `remedy`. A refined map also has `refinement`, with the
+            cells `computed` and their `share`, and those `checked`, those that `differed` and their `rate`.
 
         Notes
         -----

@@ -6,6 +6,7 @@ import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -15,8 +16,21 @@ from ..pipeline.progress import duration
 from .options import PATH, as_json, beside
 from .terminal import command_text, say, show, show_json
 
+if TYPE_CHECKING:
+    from ..pipeline.reusing import OlderStore
+    from ..pipeline.sweeps import Sweep
+
 _out = click.option("--out", "-o", required=True, metavar="STORE", help="The Zarr store to make or resume.")
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace the ecobasin store that is there.")
+
+
+def _older_store(sweep: "Sweep", out: str) -> "OlderStore | None":
+    """Its module loads Numba, which most commands can do without until there is work."""
+    if not sweep.reuse:
+        return None
+    from ..pipeline.reusing import older_store
+
+    return older_store(sweep, out)
 
 
 def _part(text: str | None) -> tuple[int, int]:
@@ -69,6 +83,7 @@ def run(
             from ..pipeline.stored_sweeps import checked_status, missing_blocks, run_blocks
 
             checked, walltime = load_sweep(sweep), math.inf
+            older = _older_store(checked, out)
             if cluster:
                 from ..cluster.cluster_file import load_cluster, walltime_seconds
                 from ..cluster.jobqueue import jobqueue_pool
@@ -86,6 +101,10 @@ def run(
                 if runs < store.layout.runs and not part:
                     total = store.layout.runs
                     say(f"resuming: {total - runs:,} of {total:,} runs are done already")
+                if older:
+                    taken = older.hand_over(store, StoredDrafts(store), missing.nonzero()[0].tolist())
+                    say(f"took over {taken:,} runs from {checked.reuse}")
+                    missing, runs = missing_blocks(store, share), runs - taken
                 run_blocks(store, missing, run_on_pool, meter, named=out, walltime=walltime)
             state = checked_status(store) if share == (1, 1) else status(store)
     except KeyboardInterrupt:
@@ -119,6 +138,7 @@ def plan(sweep: Path, out: str, overwrite: bool, as_json: bool) -> None:
     from ..pipeline.storage.claiming import claim_store, expected_bytes
 
     checked = load_sweep(sweep)
+    _older_store(checked, out)
     store = claim_store(out, checked, overwrite=overwrite)
     layout, size = store.layout, expected_bytes(checked)
     files, seconds = store.file_count(), layout.runs * seconds_a_run(store)

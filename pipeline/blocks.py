@@ -20,6 +20,8 @@ from .layout import Layout
 from .sweeps import Sweep
 from .tables import Columns
 
+_TILES_A_TASK = 18
+"""Of a refined map. Each round of a tile has few runs, and a tile holds about 5 MB."""
 _ROWS_IN_CACHE = 4096
 _RUNS_A_SLICE = 32768
 """While slow runs can wait, the others go through the solver so many at a time, which bounds its tables."""
@@ -60,7 +62,9 @@ class _Batch:
 def blocks_a_task(destination: Destination) -> int:
     """A `block_size` that the user chose bounds the work that a kill can cost, so such blocks go alone."""
     sweep = destination.sweep
-    return 1 if sweep.output.block_size else destination.layout.blocks_a_task(sweep.doubles_a_run)
+    if sweep.output.block_size:
+        return 1
+    return _TILES_A_TASK if sweep.refine else destination.layout.blocks_a_task(sweep.doubles_a_run)
 
 
 def solve_blocks(
@@ -155,7 +159,7 @@ def _results(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> Columns:
         codes = sweep.model.label(outcomes.alive, parameters, outcomes.mean)
         results["basin"] = np.where(outcomes.answered, codes, NO_BASIN)
     results |= _expressions(sweep, parameters, outcomes)
-    return {name: results[name] for name in (*sweep.variables, "reason")}
+    return {name: results[name] for name in (*sweep.run_variables, "reason")}
 
 
 def _expressions(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> dict[str, Floats]:

@@ -25,7 +25,7 @@ from ..models.text import parse_toml, read_text
 from .schema import FixedValues, GridRange, Output, SweepFile
 from .sweeps import Sweep, TableShape
 from .tables import Table
-from .variables import VARIABLES, reserved_names
+from .variables import LABELS, REFINED, VARIABLES, reserved_names
 
 _ROWS_TRIED = 32
 _FEWEST_POINTS, _FAR = 5, 3
@@ -40,6 +40,8 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
         file = validated(SweepFile, content)
         model = find_model(file.model, path.parent)
         table = path.parent / os.path.expanduser(file.table.file) if file.table else None
+        if file.reuse and "://" not in file.reuse:
+            file = file.model_copy(update={"reuse": str(path.parent / os.path.expanduser(file.reuse))})
         return build_sweep(model, file, table)
 
 
@@ -110,7 +112,21 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None, *, in_memory: 
         shape = TableShape(
             rows.size, [claim(name, "table") for name in rows.varied], rows.carried, rows.digest
         )
-    sweep = Sweep(model, fixed, grid, sample, shape, file.solver, output, file.description, rows)
+    sweep = Sweep(
+        model,
+        fixed,
+        grid,
+        sample,
+        shape,
+        file.solver,
+        output,
+        file.description,
+        rows,
+        file.refine,
+        file.reuse,
+    )
+    if file.refine:
+        _check_refinement(sweep)
     with located("the sweep"):
         limits.at_most(len(sweep.dimensions), limits.DIMENSIONS, "dimensions")
         limits.at_most(math.prod(sweep.dimensions.values()), limits.RUNS, "runs")
@@ -126,9 +142,23 @@ def build_sweep(model: Model, file: SweepFile, table: Any = None, *, in_memory: 
     return sweep
 
 
+def _check_refinement(sweep: Sweep) -> None:
+    if len(sweep.grid) != 2 or len(sweep.dimensions) != 2:
+        raise InputError("refine needs a grid of two names, and no sample or table")
+    if sweep.solver.until:
+        raise InputError("refine fills in labels, and not the states that until under [solver] asks for")
+    for name, axis in sweep.grid.items():
+        if isinstance(axis, list) and not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
+            raise InputError(f"refine needs the values of {name} in order, since it compares neighbours")
+    for name in REFINED.keys() & {*sweep.grid, *sweep.expressions}:
+        raise InputError(f"{quoted(name)} collides with a variable of a refined map; rename it in the model")
+
+
 def _checked_output(model: Model, file: SweepFile) -> Output:
     """With each expression under its declared name."""
     output, names = file.output, []
+    if file.refine:
+        output = output.model_copy(update={"variables": sorted({*output.variables, *LABELS, "period"})})
     if "reproduction_number" in output.variables and not model.infections:
         raise InputError(
             f"[output] reproduction_number needs [infections] in the model, and {model.name} has none"

@@ -13,7 +13,7 @@ from ..models.loading import model_from_text
 from .storage.identity import fingerprint, sample_probe
 from .storage.notes import versions_here
 from .sweeps import Sweep
-from .variables import attributes_of, dtype_of, variable
+from .variables import REFINED, SpotCheck, attributes_of, dtype_of, variable
 
 FORMAT = 2
 GRID_CHUNK = 1 << 20
@@ -62,7 +62,16 @@ def describe_arrays(sweep: Sweep) -> dict[str, ArrayDescription]:
         add(name, (dimension,), float, np.nan, attributes)
     for name, is_numeric in sweep.table.carried.items() if sweep.table else ():
         add(name, ("row",), float if is_numeric else TEXT, np.nan if is_numeric else "", {})
-    for name in results:
+    for name, own in REFINED.items() if sweep.refine else ():
+        flags = {"flag_values": [*map(int, SpotCheck)], "flag_meanings": " ".join(SpotCheck.__members__)}
+        add(
+            name,
+            dimensions,
+            own.dtype,
+            own.fill,
+            {"long_name": own.meaning} | (flags if own.dtype != "bool" else {}),
+        )
+    for name in sweep.run_variables:
         along = dimensions + ("variable",) * variable(name).by_state
         add(name, along, dtype_of(name, model), variable(name).fill, attributes_of(name, model))
     return arrays

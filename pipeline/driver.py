@@ -26,6 +26,8 @@ def sweep(
     initial: Mapping[str, float] | None = None,
     solver: Mapping[str, Any] | None = None,
     output: Mapping[str, Any] | None = None,
+    refine: int | None = None,
+    reuse: str | os.PathLike[str] | None = None,
     store: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     client: Any = None,
@@ -62,6 +64,11 @@ def sweep(
     output : dict, optional
         `variables`, the result variables to keep; `expressions`, those of the model's to store as well; and
         `block_size`, the most runs in a unit of work.
+    refine : int, optional
+        For a grid of two names: compute every so many cells, and then only those near a boundary. The others
+        take their corners' labels, and are false in `computed` (docs/refining.md).
+    reuse : path, optional
+        An older store of the same model and solver, whose runs are taken over. It is not changed.
     store : path, optional
         The Zarr folder, or the `s3://BUCKET/NAME`, to write. The same call again computes only the blocks
         that are missing from it.
@@ -114,8 +121,9 @@ def sweep(
     """
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers must be a whole number from 1, not {quoted(workers)}")
-    sections = {"grid": grid, "sample": sample, "parameters": parameters, "initial": initial}
-    sections |= {"solver": solver, "output": output}
+    sections: dict[str, Any] = {"grid": grid, "sample": sample, "parameters": parameters, "initial": initial}
+    sections |= {"solver": solver, "output": output, "refine": refine}
+    sections["reuse"] = os.fspath(reuse) if isinstance(reuse, os.PathLike) else reuse
     if isinstance(table, Mapping) and isinstance(table.get("file"), str | os.PathLike):
         sections["table"], table = {**table, "file": os.fspath(table["file"])}, table["file"]
     given = {key: value for key, value in sections.items() if value is not None}
@@ -123,6 +131,11 @@ def sweep(
         model = load_model(model)
         file = validated(SweepFile, {"model": model.name, **given})
         checked = build_sweep(model, file, table, in_memory=store is None)
+        older = None
+        if checked.reuse:
+            from .reusing import older_store
+
+            older = older_store(checked, store)
         pool = client_pool(client, workers) if client else local_pool(workers)
         # Each route imports its own modules, since Zarr and Numba take a while to load.
         if store is None:
@@ -130,14 +143,20 @@ def sweep(
             from .memory_sweeps import run_locally, run_on_cluster
 
             results = MemoryResults(checked)
+            if older:
+                older.hand_over(results, results.drafts, range(results.layout.blocks))
             with pool as run_on_pool:
-                (run_on_cluster if client else run_locally)(results, run_on_pool, meter)
+                if results.missing:
+                    (run_on_cluster if client else run_locally)(results, run_on_pool, meter)
             return results.to_dataset()
+        from .drafts import StoredDrafts
         from .storage.claiming import claim_store
         from .storage.results import open_results
         from .stored_sweeps import checked_status, missing_blocks, run_blocks
 
         claimed = claim_store(store, checked, overwrite=overwrite)
+        if older:
+            older.hand_over(claimed, StoredDrafts(claimed), missing_blocks(claimed).nonzero()[0].tolist())
         with pool as run_on_pool:
             run_blocks(claimed, missing_blocks(claimed), run_on_pool, meter, named=store)
         checked_status(claimed)

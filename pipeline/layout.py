@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 1024, 262144
+_SMALLEST_TILE = 128**2
+"""A boundary is not followed from one tile into the next, so there should be few edges between them."""
 _BLOCKS_WANTED = 32
 _RUNS_IN_A_TASK = 65536
 _DOUBLES_IN_A_BLOCK = 2**25
@@ -28,6 +30,17 @@ class Layout:
             chunks.append(-(-size // pieces))
             room //= size
         return cls(shape, tuple(reversed(chunks)))
+
+    @classmethod
+    def tiles(
+        cls, shape: tuple[int, ...], spacing: int, doubles_a_run: int, block_size: int | None
+    ) -> "Layout":
+        """Square blocks of a map, whose edges lie on a lattice of this spacing."""
+        wanted = min(max(math.prod(shape) // _BLOCKS_WANTED, _SMALLEST_TILE), _LARGEST_BLOCK)
+        room = block_size or min(wanted, _DOUBLES_IN_A_BLOCK // doubles_a_run)
+        side = max(math.isqrt(room) // spacing, 1) * spacing
+        evened = (math.ceil(size / math.ceil(size / side) / spacing) * spacing for size in shape)
+        return cls(shape, tuple(map(min, evened, shape)))
 
     @cached_property
     def counts(self) -> tuple[int, ...]:

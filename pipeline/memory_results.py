@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .contents import describe_arrays, describe_sweep, fixed_coordinate_chunks, listing_order
+from .drafts import Draft
 from .storage.notes import REASONS, count_reasons
 from .sweeps import Sweep
 from .tables import Columns
@@ -23,6 +24,7 @@ class MemoryResults:
         self._descriptions = describe_arrays(sweep)
         self._arrays = {name: np.empty(a.shape, a.dtype) for name, a in self._descriptions.items()}
         self._reasons_by_block: dict[int, dict[str, int]] = {}
+        self.drafts: dict[int, Draft] = {}
         for chunks in fixed_coordinate_chunks(sweep, self.layout.chunks[-1] if sweep.table else 0):
             for name, part, values in chunks:
                 self._arrays[name][part] = values
@@ -30,6 +32,15 @@ class MemoryResults:
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self._arrays.values())
+
+    @property
+    def missing(self) -> list[int]:
+        return [block for block in range(self.layout.blocks) if not self.is_finished(block)]
+
+    @property
+    def runs_left(self) -> int:
+        begun = sum(int(draft.done.sum()) for draft in self.drafts.values())
+        return sum(map(self.layout.size, self.missing)) - begun
 
     def is_finished(self, block: int) -> bool:
         return block in self._reasons_by_block

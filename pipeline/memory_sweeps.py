@@ -32,7 +32,7 @@ def run_locally(results: MemoryResults, pool: Pool, meter: Meter) -> None:
     """A task on a thread writes straight into the results. One in a process sends them back."""
     layout, attributes, most = results.layout, json.dumps(results.attributes), blocks_a_task(results)
     at_once = max(_MOST_BYTES_SENT * layout.blocks // results.nbytes, most)
-    drafts: dict[int, Draft] = {}
+    drafts = results.drafts
     model, pacer = compiled_model(results.sweep.model), Pacer(results.sweep, layout, meter)
 
     def on_a_thread(blocks: list[int], stop: Indices, inputs: Allowance) -> Work:
@@ -46,8 +46,8 @@ def run_locally(results: MemoryResults, pool: Pool, meter: Meter) -> None:
         )
         return Work.total([_unpack(results, drafts, process.call(call)) for call in calls])
 
-    meter.expect(layout.runs, is_compiling)
-    blocks, elsewhere = range(layout.blocks), portable(partial(_rebuilt, attributes), in_a_process)
+    meter.expect(results.runs_left, is_compiling)
+    blocks, elsewhere = results.missing, portable(partial(_rebuilt, attributes), in_a_process)
     pool(
         on_a_thread,
         blocks,
@@ -64,7 +64,7 @@ def run_on_cluster(results: MemoryResults, pool: Pool, meter: Meter) -> None:
 
     Quick tasks are not joined, which keeps what one worker holds and sends small.
     """
-    drafts: dict[int, Draft] = {}
+    drafts = results.drafts
     pacer = Pacer(results.sweep, results.layout, meter)
 
     def pack(blocks: list[int]) -> _Request:
@@ -73,8 +73,8 @@ def run_on_cluster(results: MemoryResults, pool: Pool, meter: Meter) -> None:
     def report(answer: _Answer, threads: int) -> list[int]:
         return pacer.report(_unpack(results, drafts, answer), threads)
 
-    meter.expect(results.layout.runs, is_compiling)
-    task, blocks = partial(_compute_remotely, json.dumps(results.attributes)), range(results.layout.blocks)
+    meter.expect(results.runs_left, is_compiling)
+    task, blocks = partial(_compute_remotely, json.dumps(results.attributes)), results.missing
     pool(task, blocks, blocks_a_task(results), report, inputs_of=pack)
 
 

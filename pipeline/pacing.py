@@ -28,6 +28,10 @@ class Allowance(NamedTuple):
     walltime: float = math.inf
     """Of the worker's job, in seconds."""
 
+    @property
+    def seconds(self) -> float:
+        return min(PIECE_SECONDS, self.walltime * _SHARE_OF_WALLTIME)
+
     def runs_at(self, rate: float) -> int:
         """For a core that solves so many runs a second."""
         usual = rate * min(PIECE_SECONDS, self.walltime * _SHARE_OF_WALLTIME)

@@ -15,6 +15,7 @@ from .blocks import Destination, blocks_a_task, end_to_end, inputs, solve_blocks
 from .drafts import Draft, Drafts
 from .pacing import Allowance
 from .progress import Work
+from .refining import refine_blocks
 from .tables import Columns
 
 _MOST_RUNS_UNMEASURED, _MOST_DOUBLES_UNMEASURED = 16384, 2**21
@@ -37,6 +38,8 @@ def solve_task(
     stop: Indices | None = None,
 ) -> Work:
     """Doing a block twice is harmless."""
+    if destination.sweep.refine:
+        return refine_blocks(destination, drafts, model, blocks, allowance, stop)
     began, size = working_time(), destination.layout.size
     missing = [block for block in blocks if not destination.is_finished(block)]
     begun = {block: draft for block in missing if (draft := drafts.get(block))}

@@ -17,11 +17,13 @@ class Work(NamedTuple):
     finished: tuple[int, ...] = ()
     unfinished: tuple[int, ...] = ()
     """The blocks that it had no time to finish."""
+    filled: int = 0
+    """The cells of a refined map that needed no run."""
 
     @classmethod
     def total(cls, parts: Sequence["Work"]) -> "Work":
-        runs, solved, seconds, finished, unfinished = zip(*parts, strict=True)
-        return cls(sum(runs), sum(solved), sum(seconds), sum(finished, ()), sum(unfinished, ()))
+        runs, solved, seconds, finished, unfinished, filled = zip(*parts, strict=True)
+        return cls(sum(runs), sum(solved), sum(seconds), sum(finished, ()), sum(unfinished, ()), sum(filled))
 
 
 class Meter:
@@ -40,7 +42,10 @@ class Meter:
 
     def add(self, work: Work, threads: int) -> None:
         if work.solved:
-            self._solved, self._seconds = self._solved + work.solved, self._seconds + work.seconds
+            self._solved, self._seconds = (
+                self._solved + work.solved + work.filled,
+                self._seconds + work.seconds,
+            )
             self.rate = threads * self._solved / max(self._seconds, 1e-9)
         # Two commands that share a block may both count some of its runs.
         self.done = min(self.done + work.runs, self.total or 0)

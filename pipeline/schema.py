@@ -15,6 +15,9 @@ from ..models.schema import Count, Number, Positive, Section
 from .distributions import Distribution
 from .variables import VARIABLES
 
+_WIDEST_LATTICE = 512
+"""A square of the lattice must fit in one block."""
+
 
 class Range(Section):
     start: Number = Field(alias="from")
@@ -133,6 +136,8 @@ class FixedValues(Section):
 class SweepFile(Section):
     model: str
     description: str = ""
+    refine: Annotated[Count, Field(ge=2, le=_WIDEST_LATTICE)] | None = None
+    reuse: str | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     initial: dict[str, Any] = Field(default_factory=dict)
     """Both are checked against the model, since an indexed name takes a list."""

@@ -17,7 +17,7 @@ from .layout import Layout
 from .sampling import unit_points
 from .schema import GridRange, Output, Sample, Solver, SweepFile
 from .tables import Columns, Table
-from .variables import VARIABLES
+from .variables import REFINED, VARIABLES
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class Sweep:
     description: str = ""
     rows: Table | None = None
     """The table's values, when the sweep comes from the user and not from a store."""
+    refine: int | None = None
+    reuse: str | None = None
+    """It changes no result, so a store does not remember it."""
 
     @cached_property
     def dimensions(self) -> dict[str, int]:
@@ -67,9 +70,15 @@ class Sweep:
         """Every parameter and start that does not vary."""
         given = self.model.spread(self.fixed | dict.fromkeys(self.varied))
         varied = {name for name, value in given.items() if value is None}
-        varied |= {x for x, start in self.model.starts.items() if x not in given and start.names & varied}
+        varied |= {x for x, start in self.following.items() if start.names & varied}
         values = self.model.completed(self.fixed)
         return {name: float(value) for name, value in values.items() if name not in varied}
+
+    @cached_property
+    def following(self) -> dict[str, Expression]:
+        """The starts that follow parameters, since they are neither set nor varied."""
+        given = self.model.spread(self.fixed | self.varied)
+        return {x: start for x, start in self.model.starts.items() if x not in given}
 
     def inputs(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """Every parameter and start, given the varied ones. A run with a negative population is invalid."""
@@ -80,6 +89,12 @@ class Sweep:
     @property
     def variables(self) -> list[str]:
         """`regime` is always there, and last: writing it is what commits a block."""
+        *others, regime = self.run_variables
+        return [*others, *(REFINED if self.refine else ()), regime]
+
+    @property
+    def run_variables(self) -> list[str]:
+        """Those that a run gives."""
         registered = (name for name in VARIABLES if name in self.output.variables and name != "regime")
         return [*registered, *self.expressions, "regime"]
 
@@ -105,7 +120,15 @@ class Sweep:
         return 2 * len(self.model.parameters) + 16 * len(self.model.states)
 
     def plan_layout(self) -> Layout:
-        return Layout.plan(tuple(self.dimensions.values()), self.doubles_a_run, self.output.block_size)
+        shape, block_size = tuple(self.dimensions.values()), self.output.block_size
+        if self.refine:
+            return Layout.tiles(shape, self.refine, self.doubles_a_run, block_size)
+        return Layout.plan(shape, self.doubles_a_run, block_size)
+
+    def region_to_solve(self, layout: Layout, block: int) -> tuple[slice, ...]:
+        """A tile of a refined map also needs the first cells of the next ones, as corners."""
+        parts = zip(layout.region(block), layout.shape, strict=True)
+        return tuple(slice(part.start, min(part.stop + bool(self.refine), size)) for part, size in parts)
 
     def grid_values(self, name: str, part: slice = slice(None)) -> NDArray[np.float64]:
         axis = self.grid[name]
@@ -138,6 +161,7 @@ class Sweep:
         content = {
             "model": self.model.name,
             "description": self.description,
+            "refine": self.refine,
             "parameters": {
                 name: value for name, value in self.fixed.items() if name in self.model.parameters
             },
@@ -158,4 +182,14 @@ class Sweep:
         }
         table = TableShape(**content["table"]) if "table" in content else None
         fixed = file.parameters | file.initial
-        return cls(model, fixed, grid, file.sample, table, file.solver, file.output, file.description)
+        return cls(
+            model,
+            fixed,
+            grid,
+            file.sample,
+            table,
+            file.solver,
+            file.output,
+            file.description,
+            refine=file.refine,
+        )

@@ -1,5 +1,6 @@
 """The registry of result variables. The store, the outputs and the docs' table all follow it."""
 
+import enum
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,6 +11,12 @@ import numpy as np
 from ..kernels.settings import Reason, Regime
 from ..models.basins import NO_BASIN
 from ..models.model import Model
+
+
+class SpotCheck(enum.IntEnum):
+    none = 0
+    agrees = 1
+    differs = 2
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,12 @@ VARIABLES = {
     "time": Variable("model time at which the run ended", default=False),
     "steps": Variable("steps tried", "int64", -1, default=False),
 }
+LABELS = ("basin", "survivors", "regime")
+REFINED = {
+    "computed": Variable("whether the cell was run; if not, it has the labels of its corners", "bool", False),
+    "spot_check": Variable("how a cell that was run as a check compares with its corners", "int8", 0),
+}
+"""Only a refined map has them. In any other sweep these names are the user's."""
 _USERS_UNLESS_STORED = ("reason", "multiplier", "invasion", "peak", "peak_time", "reproduction_number")
 """Models and tables written before these outputs existed may use their names."""
 

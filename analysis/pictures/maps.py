@@ -15,6 +15,7 @@ from ...models.errors import InputError, in_callers_words
 from ..stores.fractions import basins_reached, outcome_counts
 from ..stores.labels import labels_of
 from ..stores.outcomes import grid_dimensions, model_of, sampled_dimensions, thinned, value_of
+from ..stores.refined import interpolated
 from ..stores.reruns import check_fixed_values
 from .axes import cell_edges, is_log, plane_first, scale_axis, shown_value
 from .periods import Scale, draw_periods, period_scale, with_textures
@@ -100,9 +101,9 @@ def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
             "several": (_SEVERAL, f"more than one {labels.by} is reached;\nthe colour is the commonest")
         }
     else:
-        layers = xr.Dataset(
-            {"code": labels.codes, "how": results["regime"], "period": results.get("period", np.nan)}
-        )
+        layers = xr.Dataset({"code": labels.codes, "how": results["regime"], "period": np.nan})
+        if "period" in results:
+            layers["period"] = interpolated(results, results["period"])
         layers, textures = with_textures(
             layers.compute(), contours=not all(map(model_of(results).is_state, (x, y)))
         )
@@ -128,7 +129,7 @@ def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
 
 def heat_map(results: xr.Dataset, values: xr.DataArray, label: str, ax: Any) -> Figure:
     """`values` must come from `fit_for_drawing(results)`."""
-    layers = values.to_dataset(name="value").compute().assign(_reproduction(results))
+    layers = interpolated(results, values).to_dataset(name="value").compute().assign(_reproduction(results))
     finite = layers["value"].values[np.isfinite(layers["value"].values)]
     scale = (
         period_scale(finite)
@@ -160,7 +161,7 @@ def _reproduction(results: xr.Dataset) -> dict[str, xr.DataArray]:
     """The layer for the contour R0 = 1, if the store has that number, and one for each cell."""
     if "reproduction_number" not in results.data_vars:
         return {}
-    numbers, sampled = results["reproduction_number"], sampled_dimensions(results)
+    numbers, sampled = interpolated(results, results["reproduction_number"]), sampled_dimensions(results)
     low, high = numbers.min(sampled, skipna=False), numbers.max(sampled, skipna=False)
     return {_R0: low.where(high - low < _SAME_NUMBER * high + (high == 0)).compute()}
 

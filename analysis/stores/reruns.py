@@ -14,6 +14,7 @@ from ...models.arrays import Flags, Floats
 from ...models.errors import InputError
 from ...pipeline.schema import Solver
 from .outcomes import NO_ANSWER, lacking, model_of, settings_of, thinned, value_of
+from .refined import has_figures
 
 if TYPE_CHECKING:
     from ...kernels.outcomes import Outcomes
@@ -102,6 +103,7 @@ def why_no_reproduction_number(results: xr.Dataset) -> list[str]:
     if "reproduction_number" not in results.data_vars:
         return []
     missing = results["reproduction_number"].isnull() & (results["regime"] != Regime.pending.value)
+    missing = missing & has_figures(results)
     if not (count := int(missing.sum())):
         return []
     from ...kernels.codegen.compiled_model import compiled_model

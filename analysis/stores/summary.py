@@ -13,6 +13,7 @@ from ...models.errors import in_callers_words
 from ...pipeline.storage import notes
 from .attractors.numbering import hidden_attractors
 from .outcomes import computed, histogram, is_present, model_of, outcome_codes
+from .refined import is_refined, refinement_summary
 from .reruns import why_no_reproduction_number
 
 
@@ -41,6 +42,7 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
             ]
         elif basin.listed or count:
             rows.append(row(basin.name, count, basin.description))
+    refinement, remarks = refinement_summary(results, runs) if is_refined(results) else ({}, [])
     return {
         "model": model.name,
         "runs": runs,
@@ -52,7 +54,9 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
             for reason in Reason
             if reason and counts[reason] and not scope
         ],
-        "notes": _advice(counts, scope, unresolved, int(touched_zero))
+        **({"refinement": refinement} if refinement else {}),
+        "notes": remarks
+        + _advice(counts, scope, unresolved, int(touched_zero))
         + why_no_reproduction_number(results)
         + [
             f"The basin {model.basins[code].name} holds {count} attractors at the same parameters, and "

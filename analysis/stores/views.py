@@ -10,6 +10,7 @@ from ...kernels.settings import Regime
 from ...models.basins import NO_BASIN, basin_codes
 from ...models.errors import InputError, quoted, suggestion
 from .outcomes import ABSENT, check_every_state, elementwise, is_present, model_of, needed, value_of
+from .refined import check_all_computed
 from .reruns import RELABELLED, check_fixed_values
 
 
@@ -27,6 +28,7 @@ def survives(results: xr.Dataset, state: str) -> xr.DataArray:
 def dipped_below(results: xr.Dataset, level: float) -> xr.DataArray:
     if not 0 < level < math.inf:
         raise InputError(f"an extinction level must be a number above 0, not {level:g}")
+    check_all_computed(results, "a level of extinction")
     return needed(results, "trough") < math.log10(level)
 
 

@@ -11,6 +11,10 @@ from ...models.model import Model
 from ..sweeps import Sweep
 
 _SOLVER_FACTS = ("rtol", "max_steps", "step", "until", "extinction")
+_CHOICES_OF_RUNS = (
+    *("the dimensions", "the value of", "the model's starts", "refine", "[grid]", "[sample]", "[table]"),
+    *("[output] variables", "[output] block_size", "[output] expressions"),
+)
 
 
 @lru_cache(maxsize=32)
@@ -36,12 +40,13 @@ def _facts(sweep: Sweep) -> dict[str, Any]:
         "[output] variables": sweep.variables,
         "[output] block_size": sweep.output.block_size,
     }
+    facts |= {"refine": sweep.refine} if sweep.refine else {}
     # Facts that a model may not have are left out where it has not, so that its fingerprint stays as it was.
     optional = {
         "the model's period": model.period,
         "the model's pulses": list(model.pulses.values()),
         "the times of the model's pulses": [(p.at, p.when) for p in model.pulses.values() if not p.every],
-        "the model's starts": {x: start for x, start in model.starts.items() if x not in sweep.fixed},
+        "the model's starts": sweep.following,
         "the model's angles": dict(model.wraps),
         "the model's infections": "reproduction_number" in sweep.variables and dict(model.infections),
         "[output] expressions": sweep.expressions,
@@ -70,7 +75,23 @@ def draws_same_sample(sweep: Sweep, probe: list[float]) -> bool:
 
 def difference(stored: Sweep, wanted: Sweep) -> str | None:
     """The first thing that differs, in words."""
-    there, here = _facts(stored), _facts(wanted)
+    return _first_difference(_facts(stored), _facts(wanted))
+
+
+def difference_in_runs(stored: Sweep, wanted: Sweep) -> str | None:
+    """The same, of what decides a run's results once its parameters and its start are given."""
+
+    def deciding(sweep: Sweep) -> dict[str, str]:
+        facts = {key: value for key, value in _facts(sweep).items() if not key.startswith(_CHOICES_OF_RUNS)}
+        formulas = {f"the expression {x}": repr(sweep.model.expressions.get(x)) for x in wanted.expressions}
+        if "reproduction_number" not in wanted.variables:
+            facts.pop("the model's infections", None)
+        return facts | formulas | {"the model's parameters": repr(sorted(sweep.model.parameters))}
+
+    return _first_difference(deciding(stored), deciding(wanted))
+
+
+def _first_difference(there: dict[str, str], here: dict[str, str]) -> str | None:
     for key in there | here:
         old, new = there.get(key, "not set"), here.get(key, "not set")
         if old != new:

@@ -22,6 +22,7 @@ from ..outcomes import (
     sampled_dimensions,
     value_of,
 )
+from ..refined import check_all_computed
 from .telling import ROUNDING, Features, figures_of
 
 RANGES = ("low", "high", "mean")
@@ -32,6 +33,7 @@ def parameter_dimensions(results: xr.Dataset) -> list[str]:
     """Starts that change a conserved total count as parameters, since the attractors move with it."""
     model, dimensions = model_of(results), [str(name) for name in results["regime"].dims]
     check_every_state(results)
+    check_all_computed(results, "telling attractors apart")
     for name in grid_dimensions(results):
         if name not in model.entries:
             raise InputError(f"attractors are numbered within one sweep; select one {name} first")
