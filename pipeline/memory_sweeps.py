@@ -104,7 +104,7 @@ def _pack(
 
 def _unpack(results: MemoryResults, drafts: dict[int, Draft], answer: _Answer) -> Work:
     for block, columns in answer.results.items():
-        results.write_sample(block, answer.samples[block])
+        results.write_sample(block, answer.samples.get(block, {}))
         results.write_block(block, columns)
         drafts.pop(block, None)
     drafts.update(answer.drafts)

@@ -13,7 +13,7 @@ from ..models.arrays import Flags, Floats, Indices
 UNANSWERED = -1
 """The kind of a point with no label. Nothing is filled from it."""
 SAME_PERIOD = 1.1
-"""Periods within this ratio are one multiple. A doubling is 2, and forced cycles of 9 and 10 differ by more."""
+"""Periods within this ratio are one multiple. Forced cycles of 9 and 10 seasons still differ."""
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""A task of a refined map. Each block is a tile that is refined by itself, so any division gives one store."""
+"""A task of a refined map. Each block is a tile that is refined alone, however the work is divided."""
 
 import math
 from collections.abc import Sequence

@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 from bench import (
+    asking,
     compiling,
     cycles,
     ensembles,
@@ -46,6 +47,8 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "lock": lock.measure,
     "memory": scale.memory,
     "blocks": scale.blocks,
+    "refining": asking.refining,
+    "sensitivity": asking.sensitivity,
     "versus": versus.measure,
 }
 GROUPS = {"webs": [f"web-{name}" for name in webs.SIZES]}

@@ -8,7 +8,7 @@ from ...pipeline.variables import SpotCheck
 from .outcomes import computed, is_present
 
 _LITTLE_SAVED = 0.25
-"""With a larger share computed, the whole map would take little longer: the cells left out are the quick ones."""
+"""Above this share the whole map would take little longer, since the cells left out are the quick ones."""
 
 
 def is_refined(results: xr.Dataset) -> bool:

@@ -88,7 +88,7 @@ def test_a_refined_map_has_the_whole_maps_labels_and_its_figures_where_computed(
 
 def test_the_check_finds_an_island_and_a_rough_map_says_that_little_was_saved():
     model = {"parameters": {"a": 0, "b": 0, "w": 1}, "states": {"x": 0.5}}
-    model["equations"] = {"x": "x*(sin(w*a)^2*sin(w*b)^2 - 0.2 - x)"}
+    model["equations"] = {"x": "x*(sin(w*a)^2*sin(w*b)^2 - 0.01 - x)"}
     grid = dict.fromkeys("ab", np.linspace(0, 2 * np.pi, 65))
     islands, whole = (ecobasin.sweep(model, grid=grid, refine=refine) for refine in (32, None))
     assert (islands.basin[::32, ::32] == 0).all() and (islands.basin == whole.basin).all()
@@ -101,9 +101,15 @@ def test_it_is_the_same_in_parts_in_pieces_and_on_a_cluster(maps, tmp_path, monk
     axes = "a1 = { from = 0.1, to = 4, points = 257 }\na3 = { from = 0.1, to = 2, points = 193 }"
     (tmp_path / "s.toml").write_text(f'model = "{MODEL}"\nrefine = 8\n[grid]\n{axes}')
     run("run", tmp_path / "s.toml", "--out", tmp_path / "s", "--part", "2/2")
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
-    with Client(n_workers=1, **loopback) as client:
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with Client(n_workers=1, processes=False, protocol="tcp", **loopback) as client:
         assert same_bits(maps[1], ecobasin.sweep(MODEL, grid=plane(257), refine=8, client=client))
+        with pytest.warns(UserWarning, match="partial"):
+            assert 0 < ecobasin.open_results(tmp_path / "s").basins.mask("pending").mean() < 1
     monkeypatch.setattr(pacing, "PIECE_SECONDS", 0.0)
     assert same_bits(maps[1], ecobasin.sweep(MODEL, grid=plane(257), refine=8, store=tmp_path / "s"))
     assert "checked at random" in run("summary", tmp_path / "s").stdout
