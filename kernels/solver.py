@@ -6,6 +6,7 @@ import numpy as np
 
 from ..models.arrays import Floats, Indices
 from ..models.forms.timing import timing
+from .blas import one_blas_thread
 from .codegen.compiled_model import CompiledModel
 from .compiler import compile_beside
 from .fates import fates
@@ -34,9 +35,11 @@ def solve(
         return _with_fading(model, parameters, starts, settings, stop)
     # Slow runs wait for those of later calls only if every call takes them all at once.
     settings, most, parts = replace(settings, handover=None), max(JACOBIAN_DOUBLES // n**2, 1), []
-    for form, values, rows in groups:
-        for part in (slice(first, first + most) for first in range(0, max(len(rows), 1), most)):
-            parts.append((rows[part], _with_fading(form, values[part], starts[rows[part]], settings, stop)))
+    with one_blas_thread():
+        for form, values, rows in groups:
+            for part in (slice(first, first + most) for first in range(0, max(len(rows), 1), most)):
+                own = _with_fading(form, values[part], starts[rows[part]], settings, stop)
+                parts.append((rows[part], own))
     outcomes = parts[0][1].of(np.zeros(len(starts), np.int64))
     for rows, own in parts:
         outcomes.put(rows, own)

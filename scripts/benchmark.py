@@ -27,6 +27,8 @@ from bench import (
     seasons,
     sizes,
     steppers,
+    structured,
+    structured_models,
     tangents,
     versus,
     webs,
@@ -42,6 +44,8 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "steppers": steppers.measure,
     "tangents": tangents.measure,
     **{name: partial(compiling.measure, name=name) for name in sizes.MODELS},
+    **{name: partial(structured.measure, name=name) for name in structured_models.MODELS},
+    "ages-versus": structured.against_another,
     "cores": scale.cores,
     "web-cores": scale.web_cores,
     "lock": lock.measure,
@@ -51,7 +55,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "sensitivity": asking.sensitivity,
     "versus": versus.measure,
 }
-GROUPS = {"webs": [f"web-{name}" for name in webs.SIZES]}
+GROUPS = {"webs": [f"web-{name}" for name in webs.SIZES], "structured": [*structured_models.MODELS]}
 _ON_TWO_CORES = ("cores", "web-cores", "lock", "memory", "blocks")
 
 

@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 from bench import rival, taylor
 from bench.scoring import NO_ANSWER, scores
+from bench.structured_models import cycling_ring, eco_epidemic_ring, epidemic
 from helpers import model
 from pages import write_rows
+
+import ecobasin
+from ecobasin.models.expression import evaluated
 
 # x ends at r, or dies out if r is negative. With q above 1 it blows up.
 LOGISTIC = model({"x": "x*(r - x + q*x)"}, (0.5,), {"r": 1, "q": 0})
@@ -47,6 +51,18 @@ def test_the_judge_decides_who_is_wrong_even_against_a_majority(tmp_path):
     found = scores(LOGISTIC, rows, {name: np.array(given) for name, given in masks.items()}, np.inf, tmp_path)
     counts = {name: [count[key] for key in ("scored", "wrong", "no answer")] for name, count in found.items()}
     assert counts == {"a": [4, 1, 0], "b": [4, 2, 1], "slow": [2, 1, 0]}
+
+
+@pytest.mark.parametrize(
+    "twins",
+    [epidemic(3), epidemic(3, 2, "ageing"), epidemic(3, 1, "none"), eco_epidemic_ring(4), cycling_ring(4)],
+)
+def test_lsoda_gets_the_same_equations_as_ecobasin(twins):
+    system = ecobasin.load_model(twins.content)
+    point = np.random.default_rng(0).uniform(0.1, 1, len(system.states))
+    values = system.defaults | dict(zip(system.states, point, strict=True))
+    ours = evaluated(system.equations.values(), values)
+    assert twins.rates(0, point, *(values[name] for name in twins.ranges)) == pytest.approx(ours, rel=1e-12)
 
 
 def test_rows_are_replaced_in_place_and_others_kept(tmp_path):

@@ -96,8 +96,14 @@ class Ecobasin:
 
     def in_memory(self, sweep: Sweep, repeats: int, first: Sweep | None = None) -> float:
         """The least CPU time of so many calls of `sweep()` with no store, after a `first` to warm up."""
-        found = self._child("sweeps", "", self._file(first or sweep, 1), *[self._file(sweep)] * repeats)
-        return float(min(figures["cpu_seconds"] for figures in found[1:]))
+        return min(
+            timing.cpu_seconds for timing in self.each_in_memory([first or sweep, *[sweep] * repeats])[1:]
+        )
+
+    def each_in_memory(self, sweeps: Sequence[Sweep]) -> list[Timing]:
+        """Calls of `sweep()` with no store, one after another in a new process."""
+        files = [self._file(sweep, k) for k, sweep in enumerate(sweeps)]
+        return [Timing(**figures) for figures in self._child("sweeps", "", *files)]
 
     def _compiling_nothing(self, work: Callable[[], T]) -> T:
         """A rare kind of run may need code that the warm-up did not. Then the work is done again."""
