@@ -18,8 +18,13 @@ def canonical(name: str) -> str:
 
 
 def label_key(label: str) -> str:
-    """One form for a label or an element's name, whatever its dashes and spaces."""
-    return re.sub(r"\s", "", canonical(label)).translate(TYPOGRAPHY)
+    """One form for a label, whatever its dashes, spaces and underscores."""
+    return re.sub(r"[\s_]", "", canonical(label)).translate(TYPOGRAPHY)
+
+
+def _element_key(name: str) -> tuple[str, str]:
+    declared, _, subscripts = name.partition("[")
+    return canonical(declared).strip(), label_key(subscripts)
 
 
 def check_name(name: str) -> None:
@@ -32,13 +37,14 @@ def declared_as(name: str, known: Collection[str]) -> str | None:
     """The spelling under which `name` was declared, if it was."""
     if name in known:
         return name
-    key = label_key if "[" in name else canonical
+    key = _element_key if "[" in name else canonical
     wanted = key(name)
     return next((other for other in known if key(other) == wanted), None)
 
 
 def element_name(name: str, labels: Sequence[str]) -> str:
-    return f"{name}[{','.join(labels)}]" if labels else name
+    """It has no spaces, since those part the names in a store's list of coordinates."""
+    return "_".join(f"{name}[{','.join(labels)}]".split()) if labels else name
 
 
 def declared_name(element: str) -> str:

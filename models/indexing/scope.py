@@ -39,7 +39,7 @@ class Scope:
 
     def element(self, name: str, subscripts: list[str], bound: Bound) -> str | None:
         """None if a shift leaves the range."""
-        shape, shown = self.shapes[name], quoted(element_name(name, subscripts))
+        shape, shown = self.shapes[name], quoted(f"{name}[{', '.join(subscripts)}]" if subscripts else name)
         if not shape:
             raise InputError(f"uses {shown}, but {name} has no index; brackets in arithmetic are round")
         if len(subscripts) != len(shape):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...models.errors import InputError, in_callers_words, located, quoted, suggestion
+from ...models.names import declared_as
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +24,7 @@ def selected(results: "xr.Dataset", choices: Mapping[str, float | str]) -> "xr.D
 def _place(results: "xr.Dataset", name: str, text: str) -> dict[Any, Any]:
     regime = results["regime"]
     known = {*map(str, regime.dims), *(str(key) for key in regime.coords if regime[key].ndim)}
-    if name not in known:
+    if (name := declared_as(name, known) or name) not in known:
         raise InputError(f"{quoted(name)} does not vary in this store{suggestion(name, sorted(known))}")
     if name not in results.coords:
         # Samples and rows are only numbered, and may be too many to list.

@@ -136,3 +136,12 @@ def test_the_vaccination_example_has_numpys_r0():
     np.testing.assert_allclose(results.reproduction_number, expected, rtol=1e-5)
     assert (results.basins.mask("endemic") == (expected > 1)).all()
     assert (results.basins.mask("eliminated") == (expected < 1)).all()
+
+
+def test_an_element_whose_label_has_a_space_is_a_coordinate_of_its_store(tmp_path):
+    model = {"indices": {"sea": ["North Sea"]}, "states": {"x": {"over": "sea", "initial": 1}}}
+    model["equations"] = {"x": "x[sea]*(1 - x[North Sea])"}
+    results = ecobasin.sweep(
+        model, sample={"size": 2, "ranges": {"x[North Sea]": [1, 2]}}, store=tmp_path / "s"
+    )
+    assert "x[North_Sea]" in results.coords
