@@ -68,7 +68,11 @@ class _Table:
 
     def __init__(self, rows: list[Row], semicolons: bool) -> None:
         self._semicolons, self._column = semicolons, -1
-        self.rows = [(number, _trimmed(cells)) for number, cells in rows]
+        # A sheet's table need not begin in its first column.
+        self._used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if as_name(cell)})
+        self.rows = [
+            (number, _trimmed([cells[k] for k in self._used if k < len(cells)])) for number, cells in rows
+        ]
         # Comments and footnotes may follow.
         while self.rows and not any(map(_is_value, self.rows[-1][1])):
             self.rows.pop()
@@ -163,7 +167,7 @@ class _Table:
         reader, table = NumberReader(semicolons=self._semicolons), []
         for number, cells in self.rows[-height:]:
             first = self._column if self._column >= 0 else len(cells) - width
-            places = [f"row {number}, column {first + k + 1}" for k in range(width)]
+            places = [f"row {number}, column {self._used[first + k] + 1}" for k in range(width)]
             table.append(reader.read(cells[-width:], places.__getitem__).tolist())
         reader.check()
         return table

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, quoted
-from ..names import label_key
+from ..names import canonical, label_key
 from .indices import Index, Shape, described
 
 _NUMBERING = re.compile(r"(?:v|x|var|col|column|\.\.\.|unnamed:)?\s*\[?,?([0-9]{1,6}),?\]?")
@@ -21,7 +21,7 @@ def as_name(cell: Any) -> str:
 
 def _words(name: str) -> tuple[str, ...]:
     """What is left of a name once R has made it one of its own: 0-4 is X0.4 there."""
-    return tuple(re.findall(r"[^\W_]+", re.sub(r"^X(?=[0-9.])", "", label_key(name)).casefold()))
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"^X(?=[0-9.])", "", canonical(name)).casefold()))
 
 
 def _matching(names: Sequence[str], labels: Sequence[str]) -> list[int] | None:
