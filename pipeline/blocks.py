@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..kernels.codegen.compiled_model import CompiledModel, compiled_model
+from ..kernels.figures.series import SERIES_RTOL, series
 from ..kernels.outcomes import Outcomes
 from ..kernels.settings import Handover, Regime
 from ..kernels.solver import solve
@@ -57,6 +58,8 @@ class _Batch:
     pending: Indices
     parameters: Floats
     starts: Floats
+    inputs: Columns
+    """Of all its runs, if they have series. Those are large, and are made only as each block is written."""
 
 
 def blocks_a_task(destination: Destination) -> int:
@@ -89,7 +92,8 @@ def solve_runs(
 ) -> Columns:
     """The results for some rows of the columns that `inputs` gives."""
     parameters, starts = _tables(sweep, columns, rows)
-    return _results(sweep, parameters, solve(model, parameters, starts, sweep.settings, stop))
+    results = _results(sweep, parameters, solve(model, parameters, starts, sweep.settings, stop))
+    return results | _series(sweep, model, columns, rows, stop)
 
 
 def end_to_end(lengths: Iterable[int]) -> list[slice]:
@@ -98,7 +102,8 @@ def end_to_end(lengths: Iterable[int]) -> list[slice]:
 
 def _is_full(waiting: list[_Batch]) -> bool:
     """Whether one more batch would be too much."""
-    held = sum(column.nbytes for batch in (*waiting, waiting[-1]) for column in batch.results.values())
+    tables = (table for batch in (*waiting, waiting[-1]) for table in (batch.results, batch.inputs))
+    held = sum(column.nbytes for table in tables for column in table.values())
     pending = sum(len(batch.pending) for batch in waiting)
     return held > _MOST_BYTES_WAITING or pending > _MOST_RUNS_PENDING
 
@@ -128,7 +133,9 @@ def _begin(
                 results[name] = np.empty((runs, *column.shape[1:]), column.dtype)
             results[name][rows] = column
     pending = np.flatnonzero(results["regime"] == Regime.pending)
-    return _Batch(blocks, results, pending, *_tables(sweep, columns, pending))
+    return _Batch(
+        blocks, results, pending, *_tables(sweep, columns, pending), columns if sweep.series else {}
+    )
 
 
 def _finish(
@@ -149,7 +156,10 @@ def _finish(
     for batch in batches:
         places = end_to_end(destination.layout.size(block) for block in batch.blocks)
         for block, rows in zip(batch.blocks, places, strict=True):
-            destination.write_block(block, {name: column[rows] for name, column in batch.results.items()})
+            results = {name: column[rows] for name, column in batch.results.items()}
+            destination.write_block(
+                block, results | _series(destination.sweep, model, batch.inputs, rows, stop)
+            )
 
 
 def _results(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> Columns:
@@ -159,7 +169,20 @@ def _results(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> Columns:
         codes = sweep.model.label(outcomes.alive, parameters, outcomes.mean)
         results["basin"] = np.where(outcomes.answered, codes, NO_BASIN)
     results |= _expressions(sweep, parameters, outcomes)
-    return {name: results[name] for name in (*sweep.run_variables, "reason")}
+    # An expression may be called `series`, unless the sweep has time series.
+    names = (name for name in (*sweep.run_variables, "reason") if not (sweep.series and name == "series"))
+    return {name: results[name] for name in names}
+
+
+def _series(
+    sweep: Sweep, model: CompiledModel, columns: Columns, rows: slice | Indices, stop: Indices | None
+) -> Columns:
+    if not sweep.series:
+        return {}
+    times, formulas = sweep.series.times, list(sweep.series.formulas.values())
+    # Unless the user has set one, the tolerance is the series' own, and not the one that `until` implies.
+    settings = replace(sweep.settings, rtol=sweep.solver.rtol or SERIES_RTOL)
+    return {"series": series(model, *_tables(sweep, columns, rows), times, formulas, settings, stop)}
 
 
 def _expressions(sweep: Sweep, parameters: Floats, outcomes: Outcomes) -> dict[str, Floats]:
@@ -220,9 +243,11 @@ def seconds_a_run(destination: Destination) -> float:
             slice(k, min(k + 32, size)) for k, size in zip(corner[-1:], layout.shape[-1:], strict=True)
         ]
         regions.append(tuple(region))
-    parameters, starts = _tables(destination.sweep, inputs(destination, regions)[0], slice(None))
-    model = compiled_model(destination.sweep.model)
+    sweep, columns = destination.sweep, inputs(destination, regions)[0]
+    model, count = compiled_model(sweep.model), len(next(iter(columns.values())))
+    # Long series leave room for only a block's runs.
+    rows = np.arange(min(count, layout.size(0)) if sweep.series else count)
     for _ in range(2):
         began = time.perf_counter()
-        solve(model, parameters, starts, destination.sweep.settings)
-    return (time.perf_counter() - began) / len(starts)
+        solve_runs(sweep, model, columns, rows, None)
+    return (time.perf_counter() - began) / len(rows)

@@ -23,9 +23,10 @@ from ..models.parser import constant
 from ..models.schema import validated
 from ..models.text import parse_toml, read_text
 from .schema import FixedValues, GridRange, Output, SweepFile
+from .series import with_checked_series
 from .sweeps import Sweep, TableShape
 from .tables import Table
-from .variables import LABELS, REFINED, VARIABLES, reserved_names
+from .variables import LABELS, REFINED, SERIES_NAMES, VARIABLES, reserved_names
 
 _ROWS_TRIED = 32
 _FEWEST_POINTS, _FAR = 5, 3
@@ -43,6 +44,13 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
         if file.reuse and "://" not in file.reuse:
             file = file.model_copy(update={"reuse": str(path.parent / os.path.expanduser(file.reuse))})
         return build_sweep(model, file, table)
+
+
+def table_section(table: Any) -> tuple[dict[str, Any], Any]:
+    """For the argument `table`: the file's [table] if it is a dict that names a file, and what to read."""
+    if isinstance(table, Mapping) and isinstance(table.get("file"), str | os.PathLike):
+        return {"table": {**table, "file": os.fspath(table["file"])}}, table["file"]
+    return {}, table
 
 
 def fixed_values(model: Model, parameters: Mapping[str, Any], initial: Mapping[str, Any]) -> dict[str, float]:
@@ -78,8 +86,9 @@ def fixed_values(model: Model, parameters: Mapping[str, Any], initial: Mapping[s
 def build_sweep(model: Model, file: SweepFile, table: Any = None, *, in_memory: bool = False) -> Sweep:
     """`table` is a path, a DataFrame or a dict of columns. Unless `in_memory`, it waits on the disk."""
     fixed = fixed_values(model, file.parameters, file.initial)
-    output = _checked_output(model, file)
-    reserved = reserved_names([*output.variables, *(output.expressions or ())])
+    output = with_checked_series(model, _checked_output(model, file))
+    added = [*(output.expressions or ()), *(SERIES_NAMES if output.series else ())]
+    reserved = reserved_names([*output.variables, *added])
     places = dict.fromkeys(map(model.resolve, [*file.parameters, *file.initial]), "fixed")
 
     def claim(key: str, section: str, values: Any = ()) -> str:
@@ -147,6 +156,8 @@ def _check_refinement(sweep: Sweep) -> None:
         raise InputError("refine needs a grid of two names, and no sample or table")
     if sweep.solver.until:
         raise InputError("refine fills in labels, and not the states that until under [solver] asks for")
+    if sweep.series:
+        raise InputError("refine fills in labels, and not the series that times under [output] asks for")
     for name, axis in sweep.grid.items():
         if isinstance(axis, list) and not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
             raise InputError(f"refine needs the values of {name} in order, since it compares neighbours")

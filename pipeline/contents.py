@@ -36,13 +36,14 @@ class ArrayDescription:
 def describe_arrays(sweep: Sweep) -> dict[str, ArrayDescription]:
     """The coordinates, and then the result variables."""
     model, dimensions = sweep.model, tuple(sweep.dimensions)
-    sizes = sweep.dimensions | {"variable": len(model.states)}
+    sizes = sweep.dimensions | {"variable": len(model.states)} | (sweep.series.sizes if sweep.series else {})
     chunks = sizes | dict(zip(dimensions, sweep.plan_layout().chunks, strict=True))
     results, arrays = sweep.variables, {}
 
     def add(name: str, along: tuple[str, ...], dtype: Any, fill: Any, attributes: dict[str, Any]) -> None:
         # The digits of a sample are random, and so are those of the figures that come from it.
-        is_random = sweep.varied.get(name) == "sample" or (sweep.sample and name in _DENSE_FIGURES)
+        is_dense = name in _DENSE_FIGURES or (sweep.series and name == "series")
+        is_random = sweep.varied.get(name) == "sample" or (sweep.sample and is_dense)
         arrays[name] = ArrayDescription(
             dimensions=along,
             shape=tuple(sizes[d] for d in along),
@@ -71,7 +72,11 @@ def describe_arrays(sweep: Sweep) -> dict[str, ArrayDescription]:
             own.fill,
             {"long_name": own.meaning} | (flags if own.dtype != "bool" else {}),
         )
-    for name in sweep.run_variables:
+    if sweep.series:
+        add("time", ("time",), float, np.nan, {"long_name": "model time"})
+        add("quantity", ("quantity",), TEXT, "", {"long_name": "state or expression"})
+        add("series", (*dimensions, *sweep.series.sizes), float, np.nan, {"long_name": "time series"})
+    for name in (name for name in sweep.run_variables if name not in arrays):
         along = dimensions + ("variable",) * variable(name).by_state
         add(name, along, dtype_of(name, model), variable(name).fill, attributes_of(name, model))
     return arrays
@@ -88,12 +93,15 @@ def table_columns(sweep: Sweep) -> list[str]:
 
 def fixed_coordinates(sweep: Sweep) -> list[str]:
     """Those that are known from the start. A sample's come with the blocks."""
-    return ["variable", *sweep.grid, *table_columns(sweep)]
+    return ["variable", *(sweep.series.sizes if sweep.series else ()), *sweep.grid, *table_columns(sweep)]
 
 
 def fixed_coordinate_chunks(sweep: Sweep, rows_a_chunk: int) -> Iterator[list[tuple[str, slice, Any]]]:
     """Their values, in groups that fit in memory. Each chunk comes with its array's name and its place."""
     yield [("variable", slice(None), np.array(list(sweep.model.states), object))]
+    if sweep.series:
+        quantities = np.array(list(sweep.series.formulas), object)
+        yield [("time", slice(None), sweep.series.times), ("quantity", slice(None), quantities)]
     for start in range(0, max((sweep.dimensions[name] for name in sweep.grid), default=0), GRID_CHUNK):
         part = slice(start, start + GRID_CHUNK)
         longer = [name for name in sweep.grid if sweep.dimensions[name] > start]

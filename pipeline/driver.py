@@ -8,7 +8,7 @@ from ..cluster.pools import client_pool, local_pool
 from ..models.errors import InputError, quoted
 from ..models.loading import ModelSource, load_model
 from ..models.schema import validated
-from .checking import build_sweep
+from .checking import build_sweep, table_section
 from .displays import for_python, showing
 from .schema import SweepFile
 
@@ -62,8 +62,9 @@ def sweep(
         `method` ("adaptive" or "rk4"), `step`, `rtol`, `max_steps`, `until` and `extinction`, as in the
         `[solver]` of a sweep file (docs/sweep-file.md).
     output : dict, optional
-        `variables`, the result variables to keep; `expressions`, those of the model's to store as well; and
-        `block_size`, the most runs in a unit of work.
+        `variables`, the result variables to keep; `expressions`, those of the model's to store as well;
+        `times` and `series`, for time series of states and expressions (docs/series.md); and `block_size`,
+        the most runs in a unit of work.
     refine : int, optional
         For a grid of two names: compute every so many cells, and then only those near a boundary. The others
         take their corners' labels, and are false in `computed` (docs/refining.md).
@@ -124,8 +125,8 @@ def sweep(
     sections: dict[str, Any] = {"grid": grid, "sample": sample, "parameters": parameters, "initial": initial}
     sections |= {"solver": solver, "output": output, "refine": refine}
     sections["reuse"] = os.fspath(reuse) if isinstance(reuse, os.PathLike) else reuse
-    if isinstance(table, Mapping) and isinstance(table.get("file"), str | os.PathLike):
-        sections["table"], table = {**table, "file": os.fspath(table["file"])}, table["file"]
+    named_file, table = table_section(table)
+    sections |= named_file
     given = {key: value for key, value in sections.items() if value is not None}
     with showing(for_python() if progress else None) as meter:
         model = load_model(model)

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from ..kernels.settings import Settings
 from ..models import limits
 from ..models.errors import quoted, suggestion
-from ..models.schema import Count, Number, Positive, Section
+from ..models.schema import Count, Number, Over, Positive, Section
 from .distributions import Distribution
 from .variables import VARIABLES
 
@@ -60,6 +61,44 @@ class Range(Section):
 
 class GridRange(Range):
     points: Annotated[Count, Field(ge=1)]
+
+
+def axis_size(axis: GridRange | list[float]) -> int:
+    return axis.points if isinstance(axis, GridRange) else len(axis)
+
+
+def axis_values(axis: GridRange | list[float], part: slice = slice(None)) -> NDArray[np.float64]:
+    if not isinstance(axis, GridRange):
+        return np.array(axis[part])
+    index, gaps = np.arange(*part.indices(axis.points)), max(axis.points - 1, 1)
+    if axis.scale == "log":
+        first, last = math.log10(abs(axis.start)), math.log10(abs(axis.to))
+        values = np.copysign(10.0 ** (index * ((last - first) / gaps) + first), axis.start)
+    else:
+        values = index * ((axis.to - axis.start) / gaps) + axis.start
+    return np.select([index == 0, index == gaps], [axis.start, axis.to], values)
+
+
+def _times(given: Any) -> GridRange | list[float] | None:
+    if given is None:
+        return None
+    times: GridRange | list[float]
+    if isinstance(given, Mapping):
+        times = GridRange.model_validate(given)
+    elif np.ndim(listed := np.asarray(given, object)) == 1 and len(listed):
+        times = TypeAdapter(list[Number]).validate_python(listed.tolist())
+    else:
+        raise ValueError(
+            f"must be a list of times or {{ from = 0, to = 365, points = 366 }}, not {quoted(given)}"
+        )
+    limits.at_most(axis_size(times), limits.SERIES_POINTS, "points")
+    values = axis_values(times).tolist()
+    if values[0] < 0:
+        raise ValueError(f"begins at {values[0]:g}, but every run starts at time 0")
+    for earlier, later in pairwise(values):
+        if later <= earlier:
+            raise ValueError(f"must rise, but {later:g} follows {earlier:g}; sort them and drop any repeats")
+    return times
 
 
 def _range_or_distribution(given: Any) -> Range | Distribution:
@@ -116,12 +155,14 @@ class Solver(Section):
 class Output(Section):
     variables: list[str] = Field(default_factory=lambda: [name for name, v in VARIABLES.items() if v.default])
     expressions: list[str] | None = None
+    times: Annotated[Any, BeforeValidator(_times)] = None
+    series: Over | None = None
     block_size: Annotated[Count, Field(ge=1, le=limits.BLOCK_RUNS)] | None = None
 
     @model_validator(mode="after")
     def _known_variables(self) -> Self:
         for name in self.variables:
-            if name not in VARIABLES:
+            if name not in (*VARIABLES, "series"):
                 raise ValueError(
                     f"variables has the unknown name {quoted(name)}{suggestion(name, VARIABLES)}"
                 )

@@ -1,6 +1,5 @@
 """A checked sweep: a model, its fixed values, and the dimensions along which others vary."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,9 +14,21 @@ from ..models.model import Model
 from ..models.schema import validated
 from .layout import Layout
 from .sampling import unit_points
-from .schema import GridRange, Output, Sample, Solver, SweepFile
+from .schema import GridRange, Output, Sample, Solver, SweepFile, axis_size, axis_values
+from .series import Series, formulas_of
 from .tables import Columns, Table
 from .variables import REFINED, VARIABLES
+
+_SERIES_WEIGHT = 16
+"""In sizing a block, each value of a series counts as so many of the solver's, which keeps its chunk within
+16 MB. A block's series are made and written in one go, and readers load a chunk for each thread."""
+
+
+def inputs_of(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter and start, from those that are given. A run with a negative population is invalid."""
+    values = model.completed(given)
+    populations = (x for x in model.starts if not model.states[x].signed)
+    return values | {x: np.where(values[x] < 0, np.nan, values[x]) for x in populations}
 
 
 @dataclass(frozen=True)
@@ -48,10 +59,7 @@ class Sweep:
 
     @cached_property
     def dimensions(self) -> dict[str, int]:
-        sizes = {
-            name: axis.points if isinstance(axis, GridRange) else len(axis)
-            for name, axis in self.grid.items()
-        }
+        sizes = {name: axis_size(axis) for name, axis in self.grid.items()}
         sizes |= {"sample": self.sample.runs} if self.sample else {}
         return sizes | ({"row": self.table.size} if self.table else {})
 
@@ -81,10 +89,8 @@ class Sweep:
         return {x: start for x, start in self.model.starts.items() if x not in given}
 
     def inputs(self, columns: Mapping[str, Any]) -> dict[str, Any]:
-        """Every parameter and start, given the varied ones. A run with a negative population is invalid."""
-        values = self.model.completed({**self.fixed, **columns})
-        populations = (x for x in self.model.starts if not self.model.states[x].signed)
-        return values | {x: np.where(values[x] < 0, np.nan, values[x]) for x in populations}
+        """Every parameter and start, given the varied ones."""
+        return inputs_of(self.model, {**self.fixed, **columns})
 
     @property
     def variables(self) -> list[str]:
@@ -96,7 +102,14 @@ class Sweep:
     def run_variables(self) -> list[str]:
         """Those that a run gives."""
         registered = (name for name in VARIABLES if name in self.output.variables and name != "regime")
-        return [*registered, *self.expressions, "regime"]
+        return [*registered, *self.expressions, *(["series"] if self.series else []), "regime"]
+
+    @cached_property
+    def series(self) -> Series | None:
+        if self.output.times is None:
+            return None
+        quantities = self.output.series or list(self.model.states)
+        return Series(axis_values(self.output.times), formulas_of(self.model, quantities))
 
     @property
     def expressions(self) -> dict[str, Expression]:
@@ -116,14 +129,19 @@ class Sweep:
 
     @property
     def doubles_a_run(self) -> int:
-        """Roughly, the memory that the solver needs."""
-        return 2 * len(self.model.parameters) + 16 * len(self.model.states)
+        """Roughly, the memory that the solver needs, and any series with a copy to send or to save."""
+        return 2 * len(self.model.parameters) + 16 * len(self.model.states) + 2 * self._series_values
+
+    @property
+    def _series_values(self) -> int:
+        return self.series.values_a_run if self.series else 0
 
     def plan_layout(self) -> Layout:
         shape, block_size = tuple(self.dimensions.values()), self.output.block_size
         if self.refine:
             return Layout.tiles(shape, self.refine, self.doubles_a_run, block_size)
-        return Layout.plan(shape, self.doubles_a_run, block_size)
+        doubles = max(self.doubles_a_run, _SERIES_WEIGHT * self._series_values)
+        return Layout.plan(shape, doubles, block_size)
 
     def region_to_solve(self, layout: Layout, block: int) -> tuple[slice, ...]:
         """A tile of a refined map also needs the first cells of the next ones, as corners."""
@@ -131,16 +149,7 @@ class Sweep:
         return tuple(slice(part.start, min(part.stop + bool(self.refine), size)) for part, size in parts)
 
     def grid_values(self, name: str, part: slice = slice(None)) -> NDArray[np.float64]:
-        axis = self.grid[name]
-        if not isinstance(axis, GridRange):
-            return np.array(axis[part])
-        index, gaps = np.arange(*part.indices(axis.points)), max(axis.points - 1, 1)
-        if axis.scale == "log":
-            first, last = math.log10(abs(axis.start)), math.log10(abs(axis.to))
-            values = np.copysign(10.0 ** (index * ((last - first) / gaps) + first), axis.start)
-        else:
-            values = index * ((axis.to - axis.start) / gaps) + axis.start
-        return np.select([index == 0, index == gaps], [axis.start, axis.to], values)
+        return axis_values(self.grid[name], part)
 
     def sample_values(self, part: slice) -> Columns:
         assert self.sample is not None

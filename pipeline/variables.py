@@ -64,6 +64,8 @@ REFINED = {
 """Only a refined map has them. In any other sweep these names are the user's."""
 _USERS_UNLESS_STORED = ("reason", "multiplier", "invasion", "peak", "peak_time", "reproduction_number")
 """Models and tables written before these outputs existed may use their names."""
+SERIES_NAMES = ("series", "time", "quantity")
+"""The array of time series, and its two further dimensions. They are taken only if `times` is given."""
 
 
 def variable(name: str) -> Variable:

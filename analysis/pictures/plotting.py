@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ...kernels.settings import Regime
 from ...models.errors import InputError
 from ..stores.influence import influence
 from ..stores.labels import is_partial, with_labels
@@ -17,8 +18,10 @@ from ..stores.outcomes import (
     varied_names,
 )
 from ..stores.quantities import quantity
+from ..stores.series import has_series, series_of, stored_quantities, without_series
 from . import maps, profiles
 from .axes import in_order
+from .bands import plot_bands
 from .style import paper_style, words
 
 _MOST_DOTS, _MOST_ROWS_NAMED = 50_000, 50
@@ -28,6 +31,8 @@ _MOST_DOTS, _MOST_ROWS_NAMED = 50_000, 50
 def plot_results(
     results: xr.Dataset, *, variable: str | None, thresholds: bool, by: str | None, ax: Any
 ) -> Figure:
+    if not (thresholds or by) and (quantities := _series_to_draw(results, variable)):
+        return _noting_gaps(plot_bands(model_of(results), quantities, ax), results, ax)
     if variable in ("basin", "attractor") and variable not in model_of(results).entries:
         variable, by = None, variable
     shown, is_state = drawable(results), model_of(results).is_state(str(variable))
@@ -43,10 +48,28 @@ def plot_results(
     elif is_state and len(grid) == 1 and not sampled and not lacking(results, "basin", "state"):
         figure = profiles.bifurcation_diagram(drawable(with_labels(results, by)), ax, variable)
     else:
-        figure = _plot_variable(shown, str(variable), ax)
-    if ax is None and is_partial(shown):
+        figure = _plot_variable(_in_order_and_squeezed(results), str(variable), ax)
+    return _noting_gaps(figure, shown, ax)
+
+
+def _noting_gaps(figure: Figure, results: xr.Dataset, ax: Any) -> Figure:
+    if ax is None and is_partial(results):
         figure.suptitle("partial: some runs are still pending")
     return figure
+
+
+def _series_to_draw(results: xr.Dataset, variable: str | None) -> dict[str, xr.DataArray]:
+    """Those that are asked for. Where nothing is, all of them, unless the runs make a map."""
+    if not (has_series(results) and "time" in results["series"].dims):
+        return {}
+    model, (kind, _, name) = model_of(results), str(variable).partition(":")
+    is_a_map = sum(results.sizes[x] > 1 for x in grid_dimensions(results)) > 1
+    if (variable is None and not is_a_map) or (variable == "series" and not model.is_state(variable)):
+        names = list(stored_quantities(results, model))
+    else:
+        names = [name] if kind == "series" and name and ":" not in name else []
+    is_finished = results["regime"] != Regime.pending.value
+    return {name: values.where(is_finished) for values, name in (series_of(results, model, x) for x in names)}
 
 
 @paper_style
@@ -62,6 +85,10 @@ def plot_labelled(results: xr.Dataset, ax: Any = None, *, thresholds: bool = Fal
 
 
 def drawable(results: xr.Dataset) -> xr.Dataset:
+    return _in_order_and_squeezed(without_series(results))
+
+
+def _in_order_and_squeezed(results: xr.Dataset) -> xr.Dataset:
     results = in_order(results)
     return results.squeeze([name for name in results["regime"].dims if results.sizes[name] == 1])
 
@@ -92,4 +119,6 @@ def _plot_variable(results: xr.Dataset, variable: str, ax: Any) -> Figure:
 
 def _labelled_values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
     values, label = quantity(results, variable)
+    if {*values.dims} - {*results["regime"].dims}:
+        raise InputError(f"{variable} is drawn along time, where neither thresholds nor by applies")
     return values, words(label)

@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 
 from ...models.loading import model_from_text
 from ...models.model import Model
+from ...models.names import by_declared_name, declared_as
+from ..dynamics.simulation import OWN_NAMES
 from ..stores.outcomes import outcomes_of, total
+from .bands import MOST_LINES, plot_bands
 from .style import LINE_COLOURS, Canvas, axis_label, given_axes, ink, paper_style, shown_states, words
 
 _MOST_NAMED, _LEGEND_CHARACTERS = 12, 130
@@ -49,7 +52,16 @@ def _totals(model: Model, series: xr.Dataset, chosen: str | None) -> xr.Dataset:
 @paper_style
 def plot_series(model: Model, series: xr.Dataset, ax: Any = None, chosen: str | None = None) -> Figure:
     """Troughs too deep to see get a panel in log10. The user's axes get the series, then the portrait."""
+    returned = [name for name in model.expressions if name in series.data_vars and name not in OWN_NAMES]
+    expressions = by_declared_name(returned) | {name: [name] for name in returned}
+    if isinstance(chosen, str) and (name := declared_as(chosen, expressions)):
+        values = series[expressions[name]].to_dataarray("__element").sum("__element", skipna=False)
+        return plot_bands(model, {name: values}, ax)
     runs = _totals(model, series if "run" in series.dims else series.expand_dims("run"), chosen)
+    if runs.sizes["run"] > MOST_LINES:
+        return plot_bands(
+            model, {x: runs["state"].sel(variable=x) for x in runs["variable"].values.tolist()}, ax
+        )
     states, time = runs["variable"].values.tolist(), runs["time"].values
     logs = runs["log10"].where(np.isfinite(runs["log10"]))
     depth = np.fmax.reduce(logs.values, axis=1) - np.fmin.reduce(logs.values, axis=1)
@@ -81,9 +93,8 @@ def plot_series(model: Model, series: xr.Dataset, ax: Any = None, chosen: str | 
             if deep:
                 panels["log10"].plot(time, logs.values[k, :, row], dashes, color=colour, linewidth=1.1)
         if "phase" in panels:
-            changes = [
-                f"{name} = {float(runs[name][k]):g}" for name in runs.coords if runs[name].dims == ("run",)
-            ]
+            given = {name: runs[name].values[k] for name in runs.coords if runs[name].dims == ("run",)}
+            changes = [x if isinstance(x, str) else f"{name} = {x:g}" for name, x in given.items()]
             label = words(", ".join(changes)) if changes and k < 4 else None
             panels["phase"].plot(*values[:, pair].T, dashes, color="0.25", linewidth=0.7, label=label)
             panels["phase"].plot(*values[0, pair], "o", color="0.25", markerfacecolor="white", markersize=4)

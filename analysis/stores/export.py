@@ -1,7 +1,7 @@
 """Results and time series as CSV or NetCDF."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -16,8 +16,10 @@ from ...pipeline.layout import Layout
 from ..files import replacing
 from .netcdf import write_netcdf
 from .outcomes import ABSENT, NO_ANSWER, model_of, outcome_codes
+from .series import has_series
 
-_DOUBLES_A_ROW = 128
+_DOUBLES_A_ROW, _DOUBLES_A_CELL = 128, 16
+"""The memory that a row takes on its way into text, and what each value of a series adds to that."""
 
 
 def export(results: xr.Dataset, path: Path) -> None:
@@ -43,13 +45,15 @@ def write_csv(frame: pd.DataFrame, file: TextIO, *, header: bool = True) -> None
     )
 
 
-def series_frame(series: xr.Dataset) -> pd.DataFrame:
+def series_frame(series: xr.Dataset, expressions: Sequence[str] = ()) -> pd.DataFrame:
+    """Of what `simulate` returns, with a row for each run and time."""
     state = series["state"]
     rows = state.isel(variable=0, drop=True)
     labels = [*rows.dims, *(name for name in rows.coords if name not in rows.dims)]
     states = state["variable"].values.tolist()
     columns = {f"{name}_" if name in states else name: _column(rows[name], rows) for name in labels}
-    return pd.DataFrame(columns | {name: state.sel(variable=name).values.ravel() for name in states})
+    columns |= {name: state.sel(variable=name).values.ravel() for name in states}
+    return pd.DataFrame(columns | {name: _column(series[name], rows) for name in expressions})
 
 
 def _as_text(cell: Any) -> str:
@@ -67,10 +71,20 @@ def _column(values: xr.DataArray, like: xr.DataArray) -> Any:
     return column.astype(object) if column.dtype.kind in "UT" else column
 
 
+def _series_columns(series: xr.DataArray, like: xr.DataArray) -> dict[str, Any]:
+    """Named as `plot` and `sensitivity` name them: `series:I:30` is I at time 30."""
+    along = [name for name in ("quantity", "time") if name in series.dims]
+    times = [f":{time:.12g}" for time in np.ravel(series["time"])] if "time" in series.coords else [""]
+    names = [f"series:{name}{time}" for name in np.ravel(series["quantity"]).tolist() for time in times]
+    table = series.transpose(*along, *like.dims).values.reshape(len(names), -1)
+    return dict(zip(names, table, strict=True))
+
+
 def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
     """A row for each run, with codes as words."""
     model, runs = model_of(results), results["regime"]
-    layout, states = Layout.plan(runs.shape, _DOUBLES_A_ROW), list(model.states)
+    cells = results["series"].size // max(runs.size, 1) if has_series(results) else 0
+    layout, states = Layout.plan(runs.shape, _DOUBLES_A_ROW + _DOUBLES_A_CELL * cells), list(model.states)
     for block in range(layout.blocks):
         part = results.isel(dict(zip(runs.dims, layout.region(block), strict=True))).compute()
         like = part["regime"]
@@ -84,6 +98,8 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
             joined = np.array([joined_name(int(mask), model.declared) for mask in masks], object)[which]
             columns["survivors"] = np.where(np.isin(like.values.ravel(), NO_ANSWER), "", joined)
         for name, values in part.data_vars.items():
+            if cells and name == "series":
+                continue
             if "variable" in values.dims:
                 columns |= {f"{name}:{state}": values.sel(variable=state).values.ravel() for state in states}
             elif name == "reason":
@@ -92,5 +108,6 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
                 ]
             elif name not in columns:
                 columns[str(name)] = values.values.ravel()
+        columns |= _series_columns(part["series"], like) if cells else {}
         absent = columns.pop(ABSENT, None)
         yield pd.DataFrame(columns) if absent is None else pd.DataFrame(columns)[~absent]

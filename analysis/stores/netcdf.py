@@ -13,6 +13,7 @@ from dask.callbacks import Callback
 
 from ...models.basins import NO_BASIN
 from .outcomes import model_of
+from .series import has_series
 
 _CONVENTIONS = "CF-1.11"
 """Unsigned and 64-bit integers need 1.9 or later."""
@@ -30,9 +31,9 @@ def write_netcdf(results: xr.Dataset, path: Path) -> None:
 
 def _write(described: xr.Dataset, file: "_FaultlessFile") -> None:
     encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in described.coords}
-    if "variable" in described.coords:
+    for name in {"variable", *["quantity"] * has_series(described)} & {*described.coords}:
         # In CF, only numbers may form a one-dimensional array that is named for its dimension.
-        encoding["variable"] = {"dtype": "S1"}
+        encoding[name] = {"dtype": "S1"}
     # One chunk at a time, so that no thread is still writing when an error closes the file.
     with dask.config.set(scheduler="synchronous"), Callback(pretask=lambda *_: file.raise_failure()):
         described.to_netcdf(file, engine="h5netcdf", encoding=encoding)

@@ -4,9 +4,10 @@ import xarray as xr
 
 from ...models.errors import InputError, quoted, suggestion
 from ...models.model import Model
-from ...models.names import declared_as
+from ...models.names import declared_as, declared_name
 from ...pipeline.variables import VARIABLES
 from .outcomes import code_of, model_of, needed, outcome_codes, outcomes_of, total
+from .series import at_time, has_series, peak_of, series_of, stored_quantities
 
 _SHORT_LABELS = {
     "exponent": "exponent",
@@ -26,9 +27,39 @@ def title_of(model: Model, name: str, *, start: bool = True) -> str:
     return f"{head}: {description}" if description else head
 
 
+def _from_series(results: xr.Dataset, model: Model, variable: str) -> tuple[xr.DataArray, str] | None:
+    """As in `series:I` and `series:I:30`; and a peak that `peak` does not hold, such as an expression's."""
+    kind, _, rest = variable.partition(":")
+    name, _, time = rest.partition(":")
+    stored = stored_quantities(results, model) if has_series(results) else {}
+    if variable == "series" and stored and not model.is_state(variable):
+        if len(stored) > 1:
+            raise InputError(f"series has several quantities; name one, as in series:{next(iter(stored))}")
+        (name,) = stored
+    if kind in ("peak", "peak_time") and not time:
+        is_expression = declared_as(declared_name(name), [*map(declared_name, model.expressions)])
+        is_kept = kind in results.data_vars and declared_as(name, model.states)
+        if not is_expression and (is_kept or not declared_as(name, {*stored}.union(*stored.values()))):
+            return None
+    elif kind != "series" or not name:
+        return None
+    values, name = series_of(results, model, name)
+    label = f"total {name}" if name in model.shapes else title_of(model, name, start=False)
+    if kind != "series":
+        return peak_of(
+            values, timing=kind == "peak_time"
+        ), f"{_OF_A_STATE[kind]} {label}, at the stored times"
+    if time or ("time" in values.coords and "time" not in values.dims):
+        time = time or repr(float(values["time"]))
+        return at_time(values, time), f"{label} at time {float(time):g}"
+    return values, label
+
+
 def quantity(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
-    """A result variable, a state (alone or as in `low:x`), or a basin's share; and its label."""
+    """A result variable, a state (alone or as in `low:x`), a series, or a basin's share; and its label."""
     model, (kind, _, state) = model_of(results), variable.rpartition(":")
+    if found := _from_series(results, model, variable):
+        return found
     figures = [
         name
         for name, entry in VARIABLES.items()

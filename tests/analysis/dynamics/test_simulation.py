@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from outbreak import SEIR
 from systems import LOGISTIC
 
 import ecobasin
@@ -37,3 +38,28 @@ def test_a_series_that_is_cut_short_says_so():
     with pytest.warns(UserWarning, match="NaN from t = 0.7:"):
         series = ecobasin.simulate(falling, until=1, points=11)
     assert np.isfinite(series.state.values[:7]).all()
+
+
+def test_a_table_gives_runs_with_their_names_and_expressions():
+    table = {"scenario": ["mild", "harsh"], "b": [0.3, 0.9], "I": [1e-4, 1e-3]}
+    series = ecobasin.simulate(SEIR, table=table, parameters={"g": 0.2}, until=50, points=11)
+    listed = ecobasin.simulate(
+        SEIR, parameters={"b": table["b"], "g": 0.2}, initial={"I": table["I"]}, until=50, points=11
+    )
+    assert series.drop_vars("scenario").identical(listed)
+    s, _, i = series.state.transpose("variable", ...).values
+    assert series.incidence.values == pytest.approx(np.c_[table["b"]] * s * i)
+    assert series.basins.plot().legends[0].texts[-1].get_text().endswith("harsh")
+    assert series.basins.plot(variable="incidence").axes[0].lines[1].get_ydata() == pytest.approx(
+        0.9 * (s * i)[1]
+    )
+    with pytest.raises(ecobasin.InputError, match="both fixed and varied"):
+        ecobasin.simulate(SEIR, table=table, parameters={"b": 1})
+
+
+def test_many_runs_are_drawn_as_bands_without_those_that_have_no_values():
+    with pytest.warns(UserWarning, match="not finite"):
+        series = ecobasin.simulate(LOGISTIC, table={"r": [*np.linspace(1, 2, 11), np.nan]}, points=9)
+    assert series.regime[-1] == "invalid" and series.state[-1].isnull().all()
+    (median,) = series.basins.plot().axes[0].lines
+    assert median.get_ydata() == pytest.approx(1 / (1 + 9 * np.exp(-1.5 * series.time.values)))
