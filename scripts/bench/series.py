@@ -23,13 +23,15 @@ _SEIR = {
 }
 _RANGES = {"b": [0.2, 1], "s": [0.1, 0.5], "g": [0.1, 0.3], "m": [0.005, 0.02]}
 _DAYS, _WIDTHS = np.arange(366.0), (4, 8, 16)
-_RUNS, _PEER_RUNS, _SLOW_RUNS, _CHECKED = 100_000, 16384, 4096, 32
+_RUNS, _FEW_RUNS, _CHECKED = 100_000, 4096, 32
+_REPEATS = 2
+"""Both sides take their best. A virtual machine's first touch of a gigabyte can cost as much as the work."""
 
 
 def measure(bench: Bench) -> None:
     (file := bench.folder / "seir.toml").write_text(tomli_w.dumps(_SEIR))
     model, ours, runs = ecobasin.load_model(file), Ecobasin(bench.folder), bench.runs(_RUNS)
-    rows = sample_rows(model, _RANGES, bench.runs(_PEER_RUNS))
+    rows = sample_rows(model, _RANGES, runs - runs % max(_WIDTHS))
     exact = np.array([_by_scipy(model, row) for row in rows[:_CHECKED]])
 
     def sweep(size: int, *, births: bool = True, **more: Any) -> dict[str, Any]:
@@ -38,7 +40,7 @@ def measure(bench: Bench) -> None:
         return sampled(file, ranges, size) | {"output": {"times": _DAYS.tolist()}} | closed | more
 
     def in_memory(size: int, **options: Any) -> float:
-        return ours.in_memory(sweep(size, **options), 1, first=sweep(256, **options)) / size
+        return ours.in_memory(sweep(size, **options), _REPEATS, first=sweep(256, **options)) / size
 
     def errors(found: np.ndarray) -> tuple[str, str]:
         gaps = np.abs(found[:_CHECKED] - exact)[:, 1:]
@@ -46,13 +48,14 @@ def measure(bench: Bench) -> None:
 
     fewer, stored = ours.calls([sweep(runs // 4), sweep(runs)])
     own_errors = errors(ecobasin.open_results(ours.store).series[:_CHECKED].values)
-    theirs, values = min((_by_heyoka(model, rows, width) for width in _WIDTHS), key=lambda lap: lap[0])
+    width = min(_WIDTHS, key=lambda width: _by_heyoka(model, rows[:_FEW_RUNS], width)[0])
+    theirs, values = min((_by_heyoka(model, rows, width) for _ in range(_REPEATS)), key=lambda lap: lap[0])
     closed = in_memory(runs, births=False, solver={"until": 365})
     laps = {
         "ecobasin, with labels": (in_memory(runs), *own_errors),
         "The same, into a store": (stored.cpu_seconds / runs, *own_errors),
         "No births, `until = 365`": (closed, "", ""),
-        "No births, with labels": (in_memory(bench.runs(_SLOW_RUNS), births=False), "", ""),
+        "No births, with labels": (in_memory(bench.runs(_FEW_RUNS), births=False), "", ""),
     }
     table = [(name, f"{1e6 * lap:.0f}", ratio(theirs / lap), *rest) for name, (lap, *rest) in laps.items()]
     header = ("", "CPU µs a run", "speed over heyoka's", "largest error", "largest relative error")
