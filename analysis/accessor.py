@@ -446,14 +446,14 @@ class Basins:
 
         One grid dimension gives a bifurcation diagram, two a map of basins, and three or four facets of
         that map. A sample or a table gives stacked fractions. What `simulate` returns gives its time series,
-        and what `sensitivity` returns a bar chart.
+        and what `sensitivity` returns a bar chart. Stored series give medians and bands, if there is no map.
 
         Parameters
         ----------
         variable : str, optional
             Draw this in place of the basins: "exponent", "period", "trough", "multiplier", "time" or
-            "steps"; a state, as in "y", "low:y" or "invasion:y"; a basin's name, for its share; or a
-            variable of your own.
+            "steps"; a state, as in "y", "low:y" or "invasion:y"; a basin's name, for its share; a
+            series, as in "series:y" (docs/series.md); or a variable of your own.
         thresholds : bool, default False
             Add the curves from `ecobasin.thresholds` to a map of basins.
         by : "basin" or "attractor", optional

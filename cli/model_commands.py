@@ -61,6 +61,8 @@ def convert(source: str) -> None:
 @click.option("--until", type=float, help="The last time. By default, long enough to show the fate.")
 @click.option("--points", type=int, help="Evenly spaced times. By default 2001, or 20001 for a picture.")
 @click.option("--extinction", default=0.0, metavar="LEVEL", help="Remove a population that falls below this.")
+@click.option("--table", type=PATH, help="A CSV or Excel file, with a run in each row.")
+@click.option("--expressions", is_flag=True, help="Add the model's [expressions] to the CSV.")
 @click.option("--out", "-o", type=PATH, help="A .csv, .png, .svg or .pdf file. By default, CSV is printed.")
 @as_json
 def simulate(
@@ -69,6 +71,8 @@ def simulate(
     until: float | None,
     points: int | None,
     extinction: float,
+    table: Path | None,
+    expressions: bool,
     out: Path | None,
     as_json: bool,
 ) -> None:
@@ -81,10 +85,13 @@ def simulate(
     if out and out.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise InputError(f"{out}: the name must end in .csv, .png, .svg or .pdf")
     picture = out if out and out.suffix.lower() != ".csv" else None
-    points = (20001 if picture else 2001) if points is None else points
+    points = (20001 if picture and not table else 2001) if points is None else points
     model = load_model(source)
     values = changed_values(model, changes, lists=True)
-    series = simulation.simulate(model, **values, until=until, points=points, extinction=extinction)
+    series = simulation.simulate(
+        model, **values, until=until, points=points, extinction=extinction, table=table
+    )
+    added = [name for name in model.expressions if expressions and name not in simulation.OWN_NAMES]
     for basin, regime in zip(series["basin"].values.ravel(), series["regime"].values.ravel(), strict=True):
         say(f"ends in {basin}, {regime}" if basin else f"ends {regime}")
     if as_json:
@@ -96,9 +103,9 @@ def simulate(
         save(plot_series(model, series), picture)
     elif out:
         with replacing(out) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-            write_csv(series_frame(series), file)
+            write_csv(series_frame(series, added), file)
     elif not as_json:
-        write_csv(series_frame(series), text := io.StringIO(newline=None))
+        write_csv(series_frame(series, added), text := io.StringIO(newline=None))
         sys.stdout.write(text.getvalue())
     if out:
         say(f"wrote {out}")

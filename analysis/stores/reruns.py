@@ -15,6 +15,7 @@ from ...models.errors import InputError
 from ...pipeline.schema import Solver
 from .outcomes import NO_ANSWER, lacking, model_of, settings_of, thinned, value_of
 from .refined import has_figures
+from .series import without_series
 
 if TYPE_CHECKING:
     from ...kernels.outcomes import Outcomes
@@ -77,7 +78,7 @@ def check_fixed_values(results: xr.Dataset) -> None:
     """Before anything is worked out from them. Some runs from all over the results are done again."""
     sizes = results["regime"].sizes
     along = max(round(_RUNS_CHECKED ** (1 / max(len(sizes), 1))), 2)
-    some = thinned(results, {str(name): along for name in sizes}).compute()
+    some = thinned(without_series(results), {str(name): along for name in sizes}).compute()
     if (answered := ~np.isin(some["regime"].values, NO_ANSWER)).any():
         _run_again(some, answered)
 

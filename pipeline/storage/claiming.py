@@ -65,4 +65,5 @@ def expected_bytes(sweep: Sweep) -> int:
         dtype_of(name, model).itemsize * len(model.states) ** variable(name).by_state
         for name in sweep.variables
     )
+    a_run += 8 * (sweep.series.values_a_run - 1) if sweep.series else 0  # One value is counted above.
     return runs * a_run + sum(8 * sweep.dimensions[dimension] for dimension in sweep.varied.values())

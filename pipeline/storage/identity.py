@@ -11,6 +11,7 @@ from ...models.model import Model
 from ..sweeps import Sweep
 
 _SOLVER_FACTS = ("rtol", "max_steps", "step", "until", "extinction")
+_SERIES_FACTS = ("[output] times", "[output] series", "the formulas of [output] series")
 _CHOICES_OF_RUNS = (
     *("the dimensions", "the value of", "the model's starts", "refine", "[grid]", "[sample]", "[table]"),
     *("[output] variables", "[output] block_size", "[output] expressions"),
@@ -41,6 +42,10 @@ def _facts(sweep: Sweep) -> dict[str, Any]:
         "[output] block_size": sweep.output.block_size,
     }
     facts |= {"refine": sweep.refine} if sweep.refine else {}
+    if sweep.series:
+        formulas = sweep.series.formulas
+        asked = content["output"]["times"], list(formulas), repr(list(formulas.values()))
+        facts |= zip(_SERIES_FACTS, asked, strict=True)
     # Facts that a model may not have are left out where it has not, so that its fingerprint stays as it was.
     optional = {
         "the model's period": model.period,
@@ -82,7 +87,8 @@ def difference_in_runs(stored: Sweep, wanted: Sweep) -> str | None:
     """The same, of what decides a run's results once its parameters and its start are given."""
 
     def deciding(sweep: Sweep) -> dict[str, str]:
-        facts = {key: value for key, value in _facts(sweep).items() if not key.startswith(_CHOICES_OF_RUNS)}
+        ignored = (*_CHOICES_OF_RUNS, *(() if wanted.series else _SERIES_FACTS))
+        facts = {key: value for key, value in _facts(sweep).items() if not key.startswith(ignored)}
         formulas = {f"the expression {x}": repr(sweep.model.expressions.get(x)) for x in wanted.expressions}
         if "reproduction_number" not in wanted.variables:
             facts.pop("the model's infections", None)

@@ -152,6 +152,16 @@ def test_a_wider_grid_reuses_series_but_a_refined_map_has_none(tmp_path):
         ecobasin.sweep(LOGISTIC, grid={"r": [1, 2], "q": [0, 0.1]}, output=output, refine=2)
 
 
+@pytest.mark.parametrize("other", [{"times": [1, 3]}, {"series": ["E"]}])
+def test_a_store_with_other_series_is_neither_resumed_nor_reused(other, tmp_path):
+    output, path = {"times": [1, 2], "series": ["I"]}, tmp_path / "s"
+    ecobasin.sweep(SEIR, output=output, store=path)
+    for use in ("store", "reuse"):
+        with pytest.raises(InputError, match=rf"\[output\] {next(iter(other))} is"):
+            ecobasin.sweep(SEIR, output=output | other, **{use: path})
+    assert "series" not in ecobasin.sweep(SEIR, reuse=path)
+
+
 def test_blocks_stay_small_however_many_runs_there_are():
     from ecobasin.pipeline.checking import build_sweep
     from ecobasin.pipeline.schema import SweepFile

@@ -15,6 +15,7 @@ from ....models.errors import InputError, quoted
 from ....models.model import Model
 from ..outcomes import Labelling, Outcome, lacking, no_answers, thinned
 from ..reruns import with_ranges
+from ..series import without_series
 from .matching import HALO, Patches
 from .reading import RANGES, Reader, parameter_dimensions
 from .telling import MOST_AT_ONCE, Census, Features
@@ -216,7 +217,9 @@ def _glance(results: xr.Dataset, runs: int) -> xr.Dataset:
     for left, name in enumerate(sorted(sizes, key=sizes.__getitem__)):
         most[str(name)] = min(sizes[name], max(2, int(runs ** (1 / (len(sizes) - left)))))
         runs //= max(most[str(name)], 1)
-    return thinned(results.isel(sample=slice(most.get("sample")), missing_dims="ignore"), most)
+    return thinned(
+        without_series(results).isel(sample=slice(most.get("sample")), missing_dims="ignore"), most
+    )
 
 
 def _check_for_twins(results: xr.Dataset) -> None:
