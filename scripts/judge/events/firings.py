@@ -26,6 +26,11 @@ def fired_cycle(run: Run, opinion: Opinion, kept: Array, size: Array) -> Opinion
             if run.time - times[-1] > lengths.mean() or min(parts, default=1.0) < 100 * same:
                 return None
             opinion.period, opinion.sure = float(lengths.mean()), not run.period
+            # The record reaches back further than these firings, perhaps into the transient.
+            if (lap := run.twin(run.point).go(1, opinion.period)) is None:
+                return None
+            alive = np.isin(list(run.model.states), opinion.survivors)
+            opinion.low, opinion.high = (lap[0, 1:] * alive).tolist()
             multiplier = _multiplier(run, firings[-1 - turns :], opinion.period, kept)
             opinion.multipliers = [multiplier] if np.isfinite(multiplier) and not run.period else None
             opinion.also = () if multiplier < 1 - MARGINAL else ("neutral",)

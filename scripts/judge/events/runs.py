@@ -29,7 +29,10 @@ class Run:
         self.rates, self.time = compiled_rates(model), 0.0
         self.signed = np.array([state.signed for state in model.states.values()])
         self.peak = np.abs(self.point)
-        self.units = np.where(self.peak > 0, self.peak, self.peak.max() or 1.0)
+        self.setting = np.array(
+            [not tree.names and not tree.evaluate({}) for tree in model.equations.values()]
+        )
+        self.units = np.where(self.peak > 0, self.peak, np.where(self.setting, 1.0, self.peak.max() or 1.0))
         season, settled = model.period or model.expressions.get("season"), model.expressions.get("settled")
         self.period = float(season.evaluate(self.values)) if season else period
         self.settled = float(settled.evaluate(self.values)) if settled else 0.0
@@ -42,9 +45,6 @@ class Run:
         longest = self.period / STEPS_A_PERIOD if self.period else self.settled / STEPS_A_PERIOD or np.inf
         self.limits = np.array([timescale, longest, STEPS, 0.0])
         self.counting = counting_states(model)
-        self.setting = np.array(
-            [not tree.names and not tree.evaluate({}) for tree in model.equations.values()]
-        )
         self.conditions = compiled_triggers(model)
         # With every condition taken to hold, one that is true at the start has not become true.
         held = np.ones(sum(pulse.when is not None for pulse in pulses))

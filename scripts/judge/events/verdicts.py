@@ -77,7 +77,11 @@ def _difference(claim: Claim, opinion: Opinion) -> str:
         near = np.isclose(claim.state, opinion.state, rtol=np.maximum(error, opinion.kept_error), atol=0)
         if not (near | np.isnan(claim.state)).all():
             return "state is not the equilibrium"
-    if opinion.period and not abs((claim.period or 0) / opinion.period - 1) < PERIOD + error:
+    if (
+        opinion.period
+        and claim.regime != "neutral"
+        and not abs((claim.period or 0) / opinion.period - 1) < PERIOD + error
+    ):
         return f"period is {opinion.period:.3g}, not {claim.period:.3g}"
     # A conserved total has a multiplier of 1, which hides the cycle's own from the judge.
     whole = opinion.multipliers and not opinion.also and claim.multiplier is not None
