@@ -78,7 +78,8 @@ class _Lock:
     def count(self, pulse: Pulse) -> Expression:
         """How many of its times have come, or whether its condition is true."""
         if pulse.when:
-            return self.rewrite(with_steps(pulses.without_kinks(pulse.when), self._populations))
+            condition = pulses.with_ties_decided(pulses.without_kinks(pulse.when), self._populations)
+            return self.rewrite(with_steps(condition, self._populations))
         if pulse.every:
             return self.stairs(over(named(TIME), pulse.every))
         self.landmarks |= dict.fromkeys(pulse.at)

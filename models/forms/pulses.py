@@ -4,10 +4,10 @@ Each pulse has a *count*, which reads only the branch time and the sides of swit
 have come, or 1 while its condition is true. A pulse is due once for each unit that its count rises.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from ..events import FIRING, Switch
-from ..expression import Expression
+from ..expression import TIME, Expression
 from ..model import Model
 from .algebra import (
     ONE,
@@ -21,10 +21,13 @@ from .algebra import (
     plus,
     rewritten,
     step,
+    times,
     with_steps,
 )
 
 _COMPARISONS = ("<", "<=", ">", ">=")
+_TIE = 1e-13
+"""A share of a comparison's terms. The log of a population within 1e±100 is rounded by less."""
 
 
 def settings_of(model: Model) -> list[str]:
@@ -51,6 +54,25 @@ def without_kinks(condition: Expression) -> Expression:
                 joint = "or" if is_the_greater == (operand.kind != "min") else "and"
                 return Expression(joint, tuple(rule(Expression(part.kind, pair)) for pair in pairs))
         return part
+
+    return rewritten(condition, rule)
+
+
+def with_ties_decided(condition: Expression, populations: Collection[str]) -> Expression:
+    """A population that starts or is set exactly on a threshold is off it by the rounding of its log.
+
+    So each comparison gets a margin, within which it is a tie: > and < are false there, and >= and <= true.
+    """
+
+    def rule(part: Expression) -> Expression:
+        if part.kind not in _COMPARISONS or part.names.isdisjoint(populations):
+            return part
+        terms = [term for side in part.operands for term in (side.operands if side.kind == "add" else [side])]
+        sizes = [apply("abs", term) for term in terms if TIME not in term.names and term != ZERO]
+        if ZERO in part.operands and len(terms) == 2:  # A population's zero is exact.
+            return part
+        margin = times(number(_TIE if part.kind in (">", "<=") else -_TIE), plus(*sizes))
+        return Expression(part.kind, (part.operands[0], plus(part.operands[1], margin)))
 
     return rewritten(condition, rule)
 

@@ -161,3 +161,11 @@ def test_r0_and_a_counter_on_a_harvested_host():
     # The hosts' mean is a half, and each harvest takes half of the infected.
     assert found.reproduction_number == pytest.approx(1 / (1 + np.log(2) / period), rel=1e-5)
     assert (found.basin, found.state[2], found.invasion[1]) == ("S+C", np.inf, pytest.approx(-0.25, rel=1e-3))
+
+
+def test_a_start_exactly_on_the_level_has_not_passed_it():
+    levels = np.arange(1, 20) / 20
+    results = ecobasin.sweep(
+        HARVESTED, table={"c": levels, next(iter(ecobasin.load_model(HARVESTED).states)): levels}
+    )
+    np.testing.assert_allclose(results.period, logistic_time(levels / 4, levels), rtol=1e-4)
