@@ -45,7 +45,7 @@ RK4_BUDGET = 32768
 
 FIRST_TRIGGER = 0.03
 """The distance at which it is first tried. From farther it fails for the weak spirals that would gain."""
-LIKELY_PROOF, LIKELY_DISTANCES = 0.05, (1e-6, 3e-4)
+LIKELY_PROOF, LIKELY_DISTANCES = 0.03, (1e-6, 3e-4)
 """A large model's proof costs as much as a thousand steps. So it waits for a distance of this many times the
 slowest rate over the fastest, within these limits. Saddles are tried sooner."""
 LARGE_WIDENING = 2.0

@@ -1,5 +1,7 @@
 """What is refused in a model whose every line parses, and what is accepted with a warning."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from . import limits
@@ -52,6 +54,7 @@ def check_time(model: Model, parameters: Floats, *, endless: bool) -> None:
         )
 
 
+@lru_cache(maxsize=8)
 def quota_warnings(model: Model) -> list[str]:
     return [
         f"[equations] {name} has a loss that goes on at zero, such as a quota. The population stops at zero, "

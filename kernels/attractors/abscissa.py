@@ -48,16 +48,17 @@ def by_blocks(matrix: Floats) -> float:
     return float(largest)
 
 
-def from_flow(matrices: Floats, flow: LinearFlow) -> Floats:
-    """Of each matrix A. In its flow's last exp(A t), the fast modes have died and the slowest is largest."""
+def from_flow(matrices: Floats, flow: LinearFlow, least: Floats) -> Floats:
+    """Of each matrix A, or `least` if that is more. The slowest mode leads in the last exp(A t)."""
     blocks, time = np.array([blocks_of(matrix) for matrix in matrices]), _POWER * flow.time
     exponentials = flow.last * (blocks[:, :, None] == blocks[:, None, :]) if blocks.any() else flow.last
     alone = np.array([np.bincount(own)[own] == 1 for own in blocks])
     known = np.where(alone, np.einsum("kii->ki", matrices), -np.inf).max(axis=1)
+    known = np.maximum(known, least)
     radius = _spectral_radius(exponentials, ~alone, np.exp(known * time))
     found = np.maximum(known, np.log(radius) / time)
     for row in np.flatnonzero(~np.isfinite(found)):
-        found[row] = by_blocks(matrices[row])
+        found[row] = max(by_blocks(matrices[row]), least[row])
     return found
 
 

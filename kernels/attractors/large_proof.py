@@ -90,13 +90,14 @@ def _try(model: CompiledModel, tries: _Tries, kinds: NDArray[np.int8]) -> Proofs
     matrices[~sound] = -np.eye(len(kinds))
     sound &= ~_block(matrices, lost, survives).any(axis=(1, 2))
     flows = [
-        (own, linear_flow(_block(matrices, own, own), tries.slowest)) for own in (lost, survives) if own.any()
+        (own, linear_flow(_block(matrices, own, own), tries.slowest)) for own in (survives, lost) if own.any()
     ]
     stable, closing, linear = np.ones(len(sound), bool), np.zeros(len(sound)), np.zeros(rates.shape)
     for own, flow in flows:
         stable &= np.isfinite(flow.time)
-        exponent = np.maximum(exponent, abscissa.from_flow(_block(matrices, own, own), flow))
-        farthest(flow, displacement.compress(own, 1), bound := np.empty((len(sound), own.sum())), closing)
+        exponent = abscissa.from_flow(_block(matrices, own, own), flow, exponent)
+        bound, own_closing = np.empty((len(sound), own.sum())), np.empty(len(sound))
+        farthest(flow, displacement.compress(own, 1), bound, closing if own is survives else own_closing)
         linear[:, own] = criteria.ROUNDING_MARGIN * bound + criteria.LEAST_TRIGGER
     joins = np.abs(_block(matrices, survives, lost))
     shortfall = np.where(sound & stable, _shortfall(model, tries, kinds, flows, linear, joins, rates), np.nan)

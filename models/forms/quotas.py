@@ -50,7 +50,9 @@ def has_a_quota(model: Model, name: str, parameters: Floats) -> Flags:
     points |= dict.fromkeys(HIDDEN[:2] if model.events else (), points[TIME]) | {name: np.zeros(_POINTS)}
 
     def rates(rows: Floats, count: int) -> Floats:
-        values = dict(zip(model.parameters, rows.T[..., None], strict=True))
+        values = {
+            x: rows[:, k, None] for k, x in enumerate(model.parameters) if x in model.equations[name].names
+        }
         values |= {x: column[:count] for x, column in points.items()}
         return model.equations[name].evaluate(values) + np.zeros((len(rows), count))
 

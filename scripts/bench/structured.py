@@ -19,7 +19,7 @@ from .timing import Ecobasin, resized, sampled
 
 HEADER = ("model", "states", "first result", "runs/s", "LSODA's runs/s", "times LSODA", "memory")
 _FIRST_RUNS, _RUNS, _PEER_RUNS = 8, {"ages-16": 4096, "patch-cycles": 8}, 8
-_USUAL_RUNS, _VERSUS_RUNS = 256, 2048
+_USUAL_RUNS, _VERSUS_RUNS = 384, 2048
 _ON_AN_EMPTY_CACHE = "ages-64"
 
 

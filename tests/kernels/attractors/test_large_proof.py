@@ -62,7 +62,7 @@ def test_the_linear_flow_stays_within_its_bounds_and_gives_its_exponent(seed, ki
     assert (worst <= 1.001 * driven).all()
     assert kind != "chain" or (driven < 3 * worst).all()
     with np.errstate(divide="ignore"):
-        assert from_flow(matrix[None], flow) == pytest.approx(exponent, rel=1e-5)
+        assert from_flow(matrix[None], flow, np.full(1, -np.inf)) == pytest.approx(exponent, rel=1e-5)
 
 
 def test_a_flow_that_grows_has_no_bound():
