@@ -224,6 +224,8 @@ def main(words: Sequence[str] | None = None) -> int:
         page, name = "labels.md", "event-audit" if families.keys() & eventful.FAMILIES.keys() else "audit"
         if families.keys() & triggered.FAMILIES.keys():
             page, name = "time.md", "pulse-audit"
+        if families.keys() & structured.FAMILIES.keys():
+            page, name = "indices.md", "index-audit"
         write_table(DOCS / page, name, table_lines(("family", *COUNTS), rows))
     return int(total["wrong"] > 0)
 
