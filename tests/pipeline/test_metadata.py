@@ -18,7 +18,12 @@ def documents(store):
 def test_a_new_store_has_the_arrays_of_the_released_one(tmp_path):
     shutil.unpack_archive(Path(__file__).parent / "format-2.zip", tmp_path)
     run("run", tmp_path / "sweep.toml", "--out", tmp_path / "new.zarr")
-    assert documents(tmp_path / "new.zarr") == documents(tmp_path / "store.zarr")
+    new, released = documents(tmp_path / "new.zarr"), documents(tmp_path / "store.zarr")
+    # Reasons may be added, after the released ones.
+    flags, count = new["reason"]["attributes"], len(released["reason"]["attributes"]["flag_values"])
+    flags["flag_values"] = flags["flag_values"][:count]
+    flags["flag_meanings"] = " ".join(flags["flag_meanings"].split()[:count])
+    assert new == released
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

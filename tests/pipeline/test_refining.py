@@ -74,7 +74,7 @@ def test_a_refined_map_has_the_whole_maps_labels_and_its_figures_where_computed(
     counts = few.basins.summary()["refinement"]
     assert counts["computed"] == few.computed.sum() and counts["checked"] == (few.spot_check > 0).sum() > 100
     (drawn,), (exact,) = (m.basins.plot(variable="s").axes[0].collections for m in (few, whole))
-    assert np.median(abs(drawn.get_array() - exact.get_array())) < 1e-3
+    assert np.ma.median(abs(drawn.get_array() - exact.get_array())) < 1e-3
     assert few.basins.plot().axes
     for method in (
         few.basins.attractor,

@@ -69,7 +69,8 @@ def _to_infinite_period(cycles: "Cycles", points: list[Point]) -> float:
         ways = (fold.value - values[[k, -1]]) * periods[[k, -1]] ** 2
         if abs(ways[1] - ways[0]) < _SAME_LAW * abs(ways[0]) and periods[-1] > _LONG_PERIOD * periods.min():
             return float(abs(fold.value - values[-1]))
-    if last < _CONVERGED * point.unit[-1] or periods[-1] > _LONGEST_PERIOD * periods.min():
+    converged = last < _CONVERGED * point.unit[-1] or _has_stalled(points[-_UPRIGHT_POINTS:])
+    if converged or periods[-1] > _LONGEST_PERIOD * periods.min():
         # Even if it converges only as 1/period, twice the last change is left.
         return float(max(2.5 * last, cycles.tolerance * point.unit[-1]))
     return 0.0
@@ -83,14 +84,17 @@ def standstill(cycles: "Cycles", point: Point) -> Floats | None:
     return states[speeds.argmin()] if speeds.min() < _AT_A_STANDSTILL * speeds.max() else None
 
 
+def _has_stalled(points: list[Point]) -> bool:
+    return bool(np.ptp([point.value for point in points]) < _STALLED * points[-1].unit[-1])
+
+
 def _is_upright(points: list[Point], sizes: Floats) -> bool:
     """The cycle swells while the parameter stands still: neutral orbits, or a canard explosion."""
     first, last = points[0].view, points[-1].view
     swelling = np.abs([last.low - first.low, last.high - first.high]) > _SWELLING * np.maximum(
         np.maximum(last.high, -last.low), sizes
     )
-    still = np.ptp([point.value for point in points]) < _STALLED * points[-1].unit[-1]
-    return bool(still and swelling.any() and points[-1].details.amplitude > 10 * SMALLEST)
+    return bool(_has_stalled(points) and swelling.any() and points[-1].details.amplitude > 10 * SMALLEST)
 
 
 def _are_alike(first: Point, second: Point, periods: float, share: float) -> bool:
