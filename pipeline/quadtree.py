@@ -4,8 +4,6 @@ A cell counts every known point on or inside its edges, so a boundary that is fo
 into its neighbours. Nothing here knows about models.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..models.arrays import Flags, Floats, Indices
@@ -16,18 +14,21 @@ SAME_PERIOD = 1.1
 """Periods within this ratio are one multiple. Forced cycles of 9 and 10 seasons still differ."""
 
 
-@dataclass
 class _Level:
-    edges: list[Indices]
-    """Along each axis."""
-    first: Indices
-    """By cell, the first point that was learnt in it; -1 for none."""
-    is_mixed: Flags
+    def __init__(self, edges: list[Indices]) -> None:
+        self.edges, counts = edges, [len(along) - 1 for along in edges]
+        self.width = counts[1]
+        self.first = np.full(counts[0] * counts[1], -1, np.int32)
+        """By cell, the first point that was learnt in it; -1 for none."""
+        self.is_mixed = np.zeros(len(self.first), bool)
+        self.rows, self.columns = map(_cells_along, edges)
 
-    def cells_at(self, axis: int, places: Indices, side: str) -> Indices:
-        """A point on an edge is in the cell before it on the "left" side, and after it on the "right"."""
-        found = np.searchsorted(self.edges[axis], places, "left" if side == "left" else "right") - 1
-        return found.clip(0, self.first.shape[axis] - 1)
+
+def _cells_along(edges: Indices) -> Indices:
+    """The cell before each place, and the one after it. They differ only on an edge."""
+    places = np.arange(edges[-1] + 1)
+    cells = np.array([np.searchsorted(edges, places, "left"), np.searchsorted(edges, places, "right")])
+    return (cells - 1).clip(0, len(edges) - 2)
 
 
 def _edges(places: Indices) -> Indices:
@@ -45,8 +46,7 @@ class Quadtree:
         edges = [_edges(np.append(np.arange(0, size, spacing), size - 1)) for size in shape]
         self.wanted: Indices = np.unique(edges[0][:, None] * shape[1] + edges[1])
         while any(np.diff(along).max() > 1 for along in edges):
-            cells = [len(along) - 1 for along in edges]
-            self._levels.append(_Level(edges, np.full(cells, -1, np.int32), np.zeros(cells, bool)))
+            self._levels.append(_Level(edges))
             edges = [_edges(np.append(along, (along[1:] + along[:-1]) // 2)) for along in edges]
 
     def differ(self, points: Indices, others: Indices) -> Flags:
@@ -58,16 +58,14 @@ class Quadtree:
     def learn(self, points: Indices, kinds: Indices, periods: Floats) -> None:
         self.is_known[points], self._kind[points], self._period[points] = True, kinds, periods
         (down, across), corners = np.divmod(points, self.shape[1]), [np.zeros(0, np.int64)]
+        within = np.tile(points, 4)
         for level in self._levels:
-            rows = np.repeat([level.cells_at(0, down, side) for side in ("left", "right")], 2, axis=0).ravel()
-            columns = np.tile([level.cells_at(1, across, side) for side in ("left", "right")], (2, 1)).ravel()
-            cells, within = rows * level.first.shape[1] + columns, np.tile(points, 4)
-            first, is_mixed = level.first.ravel(), level.is_mixed.ravel()
-            empty = np.flatnonzero(first[cells] < 0)
-            distinct, earliest = np.unique(cells[empty], return_index=True)
-            first[distinct] = within[empty[earliest]]
-            split = np.unique(cells[self.differ(within, first[cells]) & ~is_mixed[cells]])
-            is_mixed[split] = True
+            cells = (level.rows[:, None, down] * level.width + level.columns[:, across]).ravel()
+            is_empty = level.first[cells] < 0
+            level.first[cells[is_empty]] = len(self.is_known)
+            np.minimum.at(level.first, cells[is_empty], within[is_empty].astype(np.int32))
+            split = np.unique(cells[self.differ(within, level.first[cells]) & ~level.is_mixed[cells]])
+            level.is_mixed[split] = True
             corners.append(self._corners_of_halves(level, split))
         wanted = np.unique(np.concatenate(corners))
         self.wanted = wanted[~self.is_known[wanted]]
@@ -75,7 +73,7 @@ class Quadtree:
     def _corners_of_halves(self, level: _Level, cells: Indices) -> Indices:
         down, across = (
             np.stack([along[k], (along[k] + along[k + 1]) // 2, along[k + 1]])
-            for along, k in zip(level.edges, np.divmod(cells, level.first.shape[1]), strict=True)
+            for along, k in zip(level.edges, np.divmod(cells, level.width), strict=True)
         )
         return (down[:, None] * self.shape[1] + across).ravel()
 
@@ -84,8 +82,7 @@ class Quadtree:
         found, left = points.copy(), np.flatnonzero(~self.is_known[points])
         down, across = np.divmod(points[left], self.shape[1])
         for level in self._levels:
-            rows, columns = (level.cells_at(k, np.arange(size), "right") for k, size in enumerate(self.shape))
-            cells = rows[down] * level.first.shape[1] + columns[across]
-            found[left], mixed = level.first.ravel()[cells], level.is_mixed.ravel()[cells]
+            cells = level.rows[1][down] * level.width + level.columns[1][across]
+            found[left], mixed = level.first[cells], level.is_mixed[cells]
             left, down, across = left[mixed], down[mixed], across[mixed]
         return found

@@ -74,10 +74,9 @@ class _Tile:
         return (np.arange(height)[:, None] * self._tree.shape[1] + np.arange(width)).ravel()
 
     def _kinds_of(self, rows: Indices) -> Indices:
-        labels = np.column_stack([self._results[name][rows].astype(np.int64) for name in LABELS])
-        distinct, which = np.unique(labels, axis=0, return_inverse=True)
-        kinds = np.array([self._kinds.setdefault(tuple(row), len(self._kinds)) for row in distinct.tolist()])
-        return np.where(has_basin(self._results["regime"][rows]), kinds[which.ravel()], UNANSWERED)
+        labels = zip(*(self._results[name][rows].tolist() for name in LABELS), strict=True)
+        kinds = [self._kinds.setdefault(own, len(self._kinds)) for own in labels]
+        return np.where(has_basin(self._results["regime"][rows]), kinds, UNANSWERED)
 
     def inputs(self, points: Indices) -> Columns:
         places = zip(self._sweep.grid, self._region, np.divmod(points, self._tree.shape[1]), strict=True)

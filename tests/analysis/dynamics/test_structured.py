@@ -46,7 +46,7 @@ def test_it_gives_the_answers_of_its_written_out_twin():
 
 def test_elements_and_whole_names_vary_and_starts_follow(tmp_path):
     sweep = {
-        "grid": {"N[child]": [5, 1e3, 1e5], "g": [0.1, 0.3]},
+        "grid": {"N[child]": [5, 1e3, 1e5 + 0.5], "g": [0.1, 0.3]},
         "parameters": {"g[adult]": 0.5, "N": [1, 500]},
     }
     output = {"variables": ["basin", "state", "reproduction_number"], "expressions": ["force"]}
@@ -54,8 +54,8 @@ def test_elements_and_whole_names_vary_and_starts_follow(tmp_path):
     assert results.basins.mask("invalid").values.tolist() == [[True, True], [False, False], [False, False]]
     valid = results.isel({"N[child]": [1, 2]})
     children = valid.state.sel(variable=["S[child]", "I[child]"]).sum("variable")
-    np.testing.assert_allclose(children, [[1e3, 1e3], [1e5, 1e5]], rtol=1e-6)
-    assert value_of(valid, "S[child]").values.tolist() == [990, 1e5 - 10]
+    np.testing.assert_allclose(children, [[1e3, 1e3], [1e5 + 0.5] * 2], rtol=1e-6)
+    assert value_of(valid, "S[child]").values.tolist() == [990, 1e5 - 9.5]
     expected = [np.linalg.eigvals(0.05 * CONTACT / [g, 0.5]).max() for g in (0.1, 0.3)]
     np.testing.assert_allclose(valid.reproduction_number, [expected, expected], rtol=1e-6)
     assert (valid["force[adult]"] > 0).all()
