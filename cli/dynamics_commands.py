@@ -82,18 +82,40 @@ def equilibria(source: str, changes: tuple[str, ...], as_json: bool) -> None:
     help="Once for points, twice for curves. By default, each parameter in turn.",
 )
 @set_values
+@click.option("--intervals", is_flag=True, help="Give the ranges between them, with what is stable in each.")
+@click.option("--out", "-o", type=PATH, help="Also write the intervals, to a .csv or .tex file.")
 @as_json
-def thresholds(source: str, vary: tuple[str, ...], changes: tuple[str, ...], as_json: bool) -> None:
+def thresholds(
+    source: str,
+    vary: tuple[str, ...],
+    changes: tuple[str, ...],
+    intervals: bool,
+    out: Path | None,
+    as_json: bool,
+) -> None:
     """Find exactly where the stable outcomes change."""
     from ..analysis.dynamics import thresholds as finding
+    from ..analysis.interval_tables import SUFFIXES, write_intervals
     from ..models.loading import load_model
 
+    if out and not (intervals and out.suffix.lower() in SUFFIXES):
+        raise InputError(f"{out}: --out needs --intervals, and a name that ends in .csv or .tex")
     model = load_model(source)
-    ranges = named_ranges("--vary", vary)
-    found = finding.thresholds(model, vary=ranges, **changed_values(model, changes))
+    ranges, values = named_ranges("--vary", vary), changed_values(model, changes)
+    found = finding.thresholds(
+        model, vary=ranges, parameters=values["parameters"], initial=values["initial"], intervals=intervals
+    )
+    if out:
+        write_intervals(found, out)
     rows = found.to_dict("records")
     if as_json:
         show_json([{key: value for key, value in row.items() if value == value} for row in rows])
+    elif intervals:
+        cells = (
+            (name, f"{low:.6g}", f"{high:.6g}", " ".join(stable) or "-")
+            for name, low, high, stable in found.itertuples(index=False)
+        )
+        show_table(list(found.columns), cells)
     elif not rows:
         show("The stable outcomes do not change in this range.")
     elif len(ranges) == 2:

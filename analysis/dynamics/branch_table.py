@@ -56,7 +56,7 @@ def _rows(branch: Branch, named: list[Point]) -> Iterator[tuple[Any, ...]]:
         yield (
             "cycle" if branch.is_cycle else "equilibrium",
             point.value,
-            point.stable,
+            point.stable and point.mark not in BIFURCATIONS,
             family.model.basins[view.basin].name,
             view.period,
             *np.column_stack([view.low, view.high]).ravel(),

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .branch_table import warn_of_doubts
 from .continuation.changes import Change, changes
 from .continuation.diagram import Diagram
 from .continuation.family import Family
-from .continuation.irregular import Irregular
+from .continuation.irregular import Irregular, Stretch
 from .continuation.loci import loci
 from .question import Question, ask, at_rest, varied_ranges
 
@@ -28,6 +29,7 @@ def thresholds(
     vary: Mapping[str, Any] | None = None,
     parameters: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
+    intervals: bool = False,
 ) -> pd.DataFrame:
     """Find the parameter values at which the set of stable outcomes changes.
 
@@ -46,6 +48,8 @@ def thresholds(
     initial : dict, optional
         Starts that replace the model's. They set the scale of the search, the level of any conserved total,
         and one of the points from which cycles are sought.
+    intervals : bool, default False
+        Give the stretches between the thresholds, as papers print them, in the place of the thresholds.
 
     Returns
     -------
@@ -54,7 +58,8 @@ def thresholds(
         or "other"), the lists of basins that are stable `below` and `above` it, and for "other" the
         `precision` of the value. With two parameters in `vary`, the rows are points along each numbered
         `curve` on which an equilibrium changes, with its `kind`, the basins on its two `sides`, and a
-        column for each parameter.
+        column for each parameter. With `intervals`, a row for each stretch: the `parameter`, its `low` and
+        `high` ends, and the list of basins that are `stable` in it.
 
     Raises
     ------
@@ -89,30 +94,35 @@ def thresholds(
         raise InputError(f"thresholds can vary one or two parameters at once, not {len(vary or {})}")
     ranges = varied_ranges(question, vary or {}, parameters or {})
     if vary and len(ranges) == 2:
+        if intervals:
+            raise InputError("intervals lie along one parameter; vary one, or none for each in turn")
         return _curves(question, ranges)
-    rows = [
-        (
-            name,
-            event.value,
-            event.kind,
-            *(_names(question.model, side) for side in (event.below, event.above)),
-            event.precision or np.nan,
-        )
-        for name, span in ranges.items()
-        for event in _along(question, name, span)
-    ]
-    return pd.DataFrame(rows, columns=["parameter", "value", "kind", "below", "above", "precision"])
+    rows: list[tuple[Any, ...]] = []
+    for name, span in ranges.items():
+        stretches, events = _along(question, name, span)
+        if intervals:
+            for low, high in pairwise([span.start, *(event.value for event in events), span.to]):
+                stable = (
+                    stretch.basin for stretch in stretches if stretch.low <= (low + high) / 2 <= stretch.high
+                )
+                rows.append((name, low, high, _names(question.model, stable)))
+            continue
+        for event in events:
+            sides = (_names(question.model, side) for side in (event.below, event.above))
+            rows.append((name, event.value, event.kind, *sides, event.precision or np.nan))
+    columns = ["low", "high", "stable"] if intervals else ["value", "kind", "below", "above", "precision"]
+    return pd.DataFrame(rows, columns=["parameter", *columns])
 
 
 def _names(model: Model, codes: Iterable[int]) -> list[str]:
     return [model.basins[code].name for code in sorted(set(codes))]
 
 
-def _along(question: Question, name: str, span: Range) -> list[Change]:
+def _along(question: Question, name: str, span: Range) -> tuple[list[Stretch], list[Change]]:
     diagram = Diagram(Family(question, {name: span}))
     stretches = Irregular(diagram).stretches()
     warn_of_doubts(diagram)
-    return changes(diagram.family, stretches)
+    return stretches, changes(diagram.family, stretches)
 
 
 def _curves(question: Question, ranges: dict[str, Range]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
@@ -32,6 +32,7 @@ from .style import (
 
 _MOST_PIXELS, _MOST_FACETS = 1500, (9, 4)
 _SEVERAL = "...."
+_SIGN_MATTERS, _NEARLY_ZERO = ("exponent", "invasion"), 1e-3
 _R0, _SAME_NUMBER = "R0 = 1", 1e-4
 _LINE_STYLES: dict[str, Any] = {"transcritical": "-", "hopf": "--", "fold": "-.", "other": ":"}
 _CURVE_NAMES = {
@@ -136,12 +137,21 @@ def heat_map(results: xr.Dataset, values: xr.DataArray, label: str, ax: Any) -> 
         if values.name == "period" and len(finite)
         else Scale(Normalize(*(finite.min(), finite.max()) if len(finite) else (0, 1)))
     )
+    shades = "viridis"
+    if values.name in _SIGN_MATTERS and len(finite):
+        # Each side has its own scale, since chaos's exponents are far smaller than those of decay.
+        reach = np.abs(finite).max() or 1.0
+        low, high = (
+            end if abs(end) > _NEARLY_ZERO * reach else reach
+            for end in (min(finite.min(), 0), max(finite.max(), 0))
+        )
+        scale, shades = Scale(TwoSlopeNorm(0.0, -abs(low), high)), "RdBu_r"
     canvas, panels = _panels(results, layers, ax)
     plane, keys = plane_first(results)[:2], dict[str, Any]()
     edges = [cell_edges(results, name) for name in plane]
     for axes, panel in panels:
-        axes.set_facecolor("0.92")
-        mesh = axes.pcolormesh(*edges, panel["value"], cmap="viridis", norm=scale.norm, rasterized=True)
+        axes.set_facecolor("0.92" if shades == "viridis" else "0.6")
+        mesh = axes.pcolormesh(*edges, panel["value"], cmap=shades, norm=scale.norm, rasterized=True)
         keys |= _draw_invasion_threshold(axes, panel, *plane)
     none = "none or infinite" if np.isinf(layers["value"]).any() else "none"
     bar = canvas.figure.colorbar(
@@ -213,6 +223,7 @@ def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:
             color="black",
             linewidth=1,
             linestyle=_LINE_STYLES[curve.iloc[0, 1]],
+            path_effects=[withStroke(linewidth=2.4, foreground="white")],
         )
     kinds = set(curves.iloc[:, 1])
     return {

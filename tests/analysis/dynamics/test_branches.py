@@ -94,6 +94,7 @@ def test_period_doubling_starts_a_branch_of_twice_the_period():
         "period"
     )
     assert last.stable.tolist() == [False, True]
+    assert not points.stable[points.point != ""].any()
     assert last.period.iloc[1] / last.period.iloc[0] == pytest.approx(2, abs=0.03)
     swept = ecobasin.sweep(HASTINGS_POWELL, parameters={"b": 2.25}, output={"variables": ["multiplier"]})
     assert float(swept.multiplier) == pytest.approx(0.60928, abs=1e-3)

@@ -9,6 +9,7 @@ from oracles import flagship_equilibria
 from systems import BUDWORM, COMPETITION, HASTINGS_POWELL, ROSENZWEIG
 
 import ecobasin
+from ecobasin.analysis.interval_tables import SUFFIXES, write_intervals
 
 EXPECTED = defaultdict(list)
 for row in csv.DictReader(Path(__file__).with_name("thresholds.csv").read_text().splitlines()):
@@ -114,3 +115,15 @@ def test_a_disease_that_takes_its_host_with_it():
     assert described(found) in ([("transcritical", "P5", "E1")], [("other", "P5", "E1")])
     either_side = ecobasin.sweep("food-chain", grid={"mu": found.value[0] + np.array([-1e-5, 1e-5])})
     assert either_side.basins.mask("E1").values.tolist() == [False, True]
+
+
+def test_intervals_are_the_stretches_between_thresholds(tmp_path):
+    # The predator invades at K = m/(1 - m), and its cycles are in the same basin.
+    equations = {"N": "N*(1 - N/K_1) - N*P/(1 + N)", "P": "N*P/(1 + N) - 0.2*P"}
+    found = ecobasin.thresholds(model(equations, (1, 1), {"K_1": 1}), vary={"K_1": (1e-5, 2)}, intervals=True)
+    assert found[["low", "high"]].to_numpy().ravel() == pytest.approx([1e-5, 0.25, 0.25, 1.5, 1.5, 2])
+    assert found.stable.tolist() == [["N"], ["N+P"], ["N+P"]]
+    for suffix in SUFFIXES:
+        write_intervals(found, tmp_path / f"table{suffix}")
+    assert r"K\_1 & $1 \times 10^{-5}$ to $0.25$ & N \\" in (tmp_path / "table.tex").read_text()
+    assert (tmp_path / "table.csv").read_text().splitlines()[-1].endswith(",2.0,N+P")

@@ -111,3 +111,9 @@ def test_the_commands(tmp_path):
     )
     run("report", "s.zarr", cwd=tmp_path)
     assert "1: equilibrium with x = 7.32" in (tmp_path / "s.html").read_text()
+
+
+def test_the_colours_of_exponents_are_centred_on_zero():
+    results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3], "a3": [0.5, 0.9]})
+    (mesh,) = results.basins.plot(variable="exponent").axes[0].collections
+    assert [mesh.norm(float(results.exponent.min())), mesh.norm(0.0)] == [0, 0.5]
