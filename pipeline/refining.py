@@ -17,7 +17,7 @@ from .quadtree import UNANSWERED, Quadtree
 from .tables import Columns
 from .variables import LABELS, SpotCheck, variable
 
-_SHARE_CHECKED, _FEWEST_CHECKED = 1 / 256, 16
+_SHARE_CHECKED, _FEWEST_CHECKED = 1 / 256, 64
 """Of a tile's filled cells. The check then costs as much as a lattice of every 16th cell."""
 _FIRST_RUNS = 1024
 """The most in one call of the solver, until its speed is known."""
@@ -34,7 +34,8 @@ class _Tile:
         self._tree, self._kinds = Quadtree(shape, sweep.refine or 1), dict[tuple[int, ...], int]()
         # Runs may be at hand that the tree has not asked for. It learns only those that it does ask for.
         self._row, self._results = np.full(math.prod(shape), -1, np.int32), dict[str, np.ndarray]()
-        self._checks: tuple[Indices, Indices] | None = None
+        self._checks: list[tuple[Indices, Indices]] = []
+        """For each round of checks, its points and those whose labels they would have taken."""
         if draft:
             self.add(np.flatnonzero(draft.done), draft.results)
 
@@ -59,14 +60,15 @@ class _Tile:
         return wanted
 
     def _wanted(self) -> Indices:
-        if not len(self._tree.wanted) and self._checks is None:
-            own = self._own_points()
+        """Where a check finds an island there may be more, so it is repeated on twice as many cells."""
+        if not len(self._tree.wanted) and (not self._checks or self._tree.differ(*self._checks[-1]).any()):
+            own, rounds = self._own_points(), len(self._checks)
             filled = own[~self._tree.is_known[own]]
-            count = min(max(round(_SHARE_CHECKED * len(filled)), _FEWEST_CHECKED), len(filled))
+            count = min(max(round(_SHARE_CHECKED * len(filled)), _FEWEST_CHECKED) << rounds, len(filled))
             # NumPy promises to keep a bit generator's stream, but not what Generator makes of it.
-            draws = np.random.PCG64(self.block).random_raw(count) % np.uint64(max(len(filled), 1))
+            draws = np.random.PCG64([self.block, rounds]).random_raw(count) % np.uint64(max(len(filled), 1))
             self._tree.wanted = checked = filled[np.unique(draws)]
-            self._checks = checked, self._tree.sources(checked)
+            self._checks.append((checked, self._tree.sources(checked)))
         return self._tree.wanted
 
     def _own_points(self) -> Indices:
@@ -88,8 +90,7 @@ class _Tile:
 
     def filled(self) -> Columns:
         """A row for each cell of the block. Those that were not computed have only their labels."""
-        assert self._checks is not None
-        own, (checked, expected) = self._own_points(), self._checks
+        own, (checked, expected) = self._own_points(), np.hstack(self._checks)
         rows, computed = self._row[self._tree.sources(own)], self._tree.is_known[own]
         outcomes = np.zeros(len(self._row), np.int8)
         outcomes[checked] = np.where(

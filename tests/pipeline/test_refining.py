@@ -93,6 +93,8 @@ def test_the_check_finds_an_island_and_a_rough_map_says_that_little_was_saved():
     islands, whole = (ecobasin.sweep(model, grid=grid, refine=refine) for refine in (32, None))
     assert (islands.basin[::32, ::32] == 0).all() and (islands.basin == whole.basin).all()
     assert islands.basins.summary()["refinement"]["differed"] == (islands.spot_check == 2).sum() > 0
+    specks, exact = (ecobasin.sweep(model, parameters={"w": 16}, grid=grid, refine=k) for k in (4, None))
+    assert (specks.basin[::2, ::2] == 0).all() and (specks.basin == exact.basin).all()
     rough = ecobasin.sweep(model, parameters={"w": 77.7}, grid=grid, refine=4)
     assert "saved little" in " ".join(rough.basins.summary()["notes"])
 
