@@ -275,12 +275,8 @@ class Basins:
         >>> results.basins.multistable().values.tolist()
         [False, True, False]
         """
-        return (
-            fractions.basins_reached(
-                fractions.outcome_counts(self._results, labelled(self._results, by), over)
-            )
-            > 1
-        )
+        results = self._results
+        return fractions.basins_reached(fractions.outcome_counts(results, labelled(results, by), over)) > 1
 
     def attractor(self) -> xr.DataArray:
         """Number the attractors, so that alternative states with the same survivors are told apart.

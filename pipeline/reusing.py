@@ -112,7 +112,7 @@ class OlderStore:
     @cached_property
     def _axes(self) -> dict[str, tuple[Floats, Indices]]:
         axes = {name: self._sweep.grid_values(name) for name in self._sweep.grid}
-        return {name: (np.sort(axis), np.argsort(axis)) for name, axis in axes.items()}
+        return {name: (axis[order := np.argsort(axis)], order) for name, axis in axes.items()}
 
     @cached_property
     def _table(self) -> tuple[Columns, Indices, Indices]:

@@ -13,6 +13,13 @@ from .outcomes import ABSENT, NO_ANSWER, Labelling, computed, histogram, is_pres
 _MOST_OUTCOMES_KEPT = 40
 
 
+def normal_quantile(confidence: float) -> float:
+    """The half-width of an interval at this level, in standard errors."""
+    if not 0 < confidence < 1:
+        raise InputError(f"the confidence must be between 0 and 1, as in 0.95, not {confidence:g}")
+    return NormalDist().inv_cdf(0.5 + confidence / 2)
+
+
 def outcome_counts(
     results: xr.Dataset, labels: Labelling, over: str | Sequence[str] | None = None
 ) -> xr.DataArray:
@@ -37,8 +44,7 @@ def outcome_counts(
 def fractions(
     results: xr.Dataset, over: str | Sequence[str] | None, confidence: float, by: str
 ) -> xr.Dataset:
-    if not 0 < confidence < 1:
-        raise InputError(f"the confidence must be between 0 and 1, as in 0.95, not {confidence:g}")
+    z2 = normal_quantile(confidence) ** 2
     labels = labelled(results, by)
     count = outcome_counts(results, labels, over)
     if by == "attractor":
@@ -49,7 +55,6 @@ def fractions(
     runs = count.sum("outcome")
     runs = runs.where(runs > 0) if ABSENT in results else runs
     # Wilson's score interval, which stays sound at shares of 0 and 1.
-    z2 = NormalDist().inv_cdf(0.5 + confidence / 2) ** 2
     centre = (count + z2 / 2) / (runs + z2)
     radius = (z2 * (count * ((runs - count) / runs) + z2 / 4)) ** 0.5 / (runs + z2)
     lower, upper = (

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
@@ -11,6 +10,7 @@ from scipy.stats import rankdata
 from ...kernels.settings import Regime
 from ...models.arrays import Flags, Floats
 from ...models.errors import InputError, quoted
+from .fractions import normal_quantile
 from .outcomes import NO_ANSWER, is_present, sampled_dimensions, settings_of, varied_names
 from .quantities import quantity
 
@@ -29,13 +29,11 @@ _DEPENDENT = 1e10
 def sensitivity(results: xr.Dataset, of: str, method: str, confidence: float) -> xr.Dataset:
     if method not in ("prcc", "sobol"):
         raise InputError(f'the method must be "prcc" or "sobol", not {quoted(method)}')
-    if not 0 < confidence < 1:
-        raise InputError(f"the confidence must be between 0 and 1, as in 0.95, not {confidence:g}")
+    z = normal_quantile(confidence)
     (values, label), regime = quantity(results, of), results["regime"]
     values = values.where(
         ~regime.isin(NO_ANSWER) if "is_share" in values.attrs else regime != Regime.pending.value
     )
-    z = NormalDist().inv_cdf(0.5 + confidence / 2)
     if method == "sobol":
         over, names = ["sample"], _saltelli_names(results)
         estimate: Callable[[Floats], Estimate] = _Sobol(results, names, z)
