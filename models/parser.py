@@ -29,7 +29,11 @@ _LOGIC = ("and", "or", "not")
 _VALUES = dict.fromkeys(("min", "max"), ("two or more values", 2, math.inf)) | {"mod": ("two values", 2, 2)}
 _TIMES = ("t", "time")
 _LONGEST_RESPELLED = 300
-_DELAYED = re.compile(rf"({NAME})\s*[(\[]\s*(?:t|time)\s*-")
+_DELAYED = re.compile(rf"({NAME})(?:\s*\[[^\[\]]*\])?\s*[(\[]\s*(?:t|time)\s*-")
+_CALL = re.compile(rf"({NAME})\s*\(([^(),]*,)?")
+_DELAY_FUNCTION = re.compile(r"\w*delay\w*|del_shft|y?lag(ged|value|deriv|_\w+)?|past(value)?|history", re.I)
+"""What other programs call a function that reads the past."""
+_NO_DELAYS = "at an earlier time, but delays are not supported; a chain of stages can stand for one"
 
 
 class _Token(NamedTuple):
@@ -65,9 +69,14 @@ def _refuse_delays(text: str, names: Collection[str]) -> None:
     for found in _DELAYED.finditer(text.translate(TYPOGRAPHY)):
         if name := declared_as(found[1], {*names} - {*FUNCTIONS}):
             raise InputError(
-                f"reads {quoted(name)} at an earlier time, but delays are not supported; a chain of "
-                f"stages can stand for one. If {name} is only a factor, it needs a * after it:"
+                f"reads {quoted(name)} {_NO_DELAYS}. If {name} is only a factor, it needs a * after it:"
                 + _pointing(text, found.start())
+            ) from None
+    for found in _CALL.finditer(text.translate(TYPOGRAPHY)):
+        # A parameter may be called `delay`. Before a bracket with one value in it, that only lacks a *.
+        if _DELAY_FUNCTION.fullmatch(found[1]) and (found[2] or not declared_as(found[1], names)):
+            raise InputError(
+                f"calls {quoted(found[1])} for a value {_NO_DELAYS}:" + _pointing(text, found.start())
             ) from None
 
 

@@ -107,6 +107,23 @@ def test_a_missing_product_is_pointed_at(text, place):
 
 @pytest.mark.parametrize(
     "text",
+    ["x*(1 - x(t - y))", "x*(1 - delay(x, y))", "DELAY3(x, 2)", "lagvalue(t - 1)", "past(x)", "lag(x, 1)"],
+)
+def test_a_delay_is_named_however_it_is_written(text):
+    with pytest.raises(InputError, match="delays are not supported"):
+        parse(text, ["x", "y", "lag"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("lag(1 - x)", r"missing a \*"), ("flag(x)", "not a function")]
+)
+def test_other_calls_are_not_taken_for_delays(text, message):
+    with pytest.raises(InputError, match=message):
+        parse(text, ["x", "lag"])
+
+
+@pytest.mark.parametrize(
+    "text",
     [
         "__import__('os').system('true')",
         "x.real",
