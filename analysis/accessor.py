@@ -436,7 +436,14 @@ class Basins:
         return sensitivity(self._results, of, method, confidence)
 
     def plot(
-        self, *, variable: str | None = None, thresholds: bool = False, by: str | None = None, ax: Any = None
+        self,
+        *,
+        variable: str | Sequence[str] | None = None,
+        kind: str | None = None,
+        panels: str | None = None,
+        thresholds: bool = False,
+        by: str | None = None,
+        ax: Any = None,
     ) -> "Figure":
         """Draw the picture that suits the results' dimensions, as `ecobasin plot` does.
 
@@ -446,16 +453,23 @@ class Basins:
 
         Parameters
         ----------
-        variable : str, optional
+        variable : str or list of str, optional
             Draw this in place of the basins: "exponent", "period", "trough", "multiplier", "time" or
             "steps"; a state, as in "y", "low:y" or "invasion:y"; a basin's name, for its share; a
-            series, as in "series:y" (docs/series.md); or a variable of your own.
+            series, as in "series:y" (docs/series.md); or a variable of your own. An orbit diagram takes a
+            list of states, and what `simulate` returns takes a list of states and expressions.
+        kind : "orbit", optional
+            Draw an orbit diagram: the local maxima of each state on the attractor, along the one grid
+            dimension. Any further dimension must vary only the start.
+        panels : "state" or "run", optional
+            For what `simulate` returns: a panel for each state, or for each run, and no phase portrait.
         thresholds : bool, default False
             Add the curves from `ecobasin.thresholds` to a map of basins.
         by : "basin" or "attractor", optional
             What the colours stand for. By default basins, unless one is seen to hold several attractors.
         ax : matplotlib Axes, or a list of them, optional
-            Draw there. A bifurcation diagram takes a state for each; facets need one each.
+            Draw there. A bifurcation or orbit diagram takes a state for each; facets and `panels` need
+            one each.
 
         Returns
         -------
@@ -465,12 +479,15 @@ class Basins:
         Raises
         ------
         InputError
-            If nothing varies, `variable` is unknown or was not stored, or `thresholds` is asked of anything
-            but a map of basins.
+            If nothing varies, `variable` is unknown or was not stored, or an option does not suit the
+            picture, as when `thresholds` is asked of anything but a map of basins.
 
         Notes
         -----
         With more than four grid dimensions, choose a slice with `sel` first.
+
+        An orbit diagram follows the runs again, at up to 1,500 values. An equilibrium gives its value, and
+        an extinct population zero. A run with no answer gets only a tick on the axis.
 
         Examples
         --------
@@ -478,13 +495,10 @@ class Basins:
         >>> results = ecobasin.sweep("stage-predator", grid={"a1": [1, 2, 3], "a3": [0.5, 0.9, 1.3]})
         >>> results.basins.plot().savefig("basins.png")
         >>> results.basins.plot(variable="y").savefig("predator.png")
+        >>> results.sel(a3=0.9).basins.plot(kind="orbit", variable=["i", "y"]).savefig("orbit.png")
+        >>> runs = ecobasin.simulate("stage-predator", parameters={"a1": [1, 2, 3]})
+        >>> runs.basins.plot(panels="run").savefig("series.png")
         """
-        from .pictures.plotting import plot_results
-        from .pictures.sensitivity_plot import plot_sensitivity
-        from .pictures.series_plot import plot_simulation
+        from .pictures.choosing import picture_of
 
-        if "name" in self._given.dims and "regime" not in self._given and "of" in self._given.attrs:
-            return plot_sensitivity(self._given, ax)
-        if "time" in self._given.dims and "log10" in self._given.data_vars:
-            return plot_simulation(self._given, variable, ax)
-        return plot_results(self._results, variable=variable, thresholds=thresholds, by=by, ax=ax)
+        return picture_of(self._given, variable, kind, panels, thresholds, by, ax)

@@ -64,6 +64,12 @@ def convert(source: str) -> None:
 @click.option("--table", type=PATH, help="A CSV or Excel file, with a run in each row.")
 @click.option("--expressions", is_flag=True, help="Add the model's [expressions] to the CSV.")
 @click.option("--out", "-o", type=PATH, help="A .csv, .png, .svg or .pdf file. By default, CSV is printed.")
+@click.option(
+    "--variable", multiple=True, metavar="NAME", help="A state or an expression to draw. Repeat it."
+)
+@click.option(
+    "--panels", type=click.Choice(["state", "run"]), help="Draw a panel for each state, or each run."
+)
 @as_json
 def simulate(
     source: str,
@@ -74,6 +80,8 @@ def simulate(
     table: Path | None,
     expressions: bool,
     out: Path | None,
+    variable: tuple[str, ...],
+    panels: str | None,
     as_json: bool,
 ) -> None:
     """Follow one run, or a few, through time."""
@@ -85,6 +93,8 @@ def simulate(
     if out and out.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise InputError(f"{out}: the name must end in .csv, .png, .svg or .pdf")
     picture = out if out and out.suffix.lower() != ".csv" else None
+    if (variable or panels) and not picture:
+        raise InputError("--variable and --panels are for a picture; name one, as in --out series.png")
     points = (20001 if picture and not table else 2001) if points is None else points
     model = load_model(source)
     values = changed_values(model, changes, lists=True)
@@ -97,10 +107,10 @@ def simulate(
     if as_json:
         show_json({name: series[name].values.tolist() for name in series.variables})
     if picture:
-        from ..analysis.pictures.series_plot import plot_series
+        from ..analysis.pictures.series_plot import plot_simulation
         from ..analysis.pictures.style import save
 
-        save(plot_series(model, series), picture)
+        save(plot_simulation(series, variable or None, panels, None), picture)
     elif out:
         with replacing(out) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             write_csv(series_frame(series, added), file)

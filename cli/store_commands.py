@@ -178,18 +178,26 @@ def sensitivity(
 @click.command()
 @_reads_store
 @click.option("--out", "-o", type=PATH, help="A .png, .svg or .pdf file. By default, a PNG beside the store.")
-@click.option("--variable", metavar="NAME", help="Draw a figure such as period, a state, or a basin's share.")
+@click.option(
+    "--variable",
+    multiple=True,
+    metavar="NAME",
+    help="Draw a figure such as period, a state, or a basin's share. An orbit diagram takes several states.",
+)
+@click.option("--kind", type=click.Choice(["orbit"]), help="Draw the local maxima along one grid dimension.")
 @click.option("--thresholds", is_flag=True, help="Draw the exact boundaries over a map.")
 @_by(help=_COLOURS_BY)
 def plot(
-    results: "xr.Dataset", out: Path | None, variable: str | None, thresholds: bool, by: str | None
+    results: "xr.Dataset", out: Path | None, variable: tuple[str, ...], kind: str | None, **options: Any
 ) -> None:
     """Draw the picture that suits the store's shape."""
     from ..analysis.pictures.style import check_picture_path, save
 
     out = out or _beside_store(".png")
     check_picture_path(out)
-    save(results.basins.plot(variable=variable, thresholds=thresholds, by=by), out)
+    # Any other picture shows one variable, and as with any option the last that is given counts.
+    chosen = variable if kind else variable[-1:]
+    save(results.basins.plot(variable=chosen or None, kind=kind, **options), out)
     show(f"wrote {out}")
 
 

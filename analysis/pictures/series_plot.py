@@ -1,5 +1,6 @@
 """Time series, with a phase portrait."""
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
@@ -11,15 +12,18 @@ from ...models.loading import model_from_text
 from ...models.model import Model
 from ...models.names import by_declared_name, declared_as
 from ..dynamics.simulation import OWN_NAMES
-from ..stores.outcomes import outcomes_of, total
+from ..stores.outcomes import total
 from .bands import MOST_LINES, plot_bands
+from .series_panels import fates_of, plot_panels, shared_label
 from .style import LINE_COLOURS, Canvas, axis_label, given_axes, ink, paper_style, shown_states, words
 
 _MOST_NAMED, _LEGEND_CHARACTERS = 12, 130
 _DECADES_ON_A_PLAIN_AXIS = 8
 
 
-def plot_simulation(series: xr.Dataset, variable: str | None, ax: Any) -> Figure:
+def plot_simulation(
+    series: xr.Dataset, variable: str | Sequence[str] | None, panels: str | None, ax: Any
+) -> Figure:
     model = model_from_text(series.attrs["model"], series.attrs["name"])
     series = series if "variable" in series.dims else series.expand_dims("variable", -1)
     series = series.assign(
@@ -28,10 +32,31 @@ def plot_simulation(series: xr.Dataset, variable: str | None, ax: Any) -> Figure
             for name in ("basin", "regime")
         }
     )
-    return plot_series(model, series, ax, variable)
+    chosen = [variable] if isinstance(variable, str) else variable
+    returned = [name for name in model.expressions if name in series.data_vars and name not in OWN_NAMES]
+    expressions = by_declared_name(returned) | {name: [name] for name in returned}
+    if not (panels or any(declared_as(name, expressions) for name in chosen or ())):
+        return plot_series(model, series, ax, chosen)
+
+    runs, quantities = _along_runs(series), {}
+    names: Sequence[str | None] = chosen or (None,)
+    for name in names:
+        if name and (declared := declared_as(name, expressions)):
+            elements = runs[expressions[declared]].to_dataarray("__element")
+            quantities[declared] = elements.sum("__element", skipna=False)
+        else:
+            states = _totals(model, runs, name)["state"]
+            quantities |= {x: states.sel(variable=x, drop=True) for x in states["variable"].values.tolist()}
+    if panels == "state" and chosen is None and ax is not None:
+        quantities = dict(list(quantities.items())[: len(given_axes(ax))])
+    return plot_panels(model, runs, quantities, panels, ax) if panels else plot_bands(model, quantities, ax)
 
 
-def _totals(model: Model, series: xr.Dataset, chosen: str | None) -> xr.Dataset:
+def _along_runs(series: xr.Dataset) -> xr.Dataset:
+    return series if "run" in series.dims else series.expand_dims("run")
+
+
+def _totals(model: Model, series: xr.Dataset, chosen: str | Sequence[str] | None) -> xr.Dataset:
     """An indexed state is added up if all of it is there. Elements that were picked out stay apart."""
     shown: dict[str, list[str]] = {}
     for name, elements in shown_states(series["variable"].values.tolist(), chosen, None, every=True).items():
@@ -50,14 +75,11 @@ def _totals(model: Model, series: xr.Dataset, chosen: str | None) -> xr.Dataset:
 
 
 @paper_style
-def plot_series(model: Model, series: xr.Dataset, ax: Any = None, chosen: str | None = None) -> Figure:
+def plot_series(
+    model: Model, series: xr.Dataset, ax: Any = None, chosen: str | Sequence[str] | None = None
+) -> Figure:
     """Troughs too deep to see get a panel in log10. The user's axes get the series, then the portrait."""
-    returned = [name for name in model.expressions if name in series.data_vars and name not in OWN_NAMES]
-    expressions = by_declared_name(returned) | {name: [name] for name in returned}
-    if isinstance(chosen, str) and (name := declared_as(chosen, expressions)):
-        values = series[expressions[name]].to_dataarray("__element").sum("__element", skipna=False)
-        return plot_bands(model, {name: values}, ax)
-    runs = _totals(model, series if "run" in series.dims else series.expand_dims("run"), chosen)
+    runs = _totals(model, _along_runs(series), chosen)
     if runs.sizes["run"] > MOST_LINES:
         return plot_bands(
             model, {x: runs["state"].sel(variable=x) for x in runs["variable"].values.tolist()}, ax
@@ -100,20 +122,17 @@ def plot_series(model: Model, series: xr.Dataset, ax: Any = None, chosen: str | 
             panels["phase"].plot(*values[0, pair], "o", color="0.25", markerfacecolor="white", markersize=4)
             panels["phase"].plot(*values[-1, pair], "o", color="#D55E00", markersize=4)
 
-    legends = {outcome.name: outcome.legend for outcome in outcomes_of(model)}
-    fates = dict.fromkeys(
-        f"{legends[basin]} ({regime})" if basin else regime
-        for basin, regime in zip(runs["basin"].values, runs["regime"].values, strict=True)
-    )
-    panels["state"].set(ylabel="state", title=words(" / ".join(fates)), xlim=(0, time[-1]))
+    fates, shown = dict.fromkeys(fates_of(model, runs)), shared_label(model, states)
+    panels["state"].set(ylabel=shown, title=words(" / ".join(fates)), xlim=(0, time[-1]))
     if deep:
-        panels["log10"].set(ylabel="log10 of the state", xlim=(0, time[-1]))
+        panels["log10"].set(ylabel=f"log10 of {shown}", xlim=(0, time[-1]))
     panels["log10" if deep else "state"].set_xlabel("time")
     if "phase" in panels:
         x, y = (axis_label(model, states[row], 32, start=False) for row in pair)
         panels["phase"].set(xlabel=x, ylabel=y, title="from the open dot to the filled one")
     if not canvas.is_own:
-        canvas.legend(handle for axes in canvas.panels for handle in axes.get_legend_handles_labels()[0])
+        if len(states) > 1:
+            canvas.legend(key for axes in canvas.panels for key in axes.get_legend_handles_labels()[0])
         return figure
     labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
     columns = max(1, min(4, _LEGEND_CHARACTERS // (max(map(len, labels)) + 6)))

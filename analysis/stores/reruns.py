@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ...kernels.settings import Regime
+from ...kernels.settings import Regime, Settings
 from ...models.arrays import Flags, Floats
 from ...models.errors import InputError
+from ...models.forms.fading import settled
+from ...models.forms.timing import timing
 from ...pipeline.schema import Solver
 from .outcomes import NO_ANSWER, lacking, model_of, settings_of, thinned, value_of
 from .refined import has_figures
@@ -81,6 +83,39 @@ def check_fixed_values(results: xr.Dataset) -> None:
     some = thinned(without_series(results), {str(name): along for name in sizes}).compute()
     if (answered := ~np.isin(some["regime"].values, NO_ANSWER)).any():
         _run_again(some, answered)
+
+
+def attractors_of(results: xr.Dataset) -> tuple[Flags, tuple[Floats, Floats], "Outcomes", Settings]:
+    """The runs that have one; and their inputs, their ends with ranges, and the settings that gave those.
+
+    Runs that `until` stopped are taken on to their attractors. The results must be few, and in memory.
+    """
+    from ...kernels.codegen.compiled_model import compiled_model
+    from ...kernels.outcomes import Outcomes
+    from ...kernels.solver import solve
+
+    model, solver, regime = model_of(results), _solver(results), results["regime"].values
+    settings = solver.model_copy(update={"until": None}).settings(ranges=True)
+    chosen = ~np.isin(regime, NO_ANSWER) | ((regime == Regime.unresolved) & bool(solver.until))
+    parameters, starts = _inputs(results, chosen)
+    if not chosen.any():
+        return chosen, (parameters, starts), Outcomes.to_fill(starts, settings), settings
+    if solver.until:
+        if model.is_timed and np.isnan(timing(settled(model), parameters).period).all():
+            raise InputError(
+                f"{model.name} depends on the time in a way that neither repeats nor ends, so its runs have "
+                "no attractor to draw"
+            )
+        check_fixed_values(results)
+        return (
+            chosen,
+            (parameters, starts),
+            solve(compiled_model(model), parameters, starts, settings),
+            settings,
+        )
+    ends, agrees = _run_again(results, chosen)
+    chosen[chosen.copy()] = agrees
+    return chosen, (parameters[agrees], starts[agrees]), ends.of(agrees), settings
 
 
 def with_ranges(results: xr.Dataset) -> xr.Dataset:

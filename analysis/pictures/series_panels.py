@@ -1,0 +1,100 @@
+"""Time series in panels, as papers print them: one for each state, or one for each run."""
+
+import math
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ...models.errors import InputError
+from ...models.model import Model
+from ..stores.outcomes import outcomes_of
+from .bands import MOST_LINES, plot_bands
+from .style import LINE_COLOURS, Canvas, axis_label, ink, line_key, panel_columns, paper_style, words
+
+_MOST_PANELS, _MOST_VALUES_NAMED, _LONGEST_LIST = 12, 6, 24
+_DASHES = ("-", "--", "-.", ":")
+
+
+def shared_label(model: Model, names: list[str]) -> str:
+    """For an axis that shows all of these states or expressions."""
+    if len(names) == 1:
+        is_total = names[0] in model.shapes and not model.is_state(names[0])
+        return "total " * is_total + axis_label(model, names[0], 24, start=False)
+    if len(listed := ", ".join(names)) <= _LONGEST_LIST:
+        return words(listed)
+    elements = {element for name in names for element in model.elements(name)}
+    return (
+        "populations"
+        if elements <= {*model.populations}
+        else "states"
+        if elements <= {*model.states}
+        else "values"
+    )
+
+
+def fates_of(model: Model, runs: xr.Dataset) -> list[str]:
+    legends = {outcome.name: outcome.legend for outcome in outcomes_of(model)}
+    return [
+        f"{legends[basin]} ({regime})" if basin else str(regime)
+        for basin, regime in zip(runs["basin"].values, runs["regime"].values, strict=True)
+    ]
+
+
+def _run_names(model: Model, runs: xr.Dataset) -> list[str]:
+    """By a table's own words for its rows, or else by the values in which they differ."""
+    columns = {str(name): runs[name].values.tolist() for name in runs.coords if runs[name].dims == ("run",)}
+    if texts := [column for column in columns.values() if isinstance(column[0], str)]:
+        return [", ".join(map(str, row)) for row in zip(*texts, strict=True)]
+    columns = {name: column for name, column in columns.items() if len({*column}) > 1} or columns
+    if len(columns) > _MOST_VALUES_NAMED or (not columns and runs.sizes["run"] > 1):
+        return [f"run {k}" for k in range(runs.sizes["run"])]
+    if len(columns) > 1 and list(columns) == list(model.states):
+        return [f"from ({', '.join(f'{x:.4g}' for x in row)})" for row in zip(*columns.values(), strict=True)]
+    heads = {name: f"{name}(0)" if model.is_state(name) else name for name in columns}
+    return [
+        ", ".join(f"{heads[name]} = {column[k]:g}" for name, column in columns.items())
+        for k in range(runs.sizes["run"])
+    ]
+
+
+@paper_style
+def plot_panels(
+    model: Model, runs: xr.Dataset, quantities: Mapping[str, xr.DataArray], panels: str, ax: Any
+) -> Figure:
+    """The quantities lie along `run` and `time`. `panels` is "state" or "run"."""
+    names, time, by_run = list(quantities), runs["time"].values, panels == "run"
+    count = runs.sizes["run"] if by_run else len(names)
+    if not by_run and runs.sizes["run"] > MOST_LINES:
+        return plot_bands(model, quantities, ax)
+    if count > _MOST_PANELS and ax is None:
+        fix = "choose some with isel(run=...), or simulate fewer" if by_run else "name some with variable"
+        raise InputError(f"a figure has room for {_MOST_PANELS} panels, not {count}; {fix}")
+    columns = panel_columns(count)
+    rows = math.ceil(count / columns)
+    size = 1.9 + max(2.6 * columns, 4.2), 0.6 + rows * (2.1 if by_run else 1.8) + 0.6 * (count == 1)
+    canvas = Canvas(ax, size, rows, columns, count=count, sharex=True)
+
+    run_names, fates = _run_names(model, runs), fates_of(model, runs)
+    lines = [shared_label(model, [x]) for x in names] if by_run else [words(x, 28) for x in run_names]
+    # Lines differ in their dashes too, so that they can be told apart in black and white.
+    styles = [
+        {"color": ink(colour), "linestyle": _DASHES[(k + k // MOST_LINES) % len(_DASHES)], "linewidth": 1.2}
+        for k, colour in zip(range(len(lines)), cycle(LINE_COLOURS), strict=False)
+    ]
+    for panel, axes in enumerate(canvas.panels):
+        for line, style in enumerate(styles):
+            run, name = (panel, names[line]) if by_run else (line, names[panel])
+            axes.plot(time, quantities[name].isel(run=run).values, label=lines[line], **style)
+        axes.set(ylabel=shared_label(model, names if by_run else [names[panel]]), xlim=(time[0], time[-1]))
+        if by_run:
+            axes.set_title("\n".join(words(text, 36) for text in (run_names[panel], fates[panel]) if text))
+    for axes in canvas.panels[-columns:] if canvas.is_own else canvas.panels:
+        axes.set_xlabel("time")
+    canvas.figure.align_ylabels(canvas.panels)
+    if len(lines) > 1:
+        keys = list(zip(lines, styles, strict=True))[:_MOST_PANELS]
+        canvas.legend(line_key(label, style.pop("color"), **style) for label, style in keys)
+    return canvas.figure

@@ -1,0 +1,1 @@
+"""The local maxima on each run's attractor, which an orbit diagram draws. Start at `diagram.py`."""
