@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ....kernels.settings import Regime
-from ....models.arrays import Floats, Indices
+from ....models.arrays import Flags, Floats, Indices
 from ....models.basins import sentence
 from ....models.errors import InputError, quoted
 from ....models.model import Model
 from ..outcomes import Labelling, Outcome, lacking, no_answers, thinned
 from ..reruns import with_ranges
 from ..series import without_series
+from .jumps import Step, are_jumps
 from .matching import HALO, Patches
 from .reading import RANGES, Reader, parameter_dimensions
 from .telling import MOST_AT_ONCE, Census, Features
@@ -58,6 +59,21 @@ class _Survey:
         for first in range(0, (*self.shape, 1)[0], rows):
             yield (span := slice(first, first + rows)), self._counted(dict.fromkeys(self.axes[:1], span))
 
+    def runs_at(self, step: Step) -> Indices:
+        """The numbers of a run on each of its two attractors, from the same start if there is such a one."""
+        sizes, shape = self.results["regime"].sizes, self.places.shape
+        positions = []
+        for cell in step.cells:
+            at = dict(zip(self.axes, np.unravel_index(cell, self.shape), strict=True))
+            along = ([at[name]] if name in at else range(size) for name, size in sizes.items())
+            positions.append(np.ravel_multi_index(np.ix_(*along), shape).ravel())
+        runs = np.array(positions)
+        there = self.places.ravel()[runs] == step.places[:, None]
+        shared = there.all(axis=0)
+        choices = [own[shared if shared.any() else on_it] for own, on_it in zip(runs, there, strict=True)]
+        # The middle one of a row of starts is the furthest from the edges of its basin.
+        return np.array([own[len(own) // 2] for own in choices])
+
     def _counted(self, span: dict[str, slice]) -> Features:
         slab, like = self.results.isel(span), self.results["regime"]
         shape = tuple(slab.sizes[name] for name in self.axes)
@@ -91,7 +107,7 @@ def _matched(survey: _Survey, patches: Patches) -> Indices:
         own = patches.of(found, [share[span] if k == 0 else share for k, share in enumerate(shares)])
         tables.append(own)
         for axis in range(1, count):
-            patches.link(found, own, values[axis], axis, slice(None))
+            patches.link(found, own, span.start, values[axis], axis, slice(None))
         if count:
             if halo:
                 found = Features(
@@ -102,7 +118,7 @@ def _matched(survey: _Survey, patches: Patches) -> Indices:
             last = min(span.stop, len(values[0]))
             wanted = slice(int(last > len(own)), None if last == len(values[0]) else -1)
             if len(own) > 1:
-                patches.link(found, own, values[0][last - len(own) : last], 0, wanted)
+                patches.link(found, own, last - len(own), values[0][last - len(own) : last], 0, wanted)
             halo = found[-HALO:], own[-HALO:]
     return _stacked(tables, count, -1) if count else tables[0]
 
@@ -125,7 +141,11 @@ def labelling(results: xr.Dataset, *, strict: bool = True) -> Labelling:
             members,
         )
 
-    attractors = sorted(map(described, patches.attractors()), key=lambda parts: parts[:3])
+    def jumps_among(steps: list[Step]) -> Flags:
+        runs = np.array([survey.runs_at(step) for step in steps])
+        return are_jumps(survey.results, reader, steps, runs, patches.faint)
+
+    attractors = sorted(map(described, patches.attractors(jumps_among)), key=lambda parts: parts[:3])
     numbers = np.full(len(patches.kinds) + 1, -1, np.int32)
     for number, (*_, members) in enumerate(attractors):
         numbers[members] = number

@@ -57,6 +57,11 @@ def sizes_of(figures: Floats, floors: Floats) -> Floats:
     return np.concatenate([figures[..., :1], states, states, states], axis=-1) + 1e-300
 
 
+def gaps_between(first: Floats, second: Floats, sizes: Floats) -> Floats:
+    """The largest relative change in any figure."""
+    return (np.abs(first - second) / sizes).max(axis=-1)
+
+
 def _are_same(first: Features, second: Features, floors: Floats) -> Flags:
     same = first.kind == second.kind
     regime, own, other = first.regime[same], first.figures[same], second.figures[same]

@@ -60,6 +60,46 @@ def test_one_start_changes_number_at_a_jump_and_nowhere_else(rows, monkeypatch):
     assert smooth.basins.summary()["notes"] == []
 
 
+@pytest.mark.parametrize("rows", [4, 1000])
+@pytest.mark.parametrize(("capacity", "numbers"), [(5.196, 1), (5.3, 2)])
+def test_a_steep_slope_beside_a_cusp_is_no_jump_and_a_small_fold_is_one(capacity, numbers, rows, monkeypatch):
+    # The cusp is at K = 3 sqrt(3) = 5.19615 and r = 3 sqrt(3)/8. At K = 5.196 the slope is all but vertical.
+    monkeypatch.setattr(numbering, "_FIGURES_AT_ONCE", 4 * rows)
+    rates = 3 * np.sqrt(3) / 8 + 0.002 * np.arange(-6.5, 7)
+    results = ecobasin.sweep(BUDWORM, parameters={"K": capacity}, grid={"r": rates})
+    steps = np.diff(results.state.values[:, 0])
+    assert steps.max() > 4 * np.sort(steps)[-2]
+    assert len(np.unique(results.basins.attractor())) == numbers
+
+
+def test_a_power_law_on_a_coarse_log_grid_is_no_jump():
+    # With little growth, the refuge is at about x = r.
+    results = ecobasin.sweep(
+        BUDWORM, grid={"u": [1e-4, 1e-2, 1, 100], "r": [1e-3, 1e-2, 0.1]}, initial={"x": 1e-6}
+    )
+    assert not results.basins.attractor().any()
+
+
+@pytest.mark.parametrize("names", ["ad", "da"])
+def test_cycles_keep_one_number_up_to_their_homoclinic_end(names):
+    rates = {"x": "x - x*y/(1 + a*x) - 0.01*x^2", "y": "-y + x*y/(1 + a*x) - d*y^2"}
+    axes = {"a": np.linspace(0.05, 0.7, 100)[30:46], "d": np.linspace(0.01, 0.6, 100)[:36]}
+    bazykin = model(rates, (5, 2), {"a": 0.3, "d": 0.1})
+    results = ecobasin.sweep(bazykin, grid={name: axes[name] for name in names})
+    cycles = results.regime.values == 2
+    assert np.nanmax(results.period) > 4 * np.nanmin(results.period)
+    assert len(np.unique(results.basins.attractor().values[cycles])) == 1
+
+
+def test_a_period_doubling_changes_the_number_even_in_the_last_cell():
+    # Rossler's flow doubles its period at c = 2.83 and again at 3.84.
+    flow = quadratic_flow(["-y - z", "x + 0.2*y", "0.2 + z*(x - 3)"])
+    c = np.array([2.3, 2.5, 2.7, 2.9, 3.1, 3.3, 3.5, 3.7, 3.9])
+    flow.pop("z3")
+    results = ecobasin.sweep(QUADRATIC, parameters=flow, initial={"x": 1, "y": 1}, grid={"z3": -c})
+    assert results.basins.attractor().values.tolist() == np.searchsorted([2.83, 3.84], c).tolist()
+
+
 def test_coexisting_attractors_keep_two_numbers_although_they_join_round_a_cusp():
     results = ecobasin.sweep(BUDWORM, grid={"r": RATES, "K": np.linspace(3, 15, 40), "x": [0.01, 20]})
     numbers, state = results.basins.attractor(), results.state.squeeze("variable")
