@@ -18,8 +18,8 @@ from .telling import Features, gaps_between, sizes_of
 
 LEAST_JUMP = 0.1
 """A jump changes the period or a state by more than this share of its size."""
-_PIECES, _ROUNDS = 4, 8
-"""Each round cuts a step into pieces and keeps the steepest, so the last is 1/65,536 of the grid's step."""
+_PIECES, _ROUNDS = 4, 6
+"""Each round cuts a step into pieces and keeps the steepest, so the last is 1/4,096 of the grid's step."""
 
 
 @dataclass(frozen=True)

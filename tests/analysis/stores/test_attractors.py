@@ -61,11 +61,11 @@ def test_one_start_changes_number_at_a_jump_and_nowhere_else(rows, monkeypatch):
 
 
 @pytest.mark.parametrize("rows", [4, 1000])
-@pytest.mark.parametrize(("capacity", "numbers"), [(5.196, 1), (5.3, 2)])
+@pytest.mark.parametrize(("capacity", "numbers"), [(5.196, 1), (5.23, 2)])
 def test_a_steep_slope_beside_a_cusp_is_no_jump_and_a_small_fold_is_one(capacity, numbers, rows, monkeypatch):
     # The cusp is at K = 3 sqrt(3) = 5.19615 and r = 3 sqrt(3)/8. At K = 5.196 the slope is all but vertical.
     monkeypatch.setattr(numbering, "_FIGURES_AT_ONCE", 4 * rows)
-    rates = 3 * np.sqrt(3) / 8 + 0.002 * np.arange(-6.5, 7)
+    rates = 3 * np.sqrt(3) / 8 + 0.0005 * np.arange(-6.5, 7)
     results = ecobasin.sweep(BUDWORM, parameters={"K": capacity}, grid={"r": rates})
     steps = np.diff(results.state.values[:, 0])
     assert steps.max() > 4 * np.sort(steps)[-2]
