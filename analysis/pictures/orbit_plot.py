@@ -1,6 +1,7 @@
 """The orbit diagram: the local maxima on the attractor, along one grid dimension."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,18 @@ from ..stores.maxima.diagram import OrbitDiagram, dimension_of, orbit_diagram
 from ..stores.outcomes import model_of
 from .axes import scale_axis
 from .plotting import drawable
-from .style import LINE_COLOURS, Canvas, axis_label, ink, line_key, paper_style, shown_states
+from .style import LINE_COLOURS, Canvas, axis_label, line_key, paper_style, shown_states
 
-_KINDS = {
-    Regime.chaos: ("chaos", "0.15"),
-    Regime.neutral: ("neutral", LINE_COLOURS[2]),
-    Regime.cycle: ("cycle", LINE_COLOURS[1]),
-    Regime.equilibrium: ("equilibrium", LINE_COLOURS[0]),
+_COLOURS = {
+    Regime.chaos: "0.15",
+    Regime.neutral: LINE_COLOURS[2],
+    Regime.cycle: LINE_COLOURS[1],
+    Regime.equilibrium: LINE_COLOURS[0],
 }
+_DOTS_ACROSS, _DOT_SIZES = 550, (1.0, 3.0)
+"""In points: the diameters of a row of dots added up, and the least and the most diameter."""
+_MOST_IN_LINES = 16
+"""A run with more maxima is drawn as a cloud."""
 _GAP_COLOURS = ("0.55", LINE_COLOURS[3], LINE_COLOURS[4], LINE_COLOURS[6], LINE_COLOURS[5], "0")
 _MOST_VECTOR_DOTS = 3000
 """More dots of one kind are drawn as an image, which keeps a PDF or an SVG small."""
@@ -70,20 +75,21 @@ def _states_to_draw(
 
 
 def _draw_dots(axes: Any, diagram: OrbitDiagram, quantity: int) -> None:
-    # In points. The dots of a line should touch, and those of chaos should show where they are dense.
-    size = float(np.clip(600 / len(np.unique(diagram.along)), 1.1, 3.0))
     own = diagram.quantity == quantity
-    for regime, (label, colour) in _KINDS.items():
-        dots = own & (diagram.regime[diagram.run] == regime)
-        if dots.any():
+    run, value = diagram.run[own], diagram.value[own]
+    # The dots of a line should touch, and those of a cloud should be small enough to show where it is dense.
+    size = float(np.clip(_DOTS_ACROSS / len(np.unique(diagram.along)), *_DOT_SIZES))
+    in_a_cloud = np.bincount(run)[run] > _MOST_IN_LINES
+    for (regime, colour), is_cloud in product(_COLOURS.items(), (True, False)):
+        if (dots := (diagram.regime[run] == regime) & (in_a_cloud == is_cloud)).any():
             axes.plot(
-                diagram.along[diagram.run[dots]],
-                diagram.value[dots],
+                diagram.along[run[dots]],
+                value[dots],
                 "o",
-                color=ink(colour) if regime != Regime.chaos else colour,
-                markersize=size / 2 if regime == Regime.chaos else size,
+                color=colour,
+                markersize=size / 2 if is_cloud else size,
                 markeredgewidth=0,
-                label=label,
+                label=regime.name,
                 rasterized=dots.sum() > _MOST_VECTOR_DOTS,
             )
 
@@ -101,8 +107,8 @@ def _mark_gaps(axes: Any, diagram: OrbitDiagram) -> None:
 def _keys(diagram: OrbitDiagram) -> list[Any]:
     drawn, (used, starts) = diagram.regime[diagram.run], diagram.starts
     keys: list[Any] = [
-        line_key(label, colour, marker="o", markersize=3.5, linestyle="none")
-        for regime, (label, colour) in reversed(_KINDS.items())
+        line_key(regime.name, colour, marker="o", markersize=3.5, linestyle="none")
+        for regime, colour in reversed(_COLOURS.items())
         if (drawn == regime).any()
     ]
     for (why, runs), colour in zip(diagram.left_out.items(), _GAP_COLOURS, strict=False):

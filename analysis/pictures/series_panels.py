@@ -25,14 +25,13 @@ def shared_label(model: Model, names: list[str]) -> str:
         return "total " * is_total + axis_label(model, names[0], 24, start=False)
     if len(listed := ", ".join(names)) <= _LONGEST_LIST:
         return words(listed)
-    elements = {element for name in names for element in model.elements(name)}
-    return (
-        "populations"
-        if elements <= {*model.populations}
-        else "states"
-        if elements <= {*model.states}
-        else "values"
-    )
+    if _are_populations(model, names):
+        return "populations"
+    return "states" if all(map(model.is_state, names)) else "values"
+
+
+def _are_populations(model: Model, names: list[str]) -> bool:
+    return {element for name in names for element in model.elements(name)} <= {*model.populations}
 
 
 def fates_of(model: Model, runs: xr.Dataset) -> list[str]:
@@ -88,7 +87,10 @@ def plot_panels(
         for line, style in enumerate(styles):
             run, name = (panel, names[line]) if by_run else (line, names[panel])
             axes.plot(time, quantities[name].isel(run=run).values, label=lines[line], **style)
-        axes.set(ylabel=shared_label(model, names if by_run else [names[panel]]), xlim=(time[0], time[-1]))
+        shown = names if by_run else [names[panel]]
+        axes.set(ylabel=shared_label(model, shown), xlim=(time[0], time[-1]))
+        if _are_populations(model, shown):
+            axes.update_datalim([(time[0], 0.0)])  # A reader should see how near a population is to zero.
         if by_run:
             axes.set_title("\n".join(words(text, 36) for text in (run_names[panel], fates[panel]) if text))
     for axes in canvas.panels[-columns:] if canvas.is_own else canvas.panels:

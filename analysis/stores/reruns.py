@@ -4,6 +4,7 @@ What was not varied is known only from the results' attributes, and after `conca
 first sweep's. So a run that is done again must end as the stored one did.
 """
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,35 +45,46 @@ def _solver(results: xr.Dataset) -> Solver:
     return Solver.model_validate(settings_of(results).get("solver", {}))
 
 
-def _run_again(results: xr.Dataset, chosen: Flags) -> tuple["Outcomes", Flags]:
-    """Also which of them end as they did. If too many do not, it is refused."""
+def _solved(results: xr.Dataset, inputs: list[Floats], solver: Solver) -> "Outcomes":
     from ...kernels.codegen.compiled_model import compiled_model
     from ...kernels.solver import solve
 
-    model, (parameters, starts) = model_of(results), _inputs(results, chosen)
-    ends = solve(compiled_model(model), parameters, starts, _solver(results).settings(ranges=True))
-    regime = results["regime"].values[chosen]
+    return solve(compiled_model(model_of(results)), inputs[0], inputs[1], solver.settings(ranges=True))
 
-    def differs(name: str, found: Floats, share: float) -> Flags:
-        if name not in results.data_vars or results[name].shape[chosen.ndim :] != found.shape[1:]:
-            return np.zeros(len(found), bool)
-        stored, found = (table.reshape(len(found), -1) for table in (results[name].values[chosen], found))
-        with np.errstate(invalid="ignore"):
-            sizes = np.fmax.reduce(np.where(np.isfinite(stored), np.abs(stored), 0.0), axis=1, keepdims=True)
-            return np.asarray((np.abs(stored - found) > share * sizes).any(axis=1))
 
-    odd = (ends.regime != regime) | differs("period", ends.period, _SAME_FIGURE)
-    resting = differs("state", ends.state, _SAME_FIGURE) | differs("exponent", ends.exponent, _SAME_FIGURE)
-    odd |= resting & (regime == Regime.equilibrium)
-    if RELABELLED not in results.attrs:
-        odd |= differs("basin", model.label(ends.alive, parameters, ends.mean).astype(float), 0.0)
-    counted = ends.answered & (regime != Regime.chaos) & (ends.regime != Regime.chaos)
+def _differs(results: xr.Dataset, chosen: Flags, name: str, found: Floats, share: float) -> Flags:
+    """Which of the `chosen` runs have another value stored, by more than this share."""
+    if name not in results.data_vars or not len(found):
+        return np.zeros(len(found), bool)
+    if name == "state" and "variable" in results.coords:  # A selection may have some states, in any order.
+        found = found[:, [list(model_of(results).states).index(x) for x in np.ravel(results["variable"])]]
+    if results[name].shape[chosen.ndim :] != found.shape[1:]:
+        return np.zeros(len(found), bool)
+    stored, found = (table.reshape(len(found), -1) for table in (results[name].values[chosen], found))
+    with np.errstate(invalid="ignore"):
+        sizes = np.fmax.reduce(np.where(np.isfinite(stored), np.abs(stored), 0.0), axis=1, keepdims=True)
+        return np.asarray((np.abs(stored - found) > share * sizes).any(axis=1))
+
+
+def _check_few_are_odd(odd: Flags, counted: Flags) -> None:
     if (odd & counted).sum() > _MOST_ODD * counted.sum():
         raise InputError(
             "some runs must be done again, but they do not end as the stored ones did. These results seem "
             "to join sweeps with different fixed values, and remember only the first one's. Give each sweep "
             "what differs as a coordinate, as in results.assign_coords(m=0.5)"
         )
+
+
+def _run_again(results: xr.Dataset, chosen: Flags) -> tuple["Outcomes", Flags]:
+    """Also which of them end as they did. If too many do not, it is refused."""
+    inputs, differs = _inputs(results, chosen), partial(_differs, results, chosen)
+    ends, regime = _solved(results, inputs, _solver(results)), results["regime"].values[chosen]
+    odd = (ends.regime != regime) | differs("period", ends.period, _SAME_FIGURE)
+    resting = differs("state", ends.state, _SAME_FIGURE) | differs("exponent", ends.exponent, _SAME_FIGURE)
+    odd |= resting & (regime == Regime.equilibrium)
+    if RELABELLED not in results.attrs:
+        odd |= differs("basin", model_of(results).label(ends.alive, inputs[0], ends.mean).astype(float), 0.0)
+    _check_few_are_odd(odd, ends.answered & (regime != Regime.chaos) & (ends.regime != Regime.chaos))
     return ends, ~odd & ~(differs("exponent", ends.exponent, _SAME_CHAOS) & (regime == Regime.chaos))
 
 
@@ -90,32 +102,28 @@ def attractors_of(results: xr.Dataset) -> tuple[Flags, tuple[Floats, Floats], "O
 
     Runs that `until` stopped are taken on to their attractors. The results must be few, and in memory.
     """
-    from ...kernels.codegen.compiled_model import compiled_model
     from ...kernels.outcomes import Outcomes
-    from ...kernels.solver import solve
 
     model, solver, regime = model_of(results), _solver(results), results["regime"].values
-    settings = solver.model_copy(update={"until": None}).settings(ranges=True)
+    endless = solver.model_copy(update={"until": None})
     chosen = ~np.isin(regime, NO_ANSWER) | ((regime == Regime.unresolved) & bool(solver.until))
-    parameters, starts = _inputs(results, chosen)
     if not chosen.any():
-        return chosen, (parameters, starts), Outcomes.to_fill(starts, settings), settings
-    if solver.until:
-        if model.is_timed and np.isnan(timing(settled(model), parameters).period).all():
+        ends = Outcomes.to_fill(_inputs(results, chosen)[1], endless.settings(ranges=True))
+    elif solver.until:
+        inputs = _inputs(results, chosen)
+        if model.is_timed and np.isnan(timing(settled(model), inputs[0]).period).all():
             raise InputError(
                 f"{model.name} depends on the time in a way that neither repeats nor ends, so its runs have "
                 "no attractor to draw"
             )
-        check_fixed_values(results)
-        return (
-            chosen,
-            (parameters, starts),
-            solve(compiled_model(model), parameters, starts, settings),
-            settings,
-        )
-    ends, agrees = _run_again(results, chosen)
-    chosen[chosen.copy()] = agrees
-    return chosen, (parameters[agrees], starts[agrees]), ends.of(agrees), settings
+        ends, stopped = _solved(results, inputs, endless), _solved(results, inputs, solver)
+        odd = _differs(results, chosen, "state", stopped.state, _SAME_FIGURE)
+        _check_few_are_odd(odd, ends.answered & (ends.regime != Regime.chaos))
+    else:
+        ends, agrees = _run_again(results, chosen)
+        ends, chosen[chosen.copy()] = ends.of(agrees), agrees
+    parameters, starts = _inputs(results, chosen)
+    return chosen, (parameters, starts), ends, endless.settings()
 
 
 def with_ranges(results: xr.Dataset) -> xr.Dataset:

@@ -40,16 +40,17 @@ class OrbitDiagram:
 def dimension_of(results: xr.Dataset) -> str:
     """The grid dimension to draw along. Any other must change nothing but the start."""
     model, grid = model_of(results), grid_dimensions(results)
-    if not grid:
+    if not (grid and results["regime"].size):
         raise InputError(
             "an orbit diagram is drawn along a grid dimension, and these results have none with two or more "
             "values; sweep one parameter under [grid]"
         )
     others = [name for name in grid if not model.is_state(name)] or grid
     if len(others) > 1:
+        shortest = min(reversed(others), key=results.sizes.__getitem__)
         raise InputError(
             f"an orbit diagram is drawn along one grid dimension, but {' and '.join(others)} vary; "
-            f"choose one value of {others[-1]} with --select, or with sel in Python"
+            f"choose one value of {shortest} with --select, or with sel in Python"
         )
     sampled = [
         str(name)

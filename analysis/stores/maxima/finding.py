@@ -1,5 +1,6 @@
 """The local maxima on the attractors of runs whose fates are known."""
 
+import enum
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,14 +8,27 @@ import numpy as np
 
 from ....kernels.codegen.compiled_model import CompiledModel
 from ....kernels.figures.following import FIGURES_RTOL, followed
-from ....kernels.forms import Form, innermost
+from ....kernels.flow.orbits import Orbits
+from ....kernels.forms import Form
 from ....kernels.outcomes import Outcomes
+from ....kernels.passes.batch import new_runs
 from ....kernels.settings import Regime, Settings
 from ....models.arrays import Flags, Floats, Indices
 from .reading import Dots, Reader, joined
 
 _SMALLEST = 1e-300
 """A smaller population has lost its digits outside log coordinates."""
+
+
+class _Way(enum.Enum):
+    """How a run is put on its attractor, in order of preference."""
+
+    MOVED = enum.auto()
+    """To the point at which the solver left it. It stays held on the totals and planes of its start."""
+    AS_A_NEW_RUN = enum.auto()
+    """From that point."""
+    FROM_THE_START = enum.auto()
+    """Through its whole transient again."""
 
 
 @np.errstate(all="ignore")
@@ -57,29 +71,29 @@ def maxima(
 
 
 def _read(reader: Reader, runs: Form, ends: Outcomes) -> Iterator[tuple[Indices, Dots]]:
-    """The rows that could be read, and their maxima, in parts.
-
-    A run goes on from where the solver left it, which spares it the transient. Failing that, it starts anew.
-    """
-    on_attractor = replace(runs, starts=ends.state * ends.alive)
-    has_underflowed = (ends.alive & ~runs.model.signed & (on_attractor.starts < _SMALLEST)).any(axis=1)
-    # A point that is a little off the start's plane, such as that of shares which add up to 1, may leave it.
-    is_sound = ~has_underflowed & (_anchors(on_attractor, reader.settings) >= _anchors(runs, reader.settings))
-    is_left, stop = np.ones(len(runs.rows), bool), np.zeros(1, np.int64)
-    for origin, from_start in ((on_attractor, False), (runs, True)):
-        if not len(places := np.flatnonzero(is_left & (is_sound | from_start))):
+    """The rows that could be read, and their maxima, in parts. Each way takes the runs that are left."""
+    points, stop = ends.state * ends.alive, np.zeros(1, np.int64)
+    has_underflowed = (ends.alive & ~runs.model.signed & (points < _SMALLEST)).any(axis=1)
+    is_left = np.ones(len(points), bool)
+    for way in _Way:
+        from_start = way is _Way.FROM_THE_START
+        if not len(places := np.flatnonzero(is_left & (from_start | ~has_underflowed))):
             continue
-        inputs = runs.parameters[places], origin.starts[places]
+        inputs = runs.parameters[places], (points if way is _Way.AS_A_NEW_RUN else runs.starts)[places]
         for part in followed(runs.model, *inputs, reader.settings, stop, from_origin=not from_start):
             own = places[part.rows]
+            if way is _Way.MOVED and not _move(part.orbits, points[own]):
+                continue
             (run, quantity, value), is_read = reader.read(part, ends.of(own), from_start=from_start)
             is_left[own], rows, good = ~is_read, runs.rows[own], is_read[run]
             yield rows[is_read], (rows[run[good]], quantity[good], value[good])
 
 
-def _anchors(runs: Form, settings: Settings) -> Indices:
-    """By run, the number of planes and totals that it is held on."""
-    counts = np.zeros(len(runs.rows), np.int64)
-    for form in innermost(runs, settings):
-        counts[form.rows] = len(form.model.pulls)
-    return counts
+def _move(orbits: Orbits, points: Floats) -> bool:
+    """False if the runs are followed in a form with further states, which the points do not give."""
+    if orbits.point.shape != points.shape:
+        return False
+    rows, settings = np.arange(len(points)), orbits.settings
+    orbits.take_up(rows, new_runs(orbits.model, orbits.parameters, points, settings), settings.rtol)
+    orbits.start_leg(rows, np.inf)
+    return True

@@ -105,13 +105,22 @@ def test_runs_that_until_stopped_are_taken_on_to_their_attractors():
     assert [*dots(stopped, 1), *dots(stopped, 4)] == pytest.approx([*dots(whole, 1), *dots(whole, 4)])
 
 
-def test_a_selection_keeps_its_own_values_and_joined_sweeps_are_refused():
-    results = ecobasin.sweep(ROSENZWEIG, grid={"K": [1, 4], "u": [1, 10]})
-    one, ten = (results.sel(u=u).basins.plot(kind="orbit", variable="N").axes[0] for u in (1, 10))
-    assert dots(ten, 4) == pytest.approx(10 * dots(one, 4), rel=1e-5)
-    other = ecobasin.sweep(ROSENZWEIG, grid={"K": [5, 6]}, parameters={"k": 2})
+@pytest.mark.parametrize("solver", [{}, {"until": 3}])
+def test_a_selection_keeps_its_own_values_and_joined_sweeps_are_refused(solver):
+    results = ecobasin.sweep(ROSENZWEIG, grid={"K": [1, 4], "u": [1, 10]}, solver=solver)
+    one, ten = (results.sel(u=u, variable=["P", "N"]).basins.plot(kind="orbit").axes[1] for u in (1, 10))
+    assert one.get_ylabel() == "maxima of N"
+    assert [*dots(ten, 1), *dots(ten, 4)] == pytest.approx([80 / 17, 10 * dots(one, 4).item()], rel=1e-5)
+    other = ecobasin.sweep(ROSENZWEIG, grid={"K": [5, 6]}, parameters={"k": 2}, solver=solver)
     with pytest.raises(ecobasin.InputError, match="different fixed values"):
         xr.concat([results.sel(u=1, drop=True), other], "K").basins.plot(kind="orbit")
+
+
+def test_a_cycle_whose_troughs_underflow_is_read():
+    results = ecobasin.sweep(ROSENZWEIG, grid={"K": [1, 2000]})
+    assert results.trough[1] < -1000
+    # The predator is so rare by then that the prey reaches its capacity.
+    assert dots(results.basins.plot(kind="orbit").axes[0], 2000) == pytest.approx([2000])
 
 
 def test_pulses_and_totals_have_their_maxima_just_before_the_jump():
@@ -128,6 +137,25 @@ def test_pulses_and_totals_have_their_maxima_just_before_the_jump():
         before = np.maximum((growth - 2) / (growth - 1), 0)
         assert dots(first, period) == pytest.approx(before[:1], rel=1e-5)
         assert dots(total, period) == pytest.approx([before.sum()], rel=2e-4)
+
+
+def test_a_triggered_pulse_caps_the_maxima_at_its_limit():
+    pulse = '[pulses.spray]\nwhen = "x > limit"\nset = { x = "x/2" }'
+    (axes,) = orbits(model({"x": "x*(1 - x)"}, (0.1,), {"limit": 1}, extra=pulse), grid={"limit": [0.3, 2]})
+    assert [*dots(axes, 0.3, ["cycle"]), *dots(axes, 2, ["equilibrium"])] == pytest.approx([0.3, 1])
+
+
+def test_angles_and_counters_get_no_panel():
+    rotor = {
+        "parameters": {"w": 1},
+        "states": {"count": 0, "phase": {"initial": 0, "wrap": "2*pi"}, "x": 1},
+        "equations": {"count": "x", "phase": "w", "x": "2 + sin(phase) - x"},
+    }
+    results = ecobasin.sweep(rotor, grid={"w": [1, 2]})
+    (axes,) = results.basins.plot(kind="orbit").axes
+    assert [*dots(axes, 1), *dots(axes, 2)] == pytest.approx([2 + 2**-0.5, 2 + 5**-0.5], rel=1e-5)
+    with pytest.raises(ecobasin.InputError, match="is an angle"):
+        results.basins.plot(kind="orbit", variable="phase")
 
 
 def test_a_forced_total_peaks_apart_from_its_members():
@@ -174,9 +202,8 @@ def test_a_large_log_grid_is_thinned_into_the_users_axes():
     assert along[[0, -1]] == pytest.approx([0.01, 100])
 
 
-def test_the_command_writes_a_small_pdf(tmp_path):
-    ecobasin.sweep(HASTINGS_POWELL, grid={"b": np.linspace(2.2, 3.2, 60)}, store=tmp_path / "s.zarr")
-    run(
-        "plot", "s.zarr", "--kind", "orbit", "--variable", "y", "--variable", "z", "-o", "s.pdf", cwd=tmp_path
-    )
-    assert 10_000 < (tmp_path / "s.pdf").stat().st_size < 300_000
+def test_the_command_keeps_a_cloud_of_dots_small(tmp_path):
+    ecobasin.sweep(CENTRE, grid={"x": np.linspace(1.5, 3, 32)}, store=tmp_path / "s.zarr")
+    run("plot", "s.zarr", "--kind=orbit", "--variable=y", "--variable=x", "--out=s.svg", cwd=tmp_path)
+    drawn = (tmp_path / "s.svg").read_text()
+    assert drawn.index("maxima of y") < drawn.index("maxima of x") and len(drawn) < 200_000
