@@ -9,7 +9,7 @@ import sys
 
 import pytest
 from helpers import ROOT, run
-from published import outcome_lines
+from published import SERIES, outcome_lines
 
 import ecobasin
 from ecobasin.analysis.accessor import Basins
@@ -115,4 +115,7 @@ def test_reference_pages_cover_the_public_surface():
 
 
 def test_published_outcomes_are_current():
-    assert "\n".join(outcome_lines(None)) in text("published.md")
+    tables = {name: "\n".join(lines) for name in SERIES if (lines := outcome_lines(name))}
+    assert len(tables) == 4
+    for name, table in tables.items():
+        assert f"<!-- {name}-outcomes -->\n{table}\n" in text("published.md")
