@@ -14,11 +14,14 @@ from ..models.errors import InputError, RunError, quoted
 from ..pipeline.displays import Bar, Log, showing
 from ..pipeline.progress import duration
 from .options import PATH, as_json, beside
-from .terminal import command_text, say, show, show_json
+from .terminal import command_text, say, show, show_end_figures, show_json
 
 if TYPE_CHECKING:
     from ..pipeline.reusing import OlderStore
     from ..pipeline.sweeps import Sweep
+
+_MOST_VALUES_READ_BACK = 10**7
+"""Of the states. Reading so many takes about a second, which is as long as the end of a run should wait."""
 
 _out = click.option("--out", "-o", required=True, metavar="STORE", help="The Zarr store to make or resume.")
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace the ecobasin store that is there.")
@@ -122,6 +125,22 @@ def run(
             "complete" if state.complete else f"partial: {state.runs_done:,} of {state.runs:,} runs are done"
         )
         show(f"{runs:,} runs in {duration(seconds)} ({runs / seconds:,.0f} runs/s); {out} is {where}")
+        if checked.solver.until and state.complete and not part:
+            _show_what_was_stored(out, state.runs * len(checked.model.states))
+
+
+def _show_what_was_stored(out: str, values: int) -> None:
+    """After a sweep with `until`, whose figures are its answer."""
+    if values > _MOST_VALUES_READ_BACK:
+        command = command_text(["ecobasin", "summary", out])
+        show(f"The runs were stopped at the time asked for. For the ranges of their figures, run: {command}")
+        return
+    from ..analysis.stores.stopping import stop_of
+    from ..analysis.stores.summary import until_summary
+    from ..pipeline.storage.results import open_results
+
+    if stop := stop_of(results := open_results(out)):
+        show_end_figures(until_summary(results, stop))
 
 
 @click.command()

@@ -62,6 +62,26 @@ def show_json(figures: Any) -> None:
     click.echo(json.dumps(strict(figures), indent=2))
 
 
+def show_end_figures(until: dict[str, Any]) -> None:
+    """The part of a summary that is about runs which `until` has stopped."""
+    show(f"{until['headline']}.")
+    ends = "lowest", "mean", "highest"
+    rows = [
+        (
+            row["name"],
+            *("" if row[end] is None else f"{float(f'{row[end]:.4g}'):,.10g}" for end in ends),
+            f"{row['count']:,}",
+            row["meaning"],
+        )
+        for row in until["figures"]
+    ]
+    if rows:
+        show()
+        show_table(("figure", *ends, "runs", "meaning"), rows, right=(1, 2, 3, 4))
+    if until["series"]:
+        show(f"\nTime series are stored for {', '.join(until['series'])}.")
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, right: Sequence[int] = ()) -> None:
     body = [[" ".join(printable(cell).split()) for cell in row] for row in rows]
     lines = [list(header), *body[:_MOST_ROWS]]

@@ -6,33 +6,36 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...kernels.settings import Regime
-from ...models.errors import InputError
-from ..stores.influence import influence
+from ...models.errors import InputError, in_callers_words
+from ..stores.end_figures import figure_names
 from ..stores.labels import is_partial, with_labels
 from ..stores.outcomes import (
     grid_dimensions,
     lacking,
     model_of,
     sampled_dimensions,
-    thinned,
     varied_names,
 )
-from ..stores.quantities import quantity
 from ..stores.series import has_series, series_of, stored_quantities, without_series
+from ..stores.stopping import Stop, stop_of
 from . import maps, profiles
 from .axes import in_order
 from .bands import plot_bands
-from .style import paper_style, words
-
-_MOST_DOTS, _MOST_ROWS_NAMED = 50_000, 50
+from .figure_plots import MOST_ROWS_NAMED, plot_end_figures, plot_variable
+from .style import paper_style
 
 
 @paper_style
 def plot_results(
     results: xr.Dataset, *, variable: str | None, thresholds: bool, by: str | None, ax: Any
 ) -> Figure:
-    if not (thresholds or by) and (quantities := _series_to_draw(results, variable)):
-        return _noting_gaps(plot_bands(model_of(results), quantities, ax), results, ax)
+    stop = stop_of(results)
+    has_end_figures = bool(stop and figure_names(results))
+    wanted = "series" if stop and variable is None and not has_end_figures else variable
+    if not (thresholds or by) and (quantities := series_to_draw(results, wanted)):
+        # A series may go on past `until`, and a title must not then deny it.
+        title = stop.headline if stop and stop.time and results["time"].max() <= stop.time else ""
+        return _noting_gaps(plot_bands(model_of(results), quantities, ax), results, ax, title)
     if variable in ("basin", "attractor") and variable not in model_of(results).entries:
         variable, by = None, variable
     shown, is_state = drawable(results), model_of(results).is_state(str(variable))
@@ -43,22 +46,35 @@ def plot_results(
         )
     if thresholds and (len(grid) < 2 or variable):
         raise InputError("thresholds are drawn over a map of basins, which needs two grid dimensions")
+    if stop and has_end_figures and not (variable or by or thresholds):
+        figure = plot_end_figures(shown, stop, ax)
+        return _noting_gaps(figure, shown, ax, _what_is_drawn(stop))
     if variable is None:
         figure = plot_labelled(drawable(with_labels(results, by)), ax, thresholds=thresholds)
-    elif is_state and len(grid) == 1 and not sampled and not lacking(results, "basin", "state"):
+    elif is_state and not stop and len(grid) == 1 and not sampled and not lacking(results, "basin", "state"):
         figure = profiles.bifurcation_diagram(drawable(with_labels(results, by)), ax, variable)
     else:
-        figure = _plot_variable(_in_order_and_squeezed(results), str(variable), ax)
+        figure = plot_variable(_in_order_and_squeezed(results), str(variable), ax, stop)
     return _noting_gaps(figure, shown, ax)
 
 
-def _noting_gaps(figure: Figure, results: xr.Dataset, ax: Any) -> Figure:
-    if ax is None and is_partial(results):
-        figure.suptitle("partial: some runs are still pending")
+def _what_is_drawn(stop: Stop) -> str:
+    if not stop.proved:
+        return stop.headline
+    how = in_callers_words(command="--by basin", python='by="basin"')
+    return f"{stop.headline}\n{how} draws the fates of the {stop.proved:,} that were proved by then"
+
+
+def _noting_gaps(figure: Figure, results: xr.Dataset, ax: Any, title: str = "") -> Figure:
+    lines = [title] * bool(title) + ["partial: some runs are still pending"] * (
+        ax is None and is_partial(results)
+    )
+    if ax is None and lines:
+        figure.suptitle("\n".join(lines))
     return figure
 
 
-def _series_to_draw(results: xr.Dataset, variable: str | None) -> dict[str, xr.DataArray]:
+def series_to_draw(results: xr.Dataset, variable: str | None) -> dict[str, xr.DataArray]:
     """Those that are asked for. Where nothing is, all of them, unless the runs make a map."""
     if not (has_series(results) and "time" in results["series"].dims):
         return {}
@@ -79,7 +95,7 @@ def plot_labelled(results: xr.Dataset, ax: Any = None, *, thresholds: bool = Fal
         return maps.basin_map(results, ax, thresholds=thresholds)
     if grid:
         return (profiles.fractions_along_grid if sampled else profiles.bifurcation_diagram)(results, ax)
-    if len(sampled) == 1 and results["regime"].size <= _MOST_ROWS_NAMED:
+    if len(sampled) == 1 and results["regime"].size <= MOST_ROWS_NAMED:
         return profiles.row_chart(results, ax)
     return profiles.fractions_along_sample(results, ax)
 
@@ -91,34 +107,3 @@ def drawable(results: xr.Dataset) -> xr.Dataset:
 def _in_order_and_squeezed(results: xr.Dataset) -> xr.Dataset:
     results = in_order(results)
     return results.squeeze([name for name in results["regime"].dims if results.sizes[name] == 1])
-
-
-def _plot_variable(results: xr.Dataset, variable: str, ax: Any) -> Figure:
-    grid, sampled = grid_dimensions(results), sampled_dimensions(results)
-    if not grid:
-        names = (influence(results)["name"].values.tolist() if "basin" in results else varied_names(results))[
-            :2
-        ]
-        results = results.isel({name: slice(int(_MOST_DOTS ** (1 / len(sampled)))) for name in sampled})
-        values, label = _labelled_values(results, variable)
-        if len(names) == 2:
-            return profiles.scatter_map(results, values, label, names[0], names[1], ax)
-        return profiles.line_plot(results, values, label, names[0], ax)
-    results = maps.fit_for_drawing(results) if len(grid) > 1 else thinned(results, {grid[0]: _MOST_DOTS})
-    values, label = _labelled_values(results, variable)
-    if sampled:
-        values, label = values.mean(sampled).rename(None), f"{label}, mean over the sample"
-    return (
-        maps.heat_map(results, values, label, ax)
-        if len(grid) > 1
-        else profiles.line_plot(
-            results, values, label, grid[0], ax, level=1.0 if variable == "reproduction_number" else None
-        )
-    )
-
-
-def _labelled_values(results: xr.Dataset, variable: str) -> tuple[xr.DataArray, str]:
-    values, label = quantity(results, variable)
-    if {*values.dims} - {*results["regime"].dims}:
-        raise InputError(f"{variable} is drawn along time, where neither thresholds nor by applies")
-    return values, words(label)

@@ -5,6 +5,7 @@ impurity, sum of p(1 - p), that knowing this one value removes. It is estimated 
 """
 
 import math
+import warnings
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from ...models.errors import InputError
 from .labels import labelled
 from .outcomes import Labelling, computed, elementwise, histogram, is_present, varied_names
+from .stopping import stop_of
 
 _VALUES_FOR_EDGES = 1 << 17
 
@@ -41,6 +43,12 @@ def binned(results: xr.Dataset, name: str, bins: int) -> tuple[xr.DataArray, NDA
 
 
 def influence(results: xr.Dataset, bins: int | None = None, labels: Labelling | None = None) -> xr.Dataset:
+    if labels is None and (stop := stop_of(results)):
+        warnings.warn(
+            f"{stop.headline}, and {stop.stopped - stop.proved:,} have no proved fate, which counts here "
+            "as one outcome. To rank the names by a stored figure, use `sensitivity`",
+            stacklevel=3,
+        )
     names, labels = varied_names(results), labels or labelled(results, "basin")
     if not names:
         raise InputError("nothing varies in these results")

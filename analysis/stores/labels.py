@@ -7,7 +7,8 @@ import xarray as xr
 from ...kernels.settings import Regime
 from ...models.errors import InputError, quoted
 from .attractors import numbering
-from .outcomes import ABSENT, Labelling, is_present, model_of, outcome_codes, outcomes_of
+from .outcomes import ABSENT, NO_ANSWER, Labelling, is_present, model_of, outcome_codes, outcomes_of
+from .stopping import stop_of
 
 _CODES = "__codes"
 """No name of a user's begins so."""
@@ -26,6 +27,9 @@ def with_labels(results: xr.Dataset, by: str | None) -> xr.Dataset:
     """They then go through any selection, and `labels_of` reads them back."""
     labels = labelled(results, by)
     *outcomes, pending = labels.outcomes
+    if stop := stop_of(results):
+        unresolved = labels.answers + NO_ANSWER.index(Regime.unresolved)
+        outcomes[unresolved] = replace(outcomes[unresolved], legend=f"unresolved: {stop.meaning}")
     if ABSENT in results:
         pending = replace(pending, legend="masked, or not yet computed" if is_partial(results) else "masked")
     return results.assign({_CODES: labels.codes.assign_attrs(outcomes=[*outcomes, pending])})

@@ -12,9 +12,12 @@ from ...models.basins import joined_name, meaning
 from ...models.errors import in_callers_words
 from ...pipeline.storage import notes
 from .attractors.numbering import hidden_attractors
+from .end_figures import figure_ranges
 from .outcomes import computed, histogram, is_present, model_of, outcome_codes
 from .refined import is_refined, refinement_summary
 from .reruns import why_no_reproduction_number
+from .series import has_series, stored_quantities
+from .stopping import Stop, stop_of
 
 
 def summarise(results: xr.Dataset) -> dict[str, Any]:
@@ -43,20 +46,25 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
         elif basin.listed or count:
             rows.append(row(basin.name, count, basin.description))
     refinement, remarks = refinement_summary(results, runs) if is_refined(results) else ({}, [])
+    stop, meanings = stop_of(results), {regime: regime.meaning for regime in Regime}
+    if stop:
+        meanings[Regime.unresolved] = stop.meaning
     return {
         "model": model.name,
         "runs": runs,
         "complete": not regimes[Regime.pending],
+        **({"until": until_summary(results, stop)} if stop else {}),
         "basins": rows,
-        "regimes": [row(regime.name, regimes[regime], regime.meaning) for regime in Regime],
+        "regimes": [row(regime.name, regimes[regime], meanings[regime]) for regime in Regime],
         "reasons": [
             row(reason.name, counts[reason], reason.meaning) | {"remedy": reason.remedy}
             for reason in Reason
             if reason and counts[reason] and not scope
         ],
         **({"refinement": refinement} if refinement else {}),
-        "notes": remarks
-        + _advice(counts, scope, unresolved, int(touched_zero))
+        "notes": (stop.explanation if stop else [])
+        + remarks
+        + _advice(counts, scope, unresolved, int(touched_zero), explained=Reason.until if stop else None)
         + why_no_reproduction_number(results)
         + [
             f"The basin {model.basins[code].name} holds {count} attractors at the same parameters, and "
@@ -64,6 +72,17 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
             + in_callers_words(command="--by attractor.", python='by="attractor".')
             for code, count in hidden_attractors(results).items()
         ],
+    }
+
+
+def until_summary(results: xr.Dataset, stop: Stop) -> dict[str, Any]:
+    """The series are only named, since they may be a thousand times the rest of the store."""
+    return {
+        "time": stop.time,
+        "stopped": stop.stopped,
+        "headline": stop.headline,
+        "figures": figure_ranges(results, stop),
+        "series": list(stored_quantities(results, model_of(results))) if has_series(results) else [],
     }
 
 
@@ -78,11 +97,13 @@ def _reasons(results: xr.Dataset, unresolved: int) -> tuple[list[int], str]:
     return counts, "In the whole store, " if sum(counts) > unresolved else ""
 
 
-def _advice(counts: list[int], scope: str, unresolved: int, touched_zero: int) -> list[str]:
+def _advice(
+    counts: list[int], scope: str, unresolved: int, touched_zero: int, *, explained: Reason | None
+) -> list[str]:
     notes = [
         f"{scope}{counts[reason]:,} unresolved: {reason.meaning}. To settle them, {reason.remedy}."
         for reason in Reason
-        if reason and counts[reason] and unresolved
+        if reason and counts[reason] and unresolved and reason != explained
     ]
     if (unexplained := unresolved - sum(counts[1:])) > 0:
         notes.append(

@@ -13,13 +13,14 @@ from .outcomes import Outcome, computed, histogram, model_of, thinned, value_of,
 _RUNS_SEARCHED = 100_000
 
 
-def typical_runs(results: xr.Dataset, most: int) -> Iterator[tuple[Outcome, Regime, dict[str, float]]]:
+def typical_runs(
+    results: xr.Dataset, most: int, *, unresolved: bool = False
+) -> Iterator[tuple[Outcome, Regime, dict[str, float]]]:
     """For the commonest pairs of outcome and regime, the values of the run nearest the middle of them."""
     model, sizes, labels = model_of(results), results["regime"].sizes, labels_of(results)
     (totals,) = computed(histogram(kinds(results), len(labels.outcomes) * len(Regime)))
-    commonest = [
-        kind for kind in np.argsort(-totals) if totals[kind] and kind // len(Regime) < labels.answers
-    ]
+    wanted = [regime for regime in Regime if regime.has_basin] + [Regime.unresolved] * unresolved
+    commonest = [kind for kind in np.argsort(-totals) if totals[kind] and kind % len(Regime) in wanted]
     along = int(_RUNS_SEARCHED ** (1 / max(len(sizes), 1)))
     head = results.isel(sample=slice(along), missing_dims="ignore")
     some = only_labels(thinned(head, {str(name): along for name in sizes})).compute()
