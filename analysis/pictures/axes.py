@@ -9,6 +9,8 @@ from ..stores.outcomes import grid_dimensions, settings_of
 from .style import words
 
 _NAMES = "__names"
+_CONSTANT = 1e-6
+"""Values that differ by a smaller share differ by the solver's error."""
 
 
 def shown_value(coordinate: xr.DataArray) -> str:
@@ -25,6 +27,13 @@ def scale_axis(axes: Any, which: str, results: xr.Dataset, name: str) -> None:
     if _NAMES in results[name].attrs:
         names = [words(shown_value(place), 16) for place in results[name]]
         axes.set(**{f"{which}ticks": results[name].values, f"{which}ticklabels": names})
+
+
+def widen_if_constant(axis: Any) -> None:
+    """Matplotlib would fill the panel with the scatter of a constant's last digits."""
+    low, high = axis.get_data_interval()
+    if 0 < high - low < _CONSTANT * abs(high):
+        axis.axes.set(**{f"{axis.axis_name}lim": (low - 0.05 * abs(low), high + 0.05 * abs(high))})
 
 
 def plane_first(results: xr.Dataset) -> list[str]:

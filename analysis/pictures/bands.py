@@ -17,6 +17,7 @@ from .style import (
     Canvas,
     axis_label,
     given_axes,
+    grid_size,
     ink,
     line_key,
     panel_columns,
@@ -41,7 +42,7 @@ def plot_bands(model: Model, quantities: Mapping[str, xr.DataArray], ax: Any) ->
     like = quantities[names[0]].isel(time=0, drop=True)
     times, columns = quantities[names[0]]["time"].values, panel_columns(len(names))
     rows = math.ceil(len(names) / columns)
-    size = (2.8 * columns + 1.9, 2.1 * rows + 0.4) if len(names) > 1 else (7.0, 3.4)
+    size = grid_size(rows, columns) if len(names) > 1 else (7.0, 3.4)
     canvas = Canvas(ax, size, rows, columns, count=len(names), sharex=True)
     picks = _some_runs(like, _MOST_VALUES // len(times))
     groups, used, lacking = _groups(model, like.isel(picks)), 0, 0
@@ -57,22 +58,25 @@ def plot_bands(model: Model, quantities: Mapping[str, xr.DataArray], ax: Any) ->
             _draw(axes, times, values.isel(place).values.reshape(-1, len(times)), colours[label])
         axes.set(ylabel=_label(model, name), xscale="log" if _is_log(times) else "linear")
         axes.margins(x=0)
-    for axes in canvas.panels[-columns:]:
-        axes.set_xlabel("time")
+    canvas.name_axis("x", "time")
 
     keys: list[Any] = [line_key(words(label, 24), colour) for label, colour in colours.items() if label]
     if like.size > len(groups):
         colour = "0.2" if keys else colours[""]
         keys += [line_key("median", colour), *_band_keys(colour)]
         count = f"{used:,} run{'s' * (used != 1)}" + f" of {like.size:,}" * (used < like.size)
-        keys.append(Patch(color="none", label=count + f",\n{lacking:,} with gaps" * bool(lacking)))
-    canvas.legend(keys)
+        count += f",\n{lacking:,} with gaps" * bool(lacking)
+        if canvas.is_own:
+            keys.append(Patch(color="none", label=count))
+        else:  # The user's legend may serve other runs too.
+            canvas.panels[-1].set_title(count, loc="right", size="small")
+    canvas.legend(keys, below=len(names) > 1)
     return canvas.figure
 
 
 def _label(model: Model, name: str) -> str:
     is_total = name in model.shapes and not model.is_state(name)
-    return "total " * is_total + axis_label(model, name, 30, start=False)
+    return "total " * is_total + axis_label(model, name, start=False)
 
 
 def _is_log(times: Floats) -> bool:

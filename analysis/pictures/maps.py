@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
@@ -18,13 +17,16 @@ from ..stores.outcomes import grid_dimensions, model_of, sampled_dimensions, thi
 from ..stores.refined import interpolated
 from ..stores.reruns import check_fixed_values
 from .axes import cell_edges, is_log, plane_first, scale_axis, shown_value
-from .periods import Scale, draw_periods, period_scale, with_textures
+from .periods import draw_periods, with_textures
+from .shades import shades_for
 from .style import (
     Canvas,
     axis_label,
     colour_keys,
     colours,
     draw_codes,
+    grid_size,
+    hatch_inks,
     hatch_key,
     panel_columns,
     words,
@@ -32,7 +34,6 @@ from .style import (
 
 _MOST_PIXELS, _MOST_FACETS = 1500, (9, 4)
 _SEVERAL = "...."
-_SIGN_MATTERS, _NEARLY_ZERO = ("exponent", "invasion"), 1e-3
 _R0, _SAME_NUMBER = "R0 = 1", 1e-4
 _LINE_STYLES: dict[str, Any] = {"transcritical": "-", "hopf": "--", "fold": "-.", "other": ":"}
 _CURVE_NAMES = {
@@ -63,22 +64,18 @@ def _panels(
     places = list(np.ndindex(*(results.sizes[name] for name in further)))
     columns = results.sizes[further[1]] if len(further) == 2 else panel_columns(len(places))
     rows = math.ceil(len(places) / columns)
-    size = (2.1 * columns + 2.6, 2.0 * rows + 0.6) if further else (7.0, 4.4)
+    size = grid_size(rows, columns) if further else (7.0, 4.4)
     canvas = Canvas(ax, size, rows, columns, count=len(places), sharex=True, sharey=True)
-    labels = axis_label(model, x), axis_label(model, y, 30 if further and rows == 1 else 60)
-    if further and canvas.is_own:
-        canvas.figure.supxlabel(labels[0], fontsize=9)
-        canvas.figure.supylabel(labels[1], fontsize=9)
-    else:
-        for axes in canvas.panels:
-            axes.set(xlabel=labels[0], ylabel=labels[1])
+    canvas.name_axis("x", axis_label(model, x))
+    canvas.name_axis("y", axis_label(model, y))
 
     def each() -> Iterator[tuple[Any, xr.Dataset]]:
         for axes, place in zip(canvas.panels, places, strict=True):
             panel = layers.isel(dict(zip(further, place, strict=True))).transpose(y, x)
             scale_axis(axes, "x", results, x)
             scale_axis(axes, "y", results, y)
-            axes.set_title(words(", ".join(f"{name} = {shown_value(panel[name])}" for name in further)))
+            if further:
+                axes.set_title(words(", ".join(f"{name} = {shown_value(panel[name])}" for name in further)))
             axes.spines[:].set_visible(True)
             yield axes, panel
 
@@ -109,61 +106,41 @@ def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
             layers.compute(), contours=not all(map(model_of(results).is_state, (x, y)))
         )
     layers = layers.assign(_reproduction(results))
-    palette = colours(labels, np.unique(layers["code"]))
     edges = cell_edges(results, x), cell_edges(results, y)
     canvas, panels = _panels(results, layers, ax)
+    palette = canvas.agreed(labels.outcomes, colours(labels, np.unique(layers["code"])))
     more: dict[str, Any] = {}
     for axes, panel in panels:
         draw_codes(axes, edges, panel["code"], palette)
         for name, (hatch, label) in textures.items():
             if panel[name].any():
-                _hatch(axes, edges, panel[name].values, hatch)
+                for colour, cells in hatch_inks(panel["code"], palette).items():
+                    _hatch(axes, edges, panel[name].values & cells, hatch, colour)
                 more[label] = hatch_key(hatch, label)
         more |= draw_periods(axes, panel, x, y) | _draw_invasion_threshold(axes, panel, x, y)
         if thresholds:
             more |= _draw_thresholds(
                 axes, results.sel({n: panel[n] for n in grid_dimensions(results) if n not in (x, y)})
             )
-    canvas.legend([*colour_keys(labels.outcomes, palette), *more.values()])
+    canvas.legend([*colour_keys(labels.outcomes, palette), *more.values()], below=len(canvas.panels) > 1)
     return canvas.figure
 
 
 def heat_map(results: xr.Dataset, values: xr.DataArray, label: str, ax: Any) -> Figure:
     """`values` must come from `fit_for_drawing(results)`."""
     layers = interpolated(results, values).to_dataset(name="value").compute().assign(_reproduction(results))
-    finite = layers["value"].values[np.isfinite(layers["value"].values)]
-    scale = (
-        period_scale(finite)
-        if values.name == "period" and len(finite)
-        else Scale(Normalize(*(finite.min(), finite.max()) if len(finite) else (0, 1)))
-    )
-    shades = "viridis"
-    if values.name in _SIGN_MATTERS and len(finite):
-        # Each side has its own scale, since chaos's exponents are far smaller than those of decay.
-        reach = np.abs(finite).max() or 1.0
-        low, high = (
-            end if abs(end) > _NEARLY_ZERO * reach else reach
-            for end in (min(finite.min(), 0), max(finite.max(), 0))
-        )
-        scale, shades = Scale(TwoSlopeNorm(0.0, -abs(low), high)), "RdBu_r"
+    shades = shades_for(layers["value"].rename(values.name))
     canvas, panels = _panels(results, layers, ax)
     plane, keys = plane_first(results)[:2], dict[str, Any]()
     edges = [cell_edges(results, name) for name in plane]
     for axes, panel in panels:
-        axes.set_facecolor("0.92" if shades == "viridis" else "0.6")
-        mesh = axes.pcolormesh(*edges, panel["value"], cmap=shades, norm=scale.norm, rasterized=True)
+        axes.set_facecolor("0.6" if shades.is_signed else "0.92")
+        mesh = axes.pcolormesh(*edges, panel["value"], rasterized=True, **shades.of_cells())
         keys |= _draw_invasion_threshold(axes, panel, *plane)
     none = "none or infinite" if np.isinf(layers["value"]).any() else "none"
-    bar = canvas.figure.colorbar(
-        mesh, ax=canvas.panels, label=label + f" (grey: {none})" * (len(finite) < values.size)
-    )
-    if scale.ticks:
-        bar.minorticks_off()
-        bar.set_ticks(list(scale.ticks), labels=list(scale.ticks.values()))
-    if keys and canvas.is_own:
-        canvas.figure.legend(handles=list(keys.values()), loc="outside upper right")
-    elif keys:
-        canvas.panels[-1].legend(handles=list(keys.values()), loc="lower right", bbox_to_anchor=(1, 1))
+    has_gaps = not np.isfinite(layers["value"]).all()
+    shades.add_bar(canvas, mesh, label + f" (grey: {none})" * has_gaps)
+    canvas.legend(keys.values(), below=True)
     return canvas.figure
 
 
@@ -187,11 +164,13 @@ def _draw_invasion_threshold(axes: Any, panel: xr.Dataset, x: str, y: str) -> di
     return {_R0: Line2D([], [], color="black", linewidth=1.2, label="$R_0$ = 1")}
 
 
-def _hatch(axes: Any, edges: tuple[Any, Any], chosen: Any, hatch: str) -> None:
+def _hatch(axes: Any, edges: tuple[Any, Any], chosen: Any, hatch: str, colour: str) -> None:
     """Doubling each cell's edges makes the contour follow the cells exactly."""
+    if not chosen.any():
+        return
     xs, ys = (np.repeat(edge, 2)[1:-1] for edge in edges)
     cells = np.repeat(np.repeat(chosen, 2, axis=0), 2, axis=1).astype(np.float32)
-    axes.contourf(xs, ys, cells, [0.5, 1.5], colors="none", hatches=[hatch])
+    axes.contourf(xs, ys, cells, [0.5, 1.5], colors="none", hatches=[hatch]).set(edgecolor=colour, linewidth=0)
 
 
 def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:

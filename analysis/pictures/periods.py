@@ -1,6 +1,5 @@
 """Showing cycles' periods on a map: a few distinct ones as classes, and a range of them by contours."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,15 +15,11 @@ from .style import HATCHES, line_key
 _SAME, _NEARLY_ALL = 0.005, 0.97
 """Periods fall into classes if a few values, to the first share, take the second share of the cycles."""
 _CLASS_HATCHES = ("//", "\\\\\\\\", "oo", "++", "**")
-_WIDE, _CELLS_IN_A_CLASS, _LABELS_APART = 8.0, 8, 0.07
+_WIDE, _CELLS_IN_A_CLASS = 8.0, 8
+_LABEL_ROOM = 1.5
+"""A contour's label is given so many times its size, since the layout may yet shrink the panel."""
 _SMOOTH = 1.5
 """Between neighbouring cells, a larger ratio is a jump, across which no contour is drawn."""
-
-
-@dataclass(frozen=True)
-class Scale:
-    norm: Normalize
-    ticks: dict[float, str] = field(default_factory=dict)
 
 
 def _classes(periods: Floats, most: int) -> list[float]:
@@ -46,19 +41,20 @@ def _levels(low: float, high: float) -> list[float]:
     return [float(level) for level in locator.tick_values(low, high) if low < level < high]
 
 
-def period_scale(periods: Floats) -> Scale:
+def period_scale(periods: Floats) -> tuple[Normalize, dict[float, str]]:
+    """With the ticks of its colour bar, unless they are the usual ones."""
     if len(classes := _classes(periods, 8)) > 1:
         inner = np.sqrt(np.multiply(classes[1:], classes[:-1]))
         edges = np.array([classes[0] ** 2 / inner[0], *inner, classes[-1] ** 2 / inner[-1]])
         names = [f"{period:.4g}" for period in classes]
         names[-1] += " or more" * bool(periods.max() > (1 + _SAME) * classes[-1])
-        return Scale(
+        return (
             BoundaryNorm(edges, 256), dict(zip(((edges[1:] + edges[:-1]) / 2).tolist(), names, strict=True))
         )
     low, high = _usual_range(periods)
     if high < _WIDE * low:
-        return Scale(Normalize(low, high))
-    return Scale(LogNorm(low, high), {level: f"{level:g}" for level in _levels(low, high)})
+        return Normalize(low, high), {}
+    return LogNorm(low, high), {level: f"{level:g}" for level in _levels(low, high)}
 
 
 def with_textures(layers: xr.Dataset, *, contours: bool) -> tuple[xr.Dataset, dict[str, tuple[str, str]]]:
@@ -93,16 +89,25 @@ def draw_periods(axes: Any, panel: xr.Dataset, x: str, y: str) -> dict[str, Any]
         return {}
     lines = axes.contour(panel[x], panel[y], periods, levels, colors="white", linewidths=1.1)
     lines.set_path_effects([withStroke(linewidth=2.2, foreground="0.25")])
-    corners, placed = np.array([[panel[name][0], panel[name][-1]] for name in (x, y)]), list[Floats]()
-    for level, pieces in zip(levels, lines.allsegs, strict=True):
-        longest = max(pieces, key=len, default=())
-        if len(longest):
-            place = longest[len(longest) // 2]
-            if all(
-                np.abs((place - other) / np.ptp(corners, axis=1)).max() > _LABELS_APART for other in placed
-            ):
-                box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-                axes.text(*place, f"{level:g}", fontsize=8, ha="center", va="center", bbox=box, clip_on=True)
-                placed.append(place)
+    _label_contours(axes, levels, lines.allsegs)
     key = line_key("period of the cycle", "white", linewidth=1.1, path_effects=lines.get_path_effects())
     return {"period": key}
+
+
+def _label_contours(axes: Any, levels: list[float], contours: list[list[Floats]]) -> None:
+    """Each label goes near the middle of its contour, where it meets neither the frame nor another label."""
+    placed, frame = list[tuple[Floats, Floats]](), axes.bbox
+    axes.autoscale_view()
+    for level, pieces in zip(levels, contours, strict=True):
+        points = max(pieces, key=len, default=np.empty((0, 2)))
+        label, pixels = f"{level:g}", axes.transData.transform(points)
+        size = 0.9 * axes.xaxis.label.get_size()
+        half = _LABEL_ROOM * size * axes.figure.dpi / 72 * np.array([0.32 * len(label) + 0.1, 0.6])
+        is_free = ((frame.min + half < pixels) & (pixels < frame.max - half)).all(axis=1)
+        for centre, other in placed:
+            is_free &= (np.abs(pixels - centre) > half + other).any(axis=1)
+        if is_free.any():
+            k = min(np.flatnonzero(is_free), key=lambda k: abs(k - len(points) / 2))
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            axes.text(*points[k], label, size=size, ha="center", va="center", bbox=box, clip_on=True, zorder=5)
+            placed.append((pixels[k], half))

@@ -53,8 +53,9 @@ def _swept(whole: Question, plane: PhasePlane, count: int) -> tuple[list[Floats]
 
 
 def _shade(
-    axes: Any, whole: Question, plane: PhasePlane
+    canvas: Canvas, whole: Question, plane: PhasePlane
 ) -> tuple[list[Any], xr.Dataset, Labelling, np.ndarray, list[Floats]]:
+    (axes,) = canvas.panels
     affordable = _STEPS_FOR_SHADING / float(_swept(whole, plane, _FEWEST_CELLS)[2]["steps"].mean() + 1)
     count = int(np.clip(np.sqrt(affordable), _FEWEST_CELLS, _MOST_CELLS)) * (
         1 if len(plane.names) == 2 else 4
@@ -62,7 +63,7 @@ def _shade(
     edges, feasible, results = _swept(whole, plane, count)
     labels, codes = labelling(results), np.full(feasible.shape, np.nan)
     codes[feasible] = labels.codes.values
-    palette = colours(labels, np.unique(labels.codes))
+    palette = canvas.agreed(labels.outcomes, colours(labels, np.unique(labels.codes)))
     palette = {
         code: to_hex(tuple(1 - _TINT * (1 - np.array(to_rgb(colour))))) for code, colour in palette.items()
     }
@@ -131,8 +132,9 @@ def _draw_attractors(axes: Any, plane: PhasePlane, results: xr.Dataset, labels: 
     return list(keys.values())
 
 
-def _draw_plane(axes: Any, whole: Question, plane: PhasePlane) -> list[Any]:
-    keys, results, labels, codes, edges = _shade(axes, whole, plane)
+def _draw_plane(canvas: Canvas, whole: Question, plane: PhasePlane) -> list[Any]:
+    (axes,) = canvas.panels
+    keys, results, labels, codes, edges = _shade(canvas, whole, plane)
     fine, states = plane.cells(_NULLCLINE_CELLS)
     rates, middles = plane.rates(states), [(edge[1:] + edge[:-1]) / 2 for edge in fine]
     if plane.dimensions == 2:
@@ -140,7 +142,7 @@ def _draw_plane(axes: Any, whole: Question, plane: PhasePlane) -> list[Any]:
             *middles,
             *np.ma.masked_invalid(rates).transpose(2, 0, 1),
             density=0.8,
-            color="0.55",
+            color="0.4",
             linewidth=0.5,
             arrowsize=0.7,
             zorder=2,
@@ -173,13 +175,14 @@ def _draw_plane(axes: Any, whole: Question, plane: PhasePlane) -> list[Any]:
     return keys + _draw_attractors(axes, plane, results, labels)
 
 
-def _draw_line(axes: Any, whole: Question, plane: PhasePlane) -> list[Any]:
+def _draw_line(canvas: Canvas, whole: Question, plane: PhasePlane) -> list[Any]:
+    (axes,) = canvas.panels
     states = plane.cells(_NULLCLINE_CELLS)[1]
     rates = plane.rates(states)[:, 0]
     axes.plot(states[:, plane.places[0]], rates, color="black", linewidth=1.5)
     axes.axhline(0, color="0.3", linewidth=0.6)
     axes.set(ylim=axes.get_ylim(), ylabel=words(f"rate of change of {plane.names[0]}"))
-    return _shade(axes, whole, plane)[0]
+    return _shade(canvas, whole, plane)[0]
 
 
 @paper_style
@@ -188,7 +191,7 @@ def plot_portrait(
 ) -> Figure:
     canvas, plane = Canvas(ax, (7.2, 4.4)), PhasePlane(whole, states, ranges)
     (axes,) = canvas.panels
-    keys = (_draw_plane if len(plane.names) == 2 else _draw_line)(axes, whole, plane)
+    keys = (_draw_plane if len(plane.names) == 2 else _draw_line)(canvas, whole, plane)
     axes.set(xlim=(plane.low[0], plane.high[0]), xlabel=axis_label(plane.model, plane.names[0], start=False))
     axes.spines[:].set_visible(True)
     canvas.legend(keys + _draw_equilibria(axes, plane))

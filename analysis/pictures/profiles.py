@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
@@ -18,7 +16,8 @@ from ..stores.influence import influence
 from ..stores.labels import labels_of
 from ..stores.outcomes import grid_dimensions, lacking, model_of, thinned, total, varied_names
 from ..stores.reruns import MOVING, with_ranges
-from .axes import cell_edges, is_log, scale_axis
+from .axes import cell_edges, is_log, scale_axis, widen_if_constant
+from .shades import shades_for, sign_matters
 from .style import (
     HATCHES,
     LINE_COLOURS,
@@ -28,6 +27,8 @@ from .style import (
     colours,
     draw_codes,
     given_axes,
+    grid_size,
+    hatch_inks,
     hatch_key,
     ink,
     panel_columns,
@@ -46,30 +47,26 @@ def bifurcation_diagram(results: xr.Dataset, ax: Any, state: str | None = None) 
     states = shown_states(results["variable"].values.tolist(), state, ax) if "state" in results else {}
     labels, regime, along = labels_of(results), results["regime"].values, results[name].values
     codes, edges, moving = labels.codes.values, cell_edges(results, name), np.isin(regime, MOVING)
-    palette = colours(labels, np.unique(codes))
     canvas = Canvas(
         ax, (7.0, 1.4 + max(1.1 * len(states), 1.8 * bool(states))), max(len(states), 1), sharex=True
     )
+    palette = canvas.agreed(labels.outcomes, colours(labels, np.unique(codes)))
     strip = canvas.panels[0]
     if states:
         strip = strip.inset_axes([0, 1.04, 1, 0.08 if len(states) == 1 else 0.2], sharex=strip)
         strip.tick_params(bottom=False, labelbottom=False, which="both")
     draw_codes(strip, (edges, [0, 1]), codes[None], palette)
     strip.set(yticks=[])
-    scale_axis(canvas.panels[0], "x", results, name)
+    for axes in canvas.panels:
+        scale_axis(axes, "x", results, name)
+        axes.set_xlim(edges[0], edges[-1])
     strip.spines[:].set_visible(True)
     more: list[Any] = []
     for kind, hatch in HATCHES.items():
         if (regime == kind).any():
-            strip.stairs(
-                regime == kind,
-                edges,
-                hatch=hatch,
-                fill=True,
-                facecolor="none",
-                edgecolor="black",
-                linewidth=0,
-            )
+            for colour, cells in hatch_inks(codes, palette).items():
+                style = {"hatch": hatch, "facecolor": "none", "edgecolor": colour, "linewidth": 0}
+                strip.stairs((regime == kind) & cells, edges, fill=True, **style)
             more.append(hatch_key(hatch, kind.name))
     ranged = _with_some_ranges(results, name, moving) if states else results
     dots = {
@@ -87,10 +84,11 @@ def bifurcation_diagram(results: xr.Dataset, ax: Any, state: str | None = None) 
                 low, high = (total(ranged[end], elements).where(motion) for end in ("low", "high"))
                 axes.fill_between(ranged[name], low, high, color=colour, alpha=0.3, linewidth=0)
                 axes.plot(ranged[name], low, ranged[name], high, color=ink(colour), **dots)
-        axes.set_ylabel(axis_label(model, x, 16 if len(states) > 1 else 40, start=False))
+        axes.set_ylabel(axis_label(model, x, start=False))
+        widen_if_constant(axes.yaxis)
     if moving.any() and states:
         more.append(Patch(color="0.8", label=range_label(model, states, "range on the attractor")))
-    canvas.panels[-1].set_xlabel(axis_label(model, name))
+    canvas.name_axis("x", axis_label(model, name))
     canvas.figure.align_ylabels(canvas.panels)
     canvas.legend([*colour_keys(labels.outcomes, palette), *more])
     return canvas.figure
@@ -127,9 +125,10 @@ def row_chart(results: xr.Dataset, ax: Any) -> Figure:
         shown_states(results["variable"].values.tolist(), None, None) if "state" in results else {},
     )
     states = dict(list(states.items())[:room])
-    palette, rows = colours(labels, np.unique(codes)), np.arange(len(codes))
-    size, widths = (4.6 + 1.2 * len(states), 1.3 + 0.25 * len(rows)), [1] + [5] * len(states)
+    rows, lines = np.arange(len(codes)), 1 + max(name.count("\n") for name in rows_named)
+    size, widths = (3.4 + 1.0 * len(states), 1.0 + (0.1 + 0.15 * lines) * len(rows)), [1] + [5] * len(states)
     canvas = Canvas(ax, size, 1, len(widths), sharey=True, width_ratios=widths)
+    palette = canvas.agreed(labels.outcomes, colours(labels, np.unique(codes)))
     strip, *panels = canvas.panels
     shades = np.array([palette[code] for code in codes])
     strip.barh(rows, 1, color=shades, edgecolor="0.3", linewidth=0.4)
@@ -154,10 +153,11 @@ def row_chart(results: xr.Dataset, ax: Any) -> Figure:
         )
         if "low" in here and "high" in here:
             axes.hlines(rows, here["low"], here["high"], inks)
-        axes.set_xlabel(axis_label(model, state, 16, start=False))
+        axes.set_xlabel(axis_label(model, state, start=False))
+        widen_if_constant(axes.xaxis)
         axes.set_ylim(strip.get_ylim())
         axes.grid(axis="y", color="0.9")
-    canvas.legend(colour_keys(labels.outcomes, palette))
+    canvas.legend(colour_keys(labels.outcomes, palette), below=True)
     return canvas.figure
 
 
@@ -169,7 +169,7 @@ def line_plot(
     axes.plot(
         results[name], values, "o", color=LINE_COLOURS[0], markersize=2.5, markeredgewidth=0, rasterized=True
     )
-    if level is not None:
+    if (level := 0.0 if sign_matters(values) else level) is not None:
         axes.axhline(level, color="black", linewidth=1, linestyle="--")
     axes.set(xlabel=axis_label(model_of(results), name), ylabel=label)
     scale_axis(axes, "x", results, name)
@@ -178,16 +178,13 @@ def line_plot(
 
 def scatter_map(results: xr.Dataset, values: xr.DataArray, label: str, x: str, y: str, ax: Any) -> Figure:
     canvas, model = Canvas(ax, (6.4, 4.4)), model_of(results)
-    figure, (axes,) = canvas.figure, canvas.panels
-    xs, ys, shades = (array.values.ravel() for array in xr.broadcast(results[x], results[y], values))
-    # Viridis ends in a yellow that is too pale for a dot on white.
-    darker = ListedColormap(colormaps["viridis"](np.linspace(0, 0.75, 256)))
-    figure.colorbar(
-        axes.scatter(xs, ys, 5, shades, cmap=darker, linewidths=0, rasterized=True), ax=axes, label=label
-    )
+    (axes,), shades = canvas.panels, shades_for(values := values.compute())
+    xs, ys, numbers = (array.values.ravel() for array in xr.broadcast(results[x], results[y], values))
+    dots = axes.scatter(xs, ys, 5, numbers, linewidths=0, rasterized=True, **shades.of_dots())
+    shades.add_bar(canvas, dots, label)
     axes.set(xlabel=axis_label(model, x), xscale="log" if is_log(results, x) else "linear")
     axes.set(ylabel=axis_label(model, y), yscale="log" if is_log(results, y) else "linear")
-    return figure
+    return canvas.figure
 
 
 def fractions_along_grid(results: xr.Dataset, ax: Any) -> Figure:
@@ -214,11 +211,11 @@ def _stacks(results: xr.Dataset, panels: list[tuple[str, Any, xr.DataArray, str]
     model, labels = model_of(results), labels_of(results)
     names = [outcome.name for outcome in labels.outcomes]
     codes = [names.index(name) for name in panels[0][2]["outcome"].values.tolist()]
-    palette = colours(labels, codes)
     columns = panel_columns(len(panels))
     rows = math.ceil(len(panels) / columns)
-    size = (2.1 * columns + 2.6, 2.0 * rows + 0.3) if len(panels) > 1 else (7.0, 3.4)
+    size = grid_size(rows, columns) if len(panels) > 1 else (7.0, 3.4)
     canvas = Canvas(ax, size, rows, columns, count=len(panels), sharey=True)
+    palette = canvas.agreed(labels.outcomes, colours(labels, codes))
     for axes, (name, along, shares, title) in zip(canvas.panels, panels, strict=True):
         axes.stackplot(
             along,
@@ -226,13 +223,12 @@ def _stacks(results: xr.Dataset, panels: list[tuple[str, Any, xr.DataArray, str]
             colors=[palette[code] for code in codes],
             linewidth=0,
         )
-        axes.set(
-            xlabel=axis_label(model, name, 28 if len(panels) > 1 else 60), ylim=(0, 1), title=words(title)
-        )
+        axes.set(xlabel=axis_label(model, name), ylim=(0, 1))
+        if title:
+            axes.set_title(words(title))
         scale_axis(axes, "x", results, name)
         axes.margins(x=0)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-        if not canvas.is_own or axes.get_subplotspec().is_first_col():
-            axes.set_ylabel("share of runs")
-    canvas.legend(colour_keys(labels.outcomes, palette))
+    canvas.name_axis("y", "share of runs")
+    canvas.legend(colour_keys(labels.outcomes, palette), below=len(panels) > 1)
     return canvas.figure

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ...models.errors import InputError
 from .style import LINE_COLOURS, Canvas, ink, paper_style, words
@@ -25,15 +26,15 @@ def plot_sensitivity(found: xr.Dataset, ax: Any) -> Figure:
         name=np.argsort(-strength, kind="stable")[: len(LINE_COLOURS) if others else _MOST_BARS]
     )
     canvas = _curves(found, indices, others[0], ax) if others else _bars(found, indices, ax)
-    canvas.panels[0].set_title(words(found.attrs.get("of", ""), 45))
+    canvas.panels[0].set_title(words(found.attrs.get("of", "")))
     return canvas.figure
 
 
 def _bars(found: xr.Dataset, indices: list[str], ax: Any) -> Canvas:
     places, height = np.arange(found.sizes["name"]), 0.75 / len(indices)
-    canvas = Canvas(ax, (3.5, 1.1 + (0.1 + 0.12 * len(indices)) * len(places)))
-    (axes,) = canvas.panels
-    for k, (index, colour) in enumerate(zip(indices, ("#56B4E9", "#E69F00"), strict=False)):
+    canvas = Canvas(ax, (3.4, 1.1 + (0.1 + 0.12 * len(indices)) * len(places)))
+    (axes,), colours = canvas.panels, dict(zip(indices, ("#56B4E9", "#E69F00"), strict=False))
+    for k, (index, colour) in enumerate(colours.items()):
         errors = [found[index] - found[f"{index}_lower"], found[f"{index}_upper"] - found[index]]
         axes.barh(
             places + (k - (len(indices) - 1) / 2) * height,
@@ -41,7 +42,6 @@ def _bars(found: xr.Dataset, indices: list[str], ax: Any) -> Canvas:
             height,
             xerr=np.abs(errors),
             color=colour,
-            label=INDICES[index],
             error_kw={"linewidth": 0.8, "capsize": 1.5, "capthick": 0.8},
         )
     axes.axvline(0, color="black", linewidth=0.6)
@@ -50,7 +50,7 @@ def _bars(found: xr.Dataset, indices: list[str], ax: Any) -> Canvas:
         axes.set(xlim=(-1, 1), xlabel=INDICES["prcc"])
     else:
         axes.set_xlabel("share of the variance")
-        axes.legend(loc="lower right")
+        canvas.legend((Patch(color=x, label=INDICES[index]) for index, x in colours.items()), below=True)
     return canvas
 
 
@@ -65,6 +65,6 @@ def _curves(found: xr.Dataset, indices: list[str], along: str, ax: Any) -> Canva
         axes.axhline(0, color="black", linewidth=0.6)
         axes.set_ylabel(INDICES[index])
         axes.margins(x=0)
-    canvas.panels[-1].set_xlabel(words(along))
-    canvas.legend(canvas.panels[0].get_legend_handles_labels()[0])
+    canvas.name_axis("x", words(along))
+    canvas.legend(canvas.panels[0].get_legend_handles_labels()[0][-found.sizes["name"] :])
     return canvas

@@ -1,10 +1,11 @@
 """What every picture shares: colours, words, legends, and saving."""
 
+import functools
 import io
-import textwrap
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
@@ -13,14 +14,18 @@ from matplotlib.colors import ListedColormap, to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 
 from ...kernels.settings import Regime
-from ...models.errors import InputError, printable, quoted, suggestion
+from ...models.errors import InputError, quoted, suggestion
 from ...models.model import Model
 from ...models.names import by_declared_name, declared_as
 from ..files import replacing
 from ..stores.outcomes import Labelling, Outcome
 from ..stores.quantities import title_of
+from .fonts import add_fallbacks
+from .lettering import words
+from .typesetting import Typesetter
 
 # Okabe and Ito's colours, then Paul Tol's muted ones: both hold up under colour blindness.
 _BASIN_COLOURS = (
@@ -33,34 +38,70 @@ _NO_ANSWER_COLOURS = ("#BBBBBB", "#777777", "#000000", "#FFFFFF")
 LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#3B3B3B")
 HATCHES = {Regime.cycle: "////", Regime.chaos: "xxxx", Regime.neutral: "----", Regime.heteroclinic: "||||"}
 _MOST_IN_A_LEGEND, _MOST_STATES = 20, 10
+_DARK = 0.18
+"""On a colour of less luminance, white lines stand out more than black ones."""
+_PAGE_WIDTH, _NARROWEST_WITH_LEGEND_BESIDE = 7.0, 5.5
+"""In inches."""
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": "medium",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "hatch.linewidth": 0.5,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 300,
+    "svg.fonttype": "none",
+}
+_UNFINISHED: ContextVar[list["Canvas"]] = ContextVar("unfinished")
+_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
 
-paper_style = matplotlib.rc_context(
-    {
-        "font.size": 9,
-        "axes.titlesize": 9,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "hatch.linewidth": 0.5,
-        "legend.frameon": False,
-        "pdf.fonttype": 42,
-        "svg.fonttype": "none",
-    }
-)
-"""A decorator for functions that draw."""
+
+def paper_style(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """A decorator for functions that draw. It keeps the user's own settings, and finishes each `Canvas`."""
+
+    @functools.wraps(draw)
+    def styled(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        if _UNFINISHED.get(None) is not None:
+            return draw(*arguments, **keywords)
+        settings, defaults = matplotlib.rcParams, matplotlib.rcParamsDefault
+        token = _UNFINISHED.set([])
+        try:
+            with matplotlib.rc_context({k: v for k, v in _STYLE.items() if settings[k] == defaults[k]}):
+                result = draw(*arguments, **keywords)
+                for canvas in _UNFINISHED.get():
+                    canvas.finish()
+                return result
+        finally:
+            _UNFINISHED.reset(token)
+
+    return styled
 
 
 class _Picture(Figure):
-    """It shows itself in a notebook, where a plain Figure does so only once pyplot has been used."""
+    """A figure of our own, which keeps its style when the user saves it, adds to it or resizes it."""
 
     @paper_style
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        add_fallbacks(self.findobj(Text))
+        super().savefig(*arguments, **keywords)
+
+    def set_size_inches(self, w: Any, h: Any = None, forward: bool = True) -> None:
+        keys, width = Typesetter.of(self).keys, self.get_figwidth()
+        is_beside, is_below = keys.is_at("right"), keys.is_at("lower")
+        super().set_size_inches(w, h, forward)
+        if (is_beside or is_below) and self.get_figwidth() != width:
+            keys.place(beside=is_beside and self.get_figwidth() >= _NARROWEST_WITH_LEGEND_BESIDE)
+
     def _repr_png_(self) -> bytes:
+        """A plain Figure shows itself in a notebook only once pyplot has been used."""
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=110)
         return picture.getvalue()
 
 
 class Canvas:
-    """The panels of a picture: a new figure's, or the user's own `ax`."""
+    """The panels of a picture: a new figure's, or the user's own `ax`. Use it under `paper_style`."""
 
     def __init__(
         self,
@@ -80,21 +121,54 @@ class Canvas:
                 grid[k].remove()
                 grid[k - columns].tick_params(labelbottom=True)
             self.panels: list[Any] = grid[:count].tolist()
-            return
-        self.panels = given_axes(ax)
-        if len(self.panels) != count:
-            raise InputError(
-                f"this picture has {count} panels, so ax must hold {count} axes, not {len(self.panels)}"
-            )
-        self.figure = self.panels[0].figure.figure
+        else:
+            self.panels = given_axes(ax)
+            if len(self.panels) != count:
+                raise InputError(
+                    f"this picture has {count} panels, so ax must hold {count} axes, not {len(self.panels)}"
+                )
+            self.figure = self.panels[0].figure.figure
+            # What is added takes the size of the user's own labels, until `paper_style` ends.
+            if _UNFINISHED.get(None) is not None:
+                matplotlib.rcParams["font.size"] = self.panels[0].xaxis.label.get_size()
+        self._other_axes = set(self.figure.axes) - set(self.panels)
+        self._other_artists = {artist for axes in self.panels for artist in axes.get_children()}
+        _UNFINISHED.get([]).append(self)
 
-    def legend(self, handles: Iterable[Any]) -> None:
+    def name_axis(self, which: str, label: str) -> None:
+        """Label the axis "x" or "y" of every panel, but for those that leave their ticks' labels to another."""
+        for axes in self.panels:
+            axis = getattr(axes, f"{which}axis")
+            is_shared = sum(getattr(other, f"{which}axis").major is axis.major for other in self.panels) > 1
+            if not is_shared or axis.get_major_ticks(1)[0].label1.get_visible():
+                axis.set_label_text(label)
+
+    def agreed(self, outcomes: Sequence[Outcome], palette: dict[int, str]) -> dict[int, str]:
+        """The palette, changed so that in the whole figure an outcome has one colour, and a colour one outcome."""
+        known = Typesetter.of(self.figure).keys.area_colours
+        taken, names = set(known.values()), {code: outcomes[code].legend for code in palette}
+        unused = (colour for colour in _ATTRACTOR_COLOURS if colour not in {*taken, *palette.values()})
+        for code, colour in palette.items():
+            if names[code] not in known:
+                known[names[code]] = next(unused, colour) if colour in taken else colour
+        return {code: known[name] for code, name in names.items()}
+
+    def legend(self, handles: Iterable[Any], *, below: bool = False) -> None:
+        """Add keys to the figure's one legend. In the user's figure it always goes below the panels."""
         if not (handles := list(handles)):
             return
+        keys = Typesetter.of(self.figure).keys
+        drawn = [x for axes in self.panels for x in axes.get_children() if x not in self._other_artists]
+        keys.add(handles, drawn, [ink(colour) for colour in (*LINE_COLOURS[:-1], *_BASIN_COLOURS[9:])])
+        legend = keys.place(beside=self.is_own and not below, may_shrink=not self.is_own)
         if self.is_own:
-            self.figure.legend(handles=handles, loc="outside right center")
-        else:
-            self.panels[-1].legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5))
+            height, needed = self.figure.get_figheight(), legend.get_window_extent().height / self.figure.dpi
+            self.figure.set_figheight(height + needed if below else max(height, 1.05 * needed))
+
+    def finish(self) -> None:
+        panels = [axes for axes in self.figure.axes if axes not in self._other_axes]
+        add_fallbacks(text for part in ([self.figure] if self.is_own else panels) for text in part.findobj(Text))
+        Typesetter.of(self.figure).watch(panels)
 
 
 def given_axes(ax: Any) -> list[Any]:
@@ -125,14 +199,6 @@ def range_label(model: Model, states: Iterable[str], plain: str) -> str:
     return f"bounds on the {plain}" if any(name in model.shapes for name in states) else plain
 
 
-def words(text: str, width: int = 60) -> str:
-    """A user's text, wrapped, and kept from being read as mathematics."""
-    whole = printable(text).replace(" = ", "\xa0=\xa0")
-    return (
-        textwrap.fill(whole, width, max_lines=4, placeholder=" ...").replace("\xa0", " ").replace("$", r"\$")
-    )
-
-
 def axis_label(model: Model, name: str, width: int = 60, *, start: bool = True) -> str:
     return words(title_of(model, name, start=start), width)
 
@@ -158,6 +224,12 @@ def ink(colour: str) -> str:
     return to_hex(tuple((linear * min(1.0, lightest / (linear @ _LUMINANCE + 1e-9))) ** (1 / _GAMMA)))
 
 
+def hatch_inks(codes: Any, palette: dict[int, str]) -> dict[str, Any]:
+    """For black and for white, the cells on which that colour stands out."""
+    dark = [code for code, colour in palette.items() if np.array(to_rgb(colour)) ** _GAMMA @ _LUMINANCE < _DARK]
+    return {"black": ~np.isin(codes, dark), "white": np.isin(codes, dark)}
+
+
 def draw_codes(axes: Any, edges: tuple[Any, Any], codes: Any, palette: dict[int, str]) -> None:
     shades = ListedColormap([palette.get(code, "none") for code in range(max(palette) + 1)])
     axes.pcolormesh(*edges, codes, cmap=shades, vmin=-0.5, vmax=shades.N - 0.5, rasterized=True)
@@ -165,6 +237,12 @@ def draw_codes(axes: Any, edges: tuple[Any, Any], codes: Any, palette: dict[int,
 
 def hatch_key(hatch: str, label: str) -> Patch:
     return Patch(facecolor="none", edgecolor="black", linewidth=0.4, hatch=hatch, label=label)
+
+
+def grid_size(rows: int, columns: int) -> tuple[float, float]:
+    """In inches, for several panels with the legend under them: at most a journal's two columns wide."""
+    width = min(_PAGE_WIDTH, 0.6 + 2.6 * columns)
+    return width, 0.5 + rows * (0.25 + 0.8 * (width - 0.6) / columns)
 
 
 def panel_columns(panels: int) -> int:
@@ -194,6 +272,6 @@ def check_picture_path(path: Path) -> None:
 def save(figure: Figure, path: Path) -> None:
     check_picture_path(path)
     # Matplotlib's PDF writer answers a failed write with other errors, so it is given no file.
-    figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=250)
+    figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower())
     with replacing(path) as draft:
         draft.write_bytes(picture.getvalue())
