@@ -16,7 +16,9 @@ def drawn_texts(figure, format="png"):
     def record(text, renderer):
         draw(text, renderer)
         if text.get_visible() and text.get_text().strip():
-            boxes[text] = text.get_window_extent(renderer).transformed(figure.dpi_scale_trans.inverted()).frozen()
+            boxes[text] = (
+                text.get_window_extent(renderer).transformed(figure.dpi_scale_trans.inverted()).frozen()
+            )
 
     def start(figure, renderer):
         boxes.clear()
@@ -34,7 +36,11 @@ def faults(figure, format="png"):
     boxes = {text: box.padded(-0.005) for text, box in drawn_texts(figure, format).items()}
     assert boxes
     page = figure.bbox_inches
-    cut = [text.get_text() for text, box in boxes.items() if not (page.contains(*box.min) and page.contains(*box.max))]
+    cut = [
+        text.get_text()
+        for text, box in boxes.items()
+        if not (page.contains(*box.min) and page.contains(*box.max))
+    ]
     pairs = [(a.get_text(), b.get_text()) for a, b in combinations(boxes, 2) if boxes[a].overlaps(boxes[b])]
     return cut + pairs
 

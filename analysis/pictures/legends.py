@@ -20,7 +20,7 @@ from .fonts import families_for
 from .lettering import has_mathematics, rewrapped
 from .ticks import SMALLEST_FONT
 
-_SPACING = {"handlelength": 1.8, "handletextpad": 0.6, "columnspacing": 1.4, "labelspacing": 0.4}
+_SPACING: dict[str, Any] = {"handlelength": 1.8, "handletextpad": 0.6, "columnspacing": 1.4, "labelspacing": 0.4}
 """In units of the font's size, as is the height of a line."""
 _LINE_HEIGHT = 1.2
 _WRAPS = (60, 44, 32, 24)
@@ -65,7 +65,7 @@ class SharedLegend:
         if self.legend is None or not self.is_shown:
             return False
         box, whole = self.legend.get_window_extent(renderer), self.figure.bbox
-        off_centre = (box.min + box.max - whole.min - whole.max) / 2
+        off_centre = (box.get_points() - whole.get_points()).mean(axis=0)
         gaps = (off_centre[0], box.y0 - whole.y0) if side == "lower" else (off_centre[1], box.x1 - whole.x1)
         return bool(np.abs(gaps).max() < self._font.get_size() * self.figure.dpi / 72)
 
@@ -82,8 +82,9 @@ class SharedLegend:
             if not may_shrink or needed < _MOST_HEIGHT * height or font.get_size() <= SMALLEST_FONT:
                 break
             font.set_size(max(font.get_size() - 1, SMALLEST_FONT))
+        handles: list[Any] = [keys[0] if len(keys) == 1 else tuple(keys) for keys in entries.values()]
         self.legend = self.figure.legend(
-            [keys[0] if len(keys) == 1 else tuple(keys) for keys in entries.values()],
+            handles,
             labels,
             loc="outside right center" if beside else "outside lower center",
             ncols=columns,
@@ -102,11 +103,11 @@ class SharedLegend:
             looks.setdefault(key.get_label(), {}).setdefault(_look(key), key)
         entries = [(label, list(keys.values())) for label, keys in looks.items()]
         if len(self._pictures) > 1:
-            areas = {to_hex(colour) for colour in self.area_colours.values()}
+            areas = {to_rgba(colour) for colour in self.area_colours.values()}
             outcomes = [
                 label
                 for label, (key, *_) in entries
-                if isinstance(key, Patch) and key.get_facecolor()[3] and to_hex(key.get_facecolor()) in areas
+                if isinstance(key, Patch) and to_rgba(key.get_facecolor()) in areas
             ]
             entries.sort(key=lambda entry: (0, entry[0]) if entry[0] in outcomes else (1, ""))
         return dict(entries)

@@ -3,6 +3,7 @@
 import re
 import textwrap
 import unicodedata
+from itertools import pairwise
 from typing import Any
 
 from matplotlib.text import Text
@@ -35,12 +36,28 @@ def rewrapped(text: str, width: int) -> str:
     """What `words` gave, at another width. No word is cut that would fit a line of twice that width."""
     if has_mathematics(text):
         return text
-    whole, *lines = text.replace(r"\$", "$").split("\n")
-    for line in filter(None, lines):
-        is_one_word = re.search(r"\w-$", whole) or (whole and _is_wide(whole[-1]) and _is_wide(line[0]))
-        whole += line if is_one_word else f" {line}"
-    units = [unit for unit in whole.replace(" = ", "_=_").split() if not any(map(_is_wide, unit))]
-    return words(whole, max([width, *(len(unit) for unit in units if len(unit) <= 2 * width)]))
+    paragraphs = _unwrapped(text.replace(r"\$", "$"))
+    units = [unit for paragraph in paragraphs for unit in _units(paragraph) if not any(map(_is_wide, unit))]
+    width = max([width, *(len(unit) for unit in units if len(unit) <= 2 * width)])
+    return "\n".join(words(paragraph, width) for paragraph in paragraphs)
+
+
+def _units(line: str) -> list[str]:
+    return line.replace(" = ", "_=_").split()
+
+
+def _unwrapped(text: str) -> list[str]:
+    """A break is kept if wrapping cannot have made it, since the next word would have fitted."""
+    lines = [line for line in text.split("\n") if line.strip()]
+    paragraphs, longest = lines[:1], max(map(len, lines), default=0)
+    for before, line in pairwise(lines):
+        if re.search(r"\w-$", before) or (_is_wide(before[-1]) and _is_wide(line[0])):
+            paragraphs[-1] += line
+        elif len(before) + 1 + len(_units(line)[0]) > longest:
+            paragraphs[-1] += f" {line}"
+        else:
+            paragraphs.append(line)
+    return paragraphs
 
 
 class FittedLabel:

@@ -170,7 +170,9 @@ def _hatch(axes: Any, edges: tuple[Any, Any], chosen: Any, hatch: str, colour: s
         return
     xs, ys = (np.repeat(edge, 2)[1:-1] for edge in edges)
     cells = np.repeat(np.repeat(chosen, 2, axis=0), 2, axis=1).astype(np.float32)
-    axes.contourf(xs, ys, cells, [0.5, 1.5], colors="none", hatches=[hatch]).set(edgecolor=colour, linewidth=0)
+    axes.contourf(xs, ys, cells, [0.5, 1.5], colors="none", hatches=[hatch]).set(
+        edgecolor=colour, linewidth=0
+    )
 
 
 def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:

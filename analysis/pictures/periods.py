@@ -49,7 +49,8 @@ def period_scale(periods: Floats) -> tuple[Normalize, dict[float, str]]:
         names = [f"{period:.4g}" for period in classes]
         names[-1] += " or more" * bool(periods.max() > (1 + _SAME) * classes[-1])
         return (
-            BoundaryNorm(edges, 256), dict(zip(((edges[1:] + edges[:-1]) / 2).tolist(), names, strict=True))
+            BoundaryNorm(edges, 256),
+            dict(zip(((edges[1:] + edges[:-1]) / 2).tolist(), names, strict=True)),
         )
     low, high = _usual_range(periods)
     if high < _WIDE * low:
@@ -109,5 +110,7 @@ def _label_contours(axes: Any, levels: list[float], contours: list[list[Floats]]
         if is_free.any():
             k = min(np.flatnonzero(is_free), key=lambda k: abs(k - len(points) / 2))
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(*points[k], label, size=size, ha="center", va="center", bbox=box, clip_on=True, zorder=5)
+            axes.text(
+                *points[k], label, size=size, ha="center", va="center", bbox=box, clip_on=True, zorder=5
+            )
             placed.append((pixels[k], half))

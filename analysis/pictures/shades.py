@@ -15,10 +15,12 @@ from .style import Canvas
 
 _SIGN_MATTERS = ("exponent", "invasion")
 _NEARLY_ZERO = 1e-3
-"""As a share of the largest size. Values on one side of zero that are all smaller get no scale of their own."""
+"""As a share of the largest size. A side of zero whose values are all smaller gets no scale of its own."""
 # Viridis ends in a yellow, and the usual diverging maps pass through a white, too pale for a dot on white.
 _FOR_DOTS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.75, 256)))
-_FOR_SIGNED_DOTS = LinearSegmentedColormap.from_list("signed", ["#053061", "#4393C3", "0.75", "#D6604D", "#67001F"])
+_FOR_SIGNED_DOTS = LinearSegmentedColormap.from_list(
+    "signed", ["#053061", "#4393C3", "0.75", "#D6604D", "#67001F"]
+)
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,8 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
 }
 _UNFINISHED: ContextVar[list["Canvas"]] = ContextVar("unfinished")
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def paper_style(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -136,7 +137,7 @@ class Canvas:
         _UNFINISHED.get([]).append(self)
 
     def name_axis(self, which: str, label: str) -> None:
-        """Label the axis "x" or "y" of every panel, but for those that leave their ticks' labels to another."""
+        """Label the axis "x" or "y" of every panel, unless another panel shows its tick labels."""
         for axes in self.panels:
             axis = getattr(axes, f"{which}axis")
             is_shared = sum(getattr(other, f"{which}axis").major is axis.major for other in self.panels) > 1
@@ -144,7 +145,7 @@ class Canvas:
                 axis.set_label_text(label)
 
     def agreed(self, outcomes: Sequence[Outcome], palette: dict[int, str]) -> dict[int, str]:
-        """The palette, changed so that in the whole figure an outcome has one colour, and a colour one outcome."""
+        """The palette, changed so that colours and outcomes match one to one in the whole figure."""
         known = Typesetter.of(self.figure).keys.area_colours
         taken, names = set(known.values()), {code: outcomes[code].legend for code in palette}
         unused = (colour for colour in _ATTRACTOR_COLOURS if colour not in {*taken, *palette.values()})
@@ -167,7 +168,9 @@ class Canvas:
 
     def finish(self) -> None:
         panels = [axes for axes in self.figure.axes if axes not in self._other_axes]
-        add_fallbacks(text for part in ([self.figure] if self.is_own else panels) for text in part.findobj(Text))
+        add_fallbacks(
+            text for part in ([self.figure] if self.is_own else panels) for text in part.findobj(Text)
+        )
         Typesetter.of(self.figure).watch(panels)
 
 
@@ -226,7 +229,9 @@ def ink(colour: str) -> str:
 
 def hatch_inks(codes: Any, palette: dict[int, str]) -> dict[str, Any]:
     """For black and for white, the cells on which that colour stands out."""
-    dark = [code for code, colour in palette.items() if np.array(to_rgb(colour)) ** _GAMMA @ _LUMINANCE < _DARK]
+    dark = [
+        code for code, colour in palette.items() if np.array(to_rgb(colour)) ** _GAMMA @ _LUMINANCE < _DARK
+    ]
     return {"black": ~np.isin(codes, dark), "white": np.isin(codes, dark)}
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotParams
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .legends import SharedLegend
@@ -73,7 +73,7 @@ class Typesetter(Artist):
             (
                 (axes.bbox.size / self.page.dpi).round(2).tolist(),
                 axes.viewLim.bounds,
-                [(label.text.get_text(), label.text.get_size()) for label in labels],
+                [(label.text.get_text(), label.text.get_fontsize()) for label in labels],
             )
             for axes, labels in self._labels.items()
         ]
@@ -99,7 +99,7 @@ class Typesetter(Artist):
             and all(axes.get_in_layout() for axes in self._labels)
             and all(grid.figure is not None and not grid.locally_modified_subplot_params() for grid in grids)
             and all(
-                getattr(self.page.subplotpars, name) == matplotlib.rcParams[f"figure.subplot.{name}"]
+                getattr(self.page.subplotpars, name) == getattr(SubplotParams(), name)
                 for name in _MARGINS
             )
         )
@@ -142,7 +142,9 @@ class Typesetter(Artist):
         """Matplotlib puts a `supxlabel` just where a legend under the panels is."""
         if self.keys.legend is None or not (self.page.get_supxlabel() and self.keys.is_at("lower", renderer)):
             return False
-        self.keys.legend.set_loc("outside right center" if self.page.get_suptitle() else "outside upper center")
+        self.keys.legend.set_loc(
+            "outside right center" if self.page.get_suptitle() else "outside upper center"
+        )
         return True
 
     def _part_neighbours(self, renderer: Any) -> None:

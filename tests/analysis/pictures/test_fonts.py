@@ -17,10 +17,16 @@ import ecobasin
 CHINESE, JAPANESE, KOREAN = "捕食者", "きょうそう", "경쟁"
 TEXT = model_text({"x": "x*(1 - x - a*y)", "y": "y*(1 - y - b*x)"}, (0.3, 0.2), {"a": 2, "b": 2, "dummy": 1})
 TEXT = TEXT.replace('"a" = 2', f'"a" = {{ value = 2, description = "{CHINESE * 9}" }}')
-TEXT += f'[basins]\nx = {{ survivors = ["x"], description = "{JAPANESE} {KOREAN}" }}'.replace("\nx =", "\nwon =")
+TEXT += f'[basins]\nx = {{ survivors = ["x"], description = "{JAPANESE} {KOREAN}" }}'.replace(
+    "\nx =", "\nwon ="
+)
 
 needs_font = pytest.mark.skipif(
-    not any(FT2Font(file).get_char_index(ord(KOREAN[0])) for file in font_manager.findSystemFonts() if file.endswith("ttc")),
+    not any(
+        FT2Font(file).get_char_index(ord(KOREAN[0]))
+        for file in font_manager.findSystemFonts()
+        if file.endswith("ttc")
+    ),
     reason="needs a font for Chinese, Japanese and Korean, such as Debian's fonts-wqy-microhei",
 )
 
@@ -65,5 +71,9 @@ figure.savefig(io.BytesIO())
 
 
 def test_text_that_the_users_font_has_gets_no_other(results):
-    figure = results.rename(a="α").assign_attrs(model=TEXT.replace(JAPANESE, "ß").replace(KOREAN, "é")).basins.plot()
+    figure = (
+        results.rename(a="α")
+        .assign_attrs(model=TEXT.replace(JAPANESE, "ß").replace(KOREAN, "é"))
+        .basins.plot()
+    )
     assert {tuple(text.get_fontfamily()) for text in figure.findobj(Text)} == {("sans-serif",)}

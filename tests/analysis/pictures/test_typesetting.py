@@ -46,7 +46,8 @@ def labels_in(figure):
 
 
 @pytest.mark.parametrize(
-    ("shape", "variable"), [("facets", None), ("rows", None), ("line", None), ("text", None), ("log", "exponent")]
+    ("shape", "variable"),
+    [("facets", None), ("rows", None), ("line", None), ("text", None), ("log", "exponent")],
 )
 def test_no_label_of_our_own_figures_is_cut_or_covered(shape, variable):
     assert faults(swept(shape).basins.plot(variable=variable)) == []
@@ -126,7 +127,9 @@ def test_basins_of_two_models_do_not_share_a_colour():
     keys = dict(zip(labels_in(figure), figure.legends[0].legend_handles, strict=True))
     assert len({to_hex(key.get_facecolor()) for key in keys.values()}) == len(keys)
     for axes in (second, third):
-        assert to_hex(pixels_around(axes, (0.5, 3))[0]) == to_hex(keys["x survives; y dies out"].get_facecolor())
+        assert to_hex(pixels_around(axes, (0.5, 3))[0]) == to_hex(
+            keys["x survives; y dies out"].get_facecolor()
+        )
 
 
 def test_a_state_has_one_colour_and_a_colour_one_state():
@@ -153,13 +156,17 @@ def test_the_user_has_the_last_word():
     axes.set_title("(a)")
     swept("map").basins.plot(ax=axes)
     assert figure.legends[0].texts[0].get_size() <= 7
-    axes.set(xticks=[0.5, 0.6, 3], xlabel="a label of the author's own, which is much longer than the panel is")
+    axes.set(
+        xticks=[0.5, 0.6, 3], xlabel="a label of the author's own, which is much longer than the panel is"
+    )
     figure.legends[0].set_loc("upper right")
     figure.subplots_adjust(bottom=0.2)
     texts = {text.get_text() for text in drawn_texts(pickle.loads(pickle.dumps(figure)))}
     assert {"(a)", "0.5", "0.6", axes.get_xlabel()} <= texts
     drawn_texts(figure)
-    assert figure.subplotpars.bottom == 0.2 and figure.legends[0].get_window_extent().y0 > figure.bbox.height / 2
+    assert (
+        figure.subplotpars.bottom == 0.2 and figure.legends[0].get_window_extent().y0 > figure.bbox.height / 2
+    )
     figure.legends[0].remove()
     assert not any("E3" in text.get_text() for text in drawn_texts(figure))
 
