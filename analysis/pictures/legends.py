@@ -25,7 +25,7 @@ _SPACING: dict[str, Any] = {"handlelength": 1.8, "handletextpad": 0.6, "columnsp
 _LINE_HEIGHT = 1.2
 _WRAPS = (60, 44, 32, 24)
 """The lengths of line, in characters, that are tried for a legend under the panels."""
-_MOST_HEIGHT, _USABLE_WIDTH = 0.25, 0.94
+_MOST_HEIGHT, _USABLE_WIDTH = 0.2, 0.94
 """Shares of the figure. A taller legend gets smaller letters; a wider one might be cut off."""
 
 

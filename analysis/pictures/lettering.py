@@ -11,6 +11,8 @@ from matplotlib.text import Text
 from ...models.errors import printable
 
 _MOST_LINES = 4
+_COMPACT, _SMALLEST_LABEL = 0.8, 7.0
+"""Where room is short, labels shrink to this share of their size, but to no fewer points than this."""
 _NARROWEST = 8
 """In characters. Narrower lines cannot be read, so a label may then be longer than its axis."""
 
@@ -66,18 +68,36 @@ class FittedLabel:
     def __init__(self, text: Text) -> None:
         self.text = text
         self._given = self._shown = text.get_text()
+        self._size = float(text.get_fontsize())
 
-    def fit(self, room: float, renderer: Any) -> bool:
-        """Wrap it to so many pixels, and say whether that changed it."""
-        before = self.text.get_text()
-        if not before or before != self._shown:
+    @property
+    def is_ours(self) -> bool:
+        return bool(self._shown) and self.text.get_text() == self._shown
+
+    @property
+    def is_bulky(self) -> bool:
+        """Whether it has had to take so many lines that its panel suffers."""
+        return self.is_ours and self._shown.count("\n") > max(self._given.count("\n"), 1)
+
+    def shrink(self) -> None:
+        if self.is_ours and self.text.get_fontsize() == self._size:
+            self.text.set_fontsize(min(self._size, max(_COMPACT * self._size, _SMALLEST_LABEL)))
+
+    def fit(self, room: float, renderer: Any, *, afresh: bool) -> bool:
+        """Wrap it to so many pixels, in lines of like length, and say whether that changed it."""
+        if not self.is_ours or (not afresh and self._length(self._shown, renderer) <= room):
             return False
-        self.text.set_text(self._given)
-        longest = max(map(len, self._given.split("\n")))
-        for width in range(longest - 1, _NARROWEST - 1, -1):
-            box = self.text.get_window_extent(renderer)
-            if (box.height if self.text.get_rotation() % 180 == 90 else box.width) <= room:
-                break
-            self.text.set_text(rewrapped(self._given, width))
-        self._shown = self.text.get_text()
+        before, widths = self._shown, range(max(map(len, self._given.split("\n"))) - 1, _NARROWEST - 1, -1)
+        choices = [self._given]
+        if self._length(self._given, renderer) > room:
+            choices = list(dict.fromkeys([self._given, *(rewrapped(self._given, width) for width in widths)]))
+        fullest = next((x for x in choices if self._length(x, renderer) <= room), choices[-1])
+        alike = [x for x in choices if x.count("\n") == fullest.count("\n") and not x.endswith("...")]
+        self._shown = min([fullest, *alike], key=lambda x: self._length(x, renderer))
+        self.text.set_text(self._shown)
         return self._shown != before
+
+    def _length(self, wrapped: str, renderer: Any) -> float:
+        self.text.set_text(wrapped)
+        box = self.text.get_window_extent(renderer)
+        return box.height if self.text.get_rotation() % 180 == 90 else box.width

@@ -40,7 +40,10 @@ class Shades:
 
     def add_bar(self, canvas: Canvas, drawn: Any, label: str) -> None:
         panels = canvas.panels
-        bar = panels[0].figure.colorbar(drawn, ax=panels if panels[1:] else panels[0], label=label)
+        # Subfigures can be laid out only if the bar is not made a part of their grid.
+        bar = panels[0].figure.colorbar(
+            drawn, ax=panels if panels[1:] else panels[0], label=label, use_gridspec=not canvas.figure.subfigs
+        )
         if self.ticks:
             bar.minorticks_off()
             bar.set_ticks(list(self.ticks), labels=list(self.ticks.values()))

@@ -171,7 +171,7 @@ class Canvas:
         add_fallbacks(
             text for part in ([self.figure] if self.is_own else panels) for text in part.findobj(Text)
         )
-        Typesetter.of(self.figure).watch(panels)
+        Typesetter.of(self.figure).watch(panels, self.figure.texts if self.is_own else [])
 
 
 def given_axes(ax: Any) -> list[Any]:

@@ -53,7 +53,9 @@ def _in_view(axis: Any) -> list[Any]:
 
 def label_boxes(axis: Any, renderer: Any) -> dict[float, Bbox]:
     """By the tick's value, in order, the box of each label that is drawn."""
-    if not (axis.axes.axison and axis.axes.get_visible() and axis.get_visible()):
+    first = axis.get_major_ticks(1)[0]
+    is_labelled = first.label1.get_visible() or first.label2.get_visible()
+    if not (is_labelled and axis.axes.axison and axis.axes.get_visible() and axis.get_visible()):
         return {}
     return {
         tick.get_loc(): label.get_window_extent(renderer)
@@ -81,13 +83,13 @@ class FittedTicks:
     def is_ours(self) -> bool:
         return self.axis.get_major_locator() is self._shown
 
-    def fit(self, renderer: Any) -> bool:
+    def fit(self, renderer: Any, *, afresh: bool) -> bool:
         """Take the fullest choice of ticks whose labels stay apart, and say whether it is a new one."""
-        if not self.is_ours:
+        if not self.is_ours or not (afresh or self._collide(renderer)):
             return False
         before = list(self._shown()), self._style
         for _ in self._choices():
-            if not any(self._is_crowded(axis, renderer) for axis in self._sharers()):
+            if not self._collide(renderer):
                 break
         return (list(self._shown()), self._style) != before
 
@@ -99,6 +101,9 @@ class FittedTicks:
         name, axes = self.axis.axis_name, self.axis.axes
         shared = axes.get_shared_x_axes() if name == "x" else axes.get_shared_y_axes()
         return [getattr(other, f"{name}axis") for other in shared.get_siblings(axes)]
+
+    def _collide(self, renderer: Any) -> bool:
+        return any(self._is_crowded(axis, renderer) for axis in self._sharers())
 
     def _is_crowded(self, axis: Any, renderer: Any) -> bool:
         rotation, size = self._present_style()
@@ -125,8 +130,13 @@ class FittedTicks:
 
     def _locators(self) -> list[ticker.Locator]:
         fewer: list[ticker.Locator] = [ticker.MaxNLocator(n, steps=_ROUND_STEPS) for n in range(6, 0, -1)]
+        if isinstance(self._given, ticker.AutoLocator):
+            # Unless the user asked for so few, a small panel gets more than Matplotlib's two ticks.
+            (usual := ticker.AutoLocator()).set_axis(self.axis)
+            is_sparse = np.array_equal(usual(), self._given()) and len(usual()) <= 4
+            return [*[ticker.MaxNLocator(4, steps=_ROUND_STEPS)] * is_sparse, self._given, *fewer]
         if type(self._given) is not ticker.LogLocator:
-            return [self._given, *fewer * isinstance(self._given, ticker.AutoLocator)]
+            return [self._given]
         low, high = sorted(self.axis.get_view_interval())
         decades = math.log10(high) - math.log10(low)
         if decades < 1:
@@ -137,13 +147,14 @@ class FittedTicks:
         return [*steps * (decades < _DECADES_WITH_STEPS), *powers * has_two_powers]
 
     def _styles(self) -> Iterator[None]:
-        """A name that is left out cannot be guessed, so names are first turned, and then made smaller."""
+        """A name that is left out cannot be guessed, so names are first made smaller, and turned."""
         if self._present_style() != self._style:
             yield
             return
         rotation, size = self._given_style
         turned, small = 90.0 if self.axis.axis_name == "x" else rotation, min(size, SMALLEST_FONT)
-        for style in ((rotation, size), (turned, size), (turned, (size + small) / 2), (turned, small)):
+        middle = (size + small) / 2
+        for style in ((rotation, size), (rotation, middle), (turned, middle), (turned, small)):
             if style != self._style:
                 for axis in self._sharers():
                     axis.set_tick_params(labelrotation=style[0], labelsize=style[1])
