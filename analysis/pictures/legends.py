@@ -20,7 +20,12 @@ from .fonts import families_for
 from .lettering import has_mathematics, rewrapped
 from .ticks import SMALLEST_FONT
 
-_SPACING: dict[str, Any] = {"handlelength": 1.8, "handletextpad": 0.6, "columnspacing": 1.4, "labelspacing": 0.4}
+_SPACING: dict[str, Any] = {
+    "handlelength": 1.8,
+    "handletextpad": 0.6,
+    "columnspacing": 1.4,
+    "labelspacing": 0.4,
+}
 """In units of the font's size, as is the height of a line."""
 _LINE_HEIGHT = 1.2
 _WRAPS = (60, 44, 32, 24)

@@ -42,7 +42,7 @@ class Room:
 
     def suitable_engine(self) -> LayoutEngine | None:
         """Constrained layout fails on the empty cells that a colour bar makes in a figure without it."""
-        grids = [axes.get_gridspec() for axes in self._figure.axes]
+        grids: list[Any] = [axes.get_gridspec() for axes in self._figure.axes]
         if all(grid is None or all([*grid.get_height_ratios(), *grid.get_width_ratios()]) for grid in grids):
             return ConstrainedLayoutEngine()
         return None if self._figure.subfigs or None in grids else TightLayoutEngine(pad=0.4)

@@ -102,7 +102,11 @@ class Typesetter(Artist):
     def _wrap(self, renderer: Any, *, afresh: bool) -> bool:
         rooms = dict.fromkeys(self._headings, _USABLE_WIDTH * self.page.bbox.width)
         for axes, (across, upright, title) in self._labels.items():
-            rooms |= {across: self._room_under(axes, renderer), upright: axes.bbox.height, title: axes.bbox.width}
+            rooms |= {
+                across: self._room_under(axes, renderer),
+                upright: axes.bbox.height,
+                title: axes.bbox.width,
+            }
         changes = [label.fit(room, renderer, afresh=afresh) for label, room in rooms.items()]
         return any(changes)
 
@@ -112,7 +116,11 @@ class Typesetter(Artist):
         factor.set_text(axes.xaxis.get_major_formatter().get_offset())
         if factor.get_visible() and factor.get_text():
             return box.width - 2 * factor.get_window_extent(renderer).width
-        gaps = [max(other.bbox.x0 - box.x1, box.x0 - other.bbox.x1) for other in self.page.axes if other.get_label() != COLOUR_BAR]
+        gaps = [
+            max(other.bbox.x0 - box.x1, box.x0 - other.bbox.x1)
+            for other in self.page.axes
+            if other.get_label() != COLOUR_BAR
+        ]
         most = _OVERHANG * renderer.points_to_pixels(axes.xaxis.label.get_fontsize())
         reach = min(most, box.x0, self.page.bbox.x1 - box.x1, *(gap / 3 for gap in gaps if gap >= 0))
         return box.width + 2 * max(reach, 0)
@@ -128,5 +136,3 @@ class Typesetter(Artist):
                 if 0 < len(kept) < len(boxes[axis]):
                     self._ticks[axis.major].keep_only(kept)
                     boxes = {axis: label_boxes(axis, renderer) for axis in every}
-
-
