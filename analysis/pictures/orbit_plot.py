@@ -27,7 +27,7 @@ _COLOURS = {
 }
 _DOTS_ACROSS, _DOT_SIZES = 550, (1.0, 3.0)
 """In points: the diameters of a row of dots added up, and the least and the most diameter."""
-_MOST_IN_LINES = 16
+_MOST_IN_LINES = 24
 """A run with more maxima is drawn as a cloud."""
 _GAP_COLOURS = ("0.55", LINE_COLOURS[3], LINE_COLOURS[4], LINE_COLOURS[6], LINE_COLOURS[5], "0")
 _MOST_VECTOR_DOTS = 3000
@@ -38,9 +38,7 @@ _MOST_VECTOR_DOTS = 3000
 def plot_orbits(results: xr.Dataset, variable: str | Sequence[str] | None, ax: Any) -> Figure:
     model, shown = model_of(results), drawable(results)
     name, states = dimension_of(shown), _states_to_draw(model, shown, variable, ax)
-    canvas = Canvas(
-        ax, (7.0, 1.6 + 1.7 * len(states) if len(states) < 4 else 1.6 * len(states)), len(states), sharex=True
-    )
+    canvas = Canvas(ax, (6.5, max(2.0 + 1.6 * min(len(states), 3), 1.6 * len(states))), len(states), sharex=True)
     diagram = orbit_diagram(shown, states)
     for quantity, (axes, state) in enumerate(zip(canvas.panels, states, strict=True)):
         _draw_dots(axes, diagram, quantity)
@@ -48,10 +46,10 @@ def plot_orbits(results: xr.Dataset, variable: str | Sequence[str] | None, ax: A
         axes.set_ylabel("maxima of " + axis_label(model, state, 20 if len(states) > 1 else 36, start=False))
         scale_axis(axes, "x", shown, name)
         axes.margins(x=0.01)
-    for axes in canvas.panels[-1:] if canvas.is_own else canvas.panels:
-        axes.set_xlabel(axis_label(model, name))
+        if axes.get_xticklabels():  # Panels that share an axis show it once.
+            axes.set_xlabel(axis_label(model, name))
     canvas.figure.align_ylabels(canvas.panels)
-    canvas.legend(_keys(diagram))
+    canvas.legend(_keys(diagram), below=True)
     return canvas.figure
 
 

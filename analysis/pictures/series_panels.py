@@ -12,10 +12,12 @@ from ...models.errors import InputError
 from ...models.model import Model
 from ..stores.outcomes import outcomes_of
 from .bands import MOST_LINES, plot_bands
-from .style import LINE_COLOURS, Canvas, axis_label, ink, line_key, panel_columns, paper_style, words
+from .style import LINE_COLOURS, Canvas, axis_label, ink, line_key, paper_style, words
 
-_MOST_PANELS, _MOST_VALUES_NAMED, _LONGEST_LIST = 12, 6, 24
-_DASHES = ("-", "--", "-.", ":")
+_MOST_PANELS, _MOST_STACKED, _MOST_VALUES_NAMED = 12, 3, 6
+_LONGEST_LIST = 24
+"""In characters, of the names on one axis."""
+DASHES = ("-", "--", ":", "-.")
 
 
 def shared_label(model: Model, names: list[str]) -> str:
@@ -42,7 +44,7 @@ def fates_of(model: Model, runs: xr.Dataset) -> list[str]:
     ]
 
 
-def _run_names(model: Model, runs: xr.Dataset) -> list[str]:
+def run_names(model: Model, runs: xr.Dataset) -> list[str]:
     """By a table's own words for its rows, or else by the values in which they differ."""
     columns = {str(name): runs[name].values.tolist() for name in runs.coords if runs[name].dims == ("run",)}
     if texts := [column for column in columns.values() if isinstance(column[0], str)]:
@@ -71,16 +73,17 @@ def plot_panels(
     if count > _MOST_PANELS and ax is None:
         fix = "choose some with isel(run=...), or simulate fewer" if by_run else "name some with variable"
         raise InputError(f"a figure has room for {_MOST_PANELS} panels, not {count}; {fix}")
-    columns = panel_columns(count)
+    # A time series needs width, so a few panels are stacked. They then fit a journal's column too.
+    columns = 1 if count <= _MOST_STACKED else 2 if count <= 2 * _MOST_STACKED else 3
     rows = math.ceil(count / columns)
-    size = 1.9 + max(2.6 * columns, 4.2), 0.6 + rows * (2.1 if by_run else 1.8) + 0.6 * (count == 1)
+    size = 3.8 + 1.6 * columns, 0.5 + max(rows * (2.0 if by_run and columns > 1 else 1.7), 2.6)
     canvas = Canvas(ax, size, rows, columns, count=count, sharex=True)
 
-    run_names, fates = _run_names(model, runs), fates_of(model, runs)
-    lines = [shared_label(model, [x]) for x in names] if by_run else [words(x, 28) for x in run_names]
+    names_of_runs, fates = run_names(model, runs), fates_of(model, runs)
+    lines = [shared_label(model, [x]) for x in names] if by_run else [words(x, 28) for x in names_of_runs]
     # Lines differ in their dashes too, so that they can be told apart in black and white.
     styles = [
-        {"color": ink(colour), "linestyle": _DASHES[(k + k // MOST_LINES) % len(_DASHES)], "linewidth": 1.2}
+        {"color": ink(colour), "linestyle": DASHES[(k + k // MOST_LINES) % len(DASHES)], "linewidth": 1.2}
         for k, colour in zip(range(len(lines)), cycle(LINE_COLOURS), strict=False)
     ]
     for panel, axes in enumerate(canvas.panels):
@@ -91,12 +94,14 @@ def plot_panels(
         axes.set(ylabel=shared_label(model, shown), xlim=(time[0], time[-1]))
         if _are_populations(model, shown):
             axes.update_datalim([(time[0], 0.0)])  # A reader should see how near a population is to zero.
+            axes.autoscale(axis="y")
         if by_run:
-            axes.set_title("\n".join(words(text, 36) for text in (run_names[panel], fates[panel]) if text))
-    for axes in canvas.panels[-columns:] if canvas.is_own else canvas.panels:
-        axes.set_xlabel("time")
+            parts = (words(text) for text in (names_of_runs[panel], fates[panel]) if text)
+            axes.set_title(("; " if columns == 1 else "\n").join(parts))
+        if axes.get_xticklabels():  # Panels that share an axis show it once.
+            axes.set_xlabel("time")
     canvas.figure.align_ylabels(canvas.panels)
     if len(lines) > 1:
         keys = list(zip(lines, styles, strict=True))[:_MOST_PANELS]
-        canvas.legend(line_key(label, style.pop("color"), **style) for label, style in keys)
+        canvas.legend((line_key(label, style.pop("color"), **style) for label, style in keys), below=True)
     return canvas.figure

@@ -14,10 +14,10 @@ from ...models.names import by_declared_name, declared_as
 from ..dynamics.simulation import OWN_NAMES
 from ..stores.outcomes import total
 from .bands import MOST_LINES, plot_bands
-from .series_panels import fates_of, plot_panels, shared_label
-from .style import LINE_COLOURS, Canvas, axis_label, given_axes, ink, paper_style, shown_states, words
+from .series_panels import DASHES, fates_of, plot_panels, run_names, shared_label
+from .style import LINE_COLOURS, Canvas, axis_label, given_axes, ink, line_key, paper_style, shown_states, words
 
-_MOST_NAMED, _LEGEND_CHARACTERS = 12, 130
+_MOST_NAMED = 12
 _DECADES_ON_A_PLAIN_AXIS = 8
 
 
@@ -107,18 +107,17 @@ def plot_series(
     movement = np.nan_to_num(np.fmax.reduce(late, axis=(0, 1)) - np.fmin.reduce(late, axis=(0, 1)))
     pair = sorted(np.argsort(-movement, kind="stable")[:2])
 
-    for k, dashes in zip(range(runs.sizes["run"]), cycle(["-", "--", ":", "-."]), strict=False):
+    keys = []
+    for k, dashes in zip(range(runs.sizes["run"]), cycle(DASHES), strict=False):
         values = runs["state"].values[k]
         for (row, name), colour in zip(enumerate(states), cycle(map(ink, LINE_COLOURS)), strict=False):
             label = axis_label(model, name, 40, start=False) if k == 0 and row < _MOST_NAMED else None
-            panels["state"].plot(time, values[:, row], dashes, color=colour, linewidth=1.1, label=label)
+            line = panels["state"].plot(time, values[:, row], dashes, color=colour, linewidth=1.1, label=label)
+            keys += line if label else []
             if deep:
                 panels["log10"].plot(time, logs.values[k, :, row], dashes, color=colour, linewidth=1.1)
         if "phase" in panels:
-            given = {name: runs[name].values[k] for name in runs.coords if runs[name].dims == ("run",)}
-            changes = [x if isinstance(x, str) else f"{name} = {x:g}" for name, x in given.items()]
-            label = words(", ".join(changes)) if changes and k < 4 else None
-            panels["phase"].plot(*values[:, pair].T, dashes, color="0.25", linewidth=0.7, label=label)
+            panels["phase"].plot(*values[:, pair].T, dashes, color="0.25", linewidth=0.7)
             panels["phase"].plot(*values[0, pair], "o", color="0.25", markerfacecolor="white", markersize=4)
             panels["phase"].plot(*values[-1, pair], "o", color="#D55E00", markersize=4)
 
@@ -130,12 +129,7 @@ def plot_series(
     if "phase" in panels:
         x, y = (axis_label(model, states[row], 32, start=False) for row in pair)
         panels["phase"].set(xlabel=x, ylabel=y, title="from the open dot to the filled one")
-    if not canvas.is_own:
-        if len(states) > 1:
-            canvas.legend(key for axes in canvas.panels for key in axes.get_legend_handles_labels()[0])
-        return figure
-    labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
-    columns = max(1, min(4, _LEGEND_CHARACTERS // (max(map(len, labels)) + 6)))
-    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1.2)
-    figure.set_figheight(figure.get_figheight() + 0.2 * (len(labels) // columns - 1))
+    named = zip(run_names(model, runs), DASHES, strict=False)
+    keys += [line_key(words(name), "0.25", linestyle=dashes, linewidth=0.9) for name, dashes in named if name]
+    canvas.legend(keys, below=True)
     return figure

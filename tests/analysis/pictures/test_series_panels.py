@@ -28,13 +28,18 @@ def test_a_panel_for_each_run_has_the_chosen_states_and_its_fate(runs):
     figure = runs.basins.plot(panels="run", variable=["y", "x"])
     assert (lines(figure) == runs.state.transpose("run", "variable", "time").values[:, ::-1]).all()
     titles = [axes.get_title() for axes in figure.axes]
-    assert titles[0].startswith("x(0) = 0.1\ny survives") and titles[2].startswith("x(0) = 0.5\nx survives")
+    assert titles[0].startswith("x(0) = 0.1; y survives") and titles[2].startswith("x(0) = 0.5; x survives")
 
 
 def test_states_and_expressions_mix_in_the_users_axes():
     series, figure = ecobasin.simulate(SEIR, until=50, points=11), Figure()
     assert series.basins.plot(panels="state", variable=["incidence", "I"], ax=figure.subplots(2)) is figure
     assert (lines(figure)[:, 0] == [series.incidence, series.state.sel(variable="I")]).all()
+
+
+def test_the_axis_of_a_population_reaches_down_to_zero():
+    (axes,) = ecobasin.simulate(LOGISTIC, initial={"x": 2}, until=5).basins.plot(panels="state").axes
+    assert axes.get_ylim()[0] <= 0
 
 
 def test_an_axis_is_named_for_what_it_shows(runs):
