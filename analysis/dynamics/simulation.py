@@ -77,7 +77,8 @@ def simulate(
         NaN for a signed state; and the names of the `basin` and `regime` in which the run ends. `basin` is
         empty if there is no answer. After a run diverges, its states are NaN; so they are, with a warning,
         after it fails or spends its budget of steps. Each of the model's expressions is there too, along
-        `time` and under its own name. `.basins.plot()` draws it.
+        `time` and under its own name. `.basins.plot()` draws it, and with `panels="state"` or `"run"` gives
+        each state or each run a panel.
 
     Raises
     ------

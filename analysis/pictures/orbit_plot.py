@@ -38,7 +38,9 @@ _MOST_VECTOR_DOTS = 3000
 def plot_orbits(results: xr.Dataset, variable: str | Sequence[str] | None, ax: Any) -> Figure:
     model, shown = model_of(results), drawable(results)
     name, states = dimension_of(shown), _states_to_draw(model, shown, variable, ax)
-    canvas = Canvas(ax, (6.5, max(2.0 + 1.6 * min(len(states), 3), 1.6 * len(states))), len(states), sharex=True)
+    canvas = Canvas(
+        ax, (6.5, max(2.0 + 1.6 * min(len(states), 3), 1.6 * len(states))), len(states), sharex=True
+    )
     diagram = orbit_diagram(shown, states)
     for quantity, (axes, state) in enumerate(zip(canvas.panels, states, strict=True)):
         _draw_dots(axes, diagram, quantity)

@@ -15,7 +15,17 @@ from ..dynamics.simulation import OWN_NAMES
 from ..stores.outcomes import total
 from .bands import MOST_LINES, plot_bands
 from .series_panels import DASHES, fates_of, plot_panels, run_names, shared_label
-from .style import LINE_COLOURS, Canvas, axis_label, given_axes, ink, line_key, paper_style, shown_states, words
+from .style import (
+    LINE_COLOURS,
+    Canvas,
+    axis_label,
+    given_axes,
+    ink,
+    line_key,
+    paper_style,
+    shown_states,
+    words,
+)
 
 _MOST_NAMED = 12
 _DECADES_ON_A_PLAIN_AXIS = 8
@@ -107,12 +117,14 @@ def plot_series(
     movement = np.nan_to_num(np.fmax.reduce(late, axis=(0, 1)) - np.fmin.reduce(late, axis=(0, 1)))
     pair = sorted(np.argsort(-movement, kind="stable")[:2])
 
-    keys = []
+    keys: list[Any] = []
     for k, dashes in zip(range(runs.sizes["run"]), cycle(DASHES), strict=False):
         values = runs["state"].values[k]
         for (row, name), colour in zip(enumerate(states), cycle(map(ink, LINE_COLOURS)), strict=False):
             label = axis_label(model, name, 40, start=False) if k == 0 and row < _MOST_NAMED else None
-            line = panels["state"].plot(time, values[:, row], dashes, color=colour, linewidth=1.1, label=label)
+            line = panels["state"].plot(
+                time, values[:, row], dashes, color=colour, linewidth=1.1, label=label
+            )
             keys += line if label else []
             if deep:
                 panels["log10"].plot(time, logs.values[k, :, row], dashes, color=colour, linewidth=1.1)

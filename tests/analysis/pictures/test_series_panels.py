@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from drawn import faults
 from helpers import run
 from matplotlib.figure import Figure
 from outbreak import SEIR
@@ -47,6 +48,13 @@ def test_an_axis_is_named_for_what_it_shows(runs):
     runs.basins.plot(variable="y", ax=one)
     runs.basins.plot(ax=both)
     assert (one.get_ylabel(), both.get_ylabel()) == ("y", "x, y")
+
+
+@pytest.mark.parametrize("panels", [None, "state", "run"])
+def test_no_text_is_cut_or_covered_at_a_journals_width(runs, panels):
+    figure = runs.basins.plot(panels=panels)
+    figure.set_size_inches(3.4, 4.5)
+    assert not faults(figure)
 
 
 def test_what_cannot_be_drawn_is_refused(runs):
