@@ -34,15 +34,19 @@ _MOST_HEIGHT, _USABLE_WIDTH = 0.2, 0.94
 """Shares of the figure. A taller legend gets smaller letters; a wider one might be cut off."""
 
 
+def every_axes(figure: Figure) -> list[Any]:
+    """With the insets, which `figure.axes` leaves out."""
+    return [x for axes in figure.axes for x in (axes, *axes.child_axes)]
+
+
 @dataclass(frozen=True)
 class _Picture:
     keys: list[Any]
     artists: list[Any]
 
-    @property
-    def is_shown(self) -> bool:
+    def is_in(self, figure: Figure) -> bool:
         """Its axes may have been cleared or removed since."""
-        return any(x.axes is not None and x.axes in x.axes.figure.figure.axes for x in self.artists)
+        return any(artist.axes in every_axes(figure) for artist in self.artists)
 
 
 class SharedLegend:
@@ -55,7 +59,7 @@ class SharedLegend:
 
     def add(self, keys: list[Any], artists: list[Any], spare_colours: Sequence[str]) -> None:
         """The keys of one more picture, whose `artists` are recoloured if a key would have two meanings."""
-        self._pictures = [picture for picture in self._pictures if picture.is_shown]
+        self._pictures = [picture for picture in self._pictures if picture.is_in(self.figure)]
         known = [key for picture in self._pictures for key in picture.keys]
         _recolour({*keys, *artists}, _agreed_line_colours(keys, known, spare_colours))
         self._pictures.append(_Picture(keys, artists))

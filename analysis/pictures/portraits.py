@@ -14,7 +14,7 @@ from ...pipeline.driver import sweep
 from ..dynamics.phase_plane import PhasePlane
 from ..dynamics.question import Question
 from ..stores.attractors.numbering import labelling
-from ..stores.outcomes import Labelling
+from ..stores.outcomes import Labelling, model_of, outcome_codes, outcomes_of
 from .style import Canvas, axis_label, colour_keys, colours, draw_codes, line_key, paper_style, words
 
 _FEWEST_CELLS, _MOST_CELLS, _NULLCLINE_CELLS = 16, 240, 400
@@ -52,6 +52,17 @@ def _swept(whole: Question, plane: PhasePlane, count: int) -> tuple[list[Floats]
     return edges, feasible, results
 
 
+def _palette(canvas: Canvas, results: xr.Dataset, labels: Labelling) -> dict[int, str]:
+    """Where each attractor has a basin to itself, it takes the colour that the basin has in a map."""
+    present, firsts = np.unique(labels.codes.values, return_index=True)
+    basins = Labelling(outcome_codes(results), outcomes_of(model_of(results)))
+    own = basins.codes.values[firsts].tolist()
+    if len(set(own)) < len(own):
+        return canvas.agreed(labels.outcomes, colours(labels, present))
+    palette = canvas.agreed(basins.outcomes, colours(basins, own))
+    return {code: palette[basin] for code, basin in zip(present.tolist(), own, strict=True)}
+
+
 def _shade(
     canvas: Canvas, whole: Question, plane: PhasePlane
 ) -> tuple[list[Any], xr.Dataset, Labelling, np.ndarray, list[Floats]]:
@@ -63,9 +74,9 @@ def _shade(
     edges, feasible, results = _swept(whole, plane, count)
     labels, codes = labelling(results), np.full(feasible.shape, np.nan)
     codes[feasible] = labels.codes.values
-    palette = canvas.agreed(labels.outcomes, colours(labels, np.unique(labels.codes)))
     palette = {
-        code: to_hex(tuple(1 - _TINT * (1 - np.array(to_rgb(colour))))) for code, colour in palette.items()
+        code: to_hex(tuple(1 - _TINT * (1 - np.array(to_rgb(colour)))))
+        for code, colour in _palette(canvas, results, labels).items()
     }
     draw_codes(axes, (edges[0], edges[1] if edges[1:] else axes.get_ylim()), np.atleast_2d(codes), palette)
     keys = colour_keys(labels.outcomes, palette)

@@ -24,6 +24,7 @@ from ..files import replacing
 from ..stores.outcomes import Labelling, Outcome
 from ..stores.quantities import title_of
 from .fonts import add_fallbacks
+from .legends import every_axes
 from .lettering import words
 from .typesetting import Typesetter
 
@@ -132,7 +133,7 @@ class Canvas:
             # What is added takes the size of the user's own labels, until `paper_style` ends.
             if _UNFINISHED.get(None) is not None:
                 matplotlib.rcParams["font.size"] = self.panels[0].xaxis.label.get_size()
-        self._other_axes = set(self.figure.axes) - set(self.panels)
+        self._other_axes = set(every_axes(self.figure)) - set(self.panels)
         self._other_artists = {artist for axes in self.panels for artist in axes.get_children()}
         _UNFINISHED.get([]).append(self)
 
@@ -167,7 +168,7 @@ class Canvas:
             self.figure.set_figheight(height + needed if below else max(height, 1.05 * needed))
 
     def finish(self) -> None:
-        panels = [axes for axes in self.figure.axes if axes not in self._other_axes]
+        panels = [axes for axes in every_axes(self.figure) if axes not in self._other_axes]
         add_fallbacks(
             text for part in ([self.figure] if self.is_own else panels) for text in part.findobj(Text)
         )

@@ -11,7 +11,7 @@ from matplotlib.transforms import Bbox
 
 SMALLEST_FONT = 6.0
 """In points. Journals ask for no less."""
-_GAPS = {"x": 0.6, "y": 0.1}
+_GAPS = {"x": 0.9, "y": 0.1}
 """The least space between two labels, in units of the font's size."""
 _ROUND_STEPS = [1, 2, 5, 10]
 _PLAIN_POWERS = (-4, 5)

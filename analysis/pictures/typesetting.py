@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
-from .legends import SharedLegend
+from .legends import SharedLegend, every_axes
 from .lettering import FittedLabel
 from .room import COLOUR_BAR, Room
 from .ticks import FittedTicks, label_boxes
@@ -56,7 +56,7 @@ class Typesetter(Artist):
         self._fitted_to, self._is_compact = None, False
 
     def draw(self, renderer: Any) -> None:
-        self._labels = {axes: labels for axes, labels in self._labels.items() if axes in self.page.axes}
+        self._labels = {axes: labels for axes, labels in self._labels.items() if axes in every_axes(self.page)}
         self._ticks = {key: ticks for key, ticks in self._ticks.items() if ticks.axis.axes in self._labels}
         if self._circumstances(renderer) == self._fitted_to:
             return
