@@ -21,12 +21,18 @@ def _is_wide(character: str) -> bool:
     return unicodedata.east_asian_width(character) in "WF"
 
 
+def _needs_no_space(characters: str) -> bool:
+    """Chinese and Japanese have no spaces between their words, but Korean has."""
+    return all(_is_wide(x) and "HANGUL" not in unicodedata.name(x, "") for x in characters)
+
+
 def words(text: str, width: int = 60) -> str:
     """A user's text, wrapped, and kept from being read as mathematics. A Chinese character counts twice."""
     whole = printable(text).replace(" = ", "\xa0=\xa0")
     if wide := sum(map(_is_wide, whole)):
         width = max(width * len(whole) // (len(whole) + wide), _NARROWEST // 2)
     lines = textwrap.fill(whole, width, max_lines=_MOST_LINES, placeholder=" ...")
+    lines = re.sub(r"\n([、。，：；）]+) ?(?=.)", "\\1\n", lines)  # These marks never begin a line.
     return lines.replace("\xa0", " ").replace("$", r"\$")
 
 
@@ -53,7 +59,7 @@ def _unwrapped(text: str) -> list[str]:
     lines = [line for line in text.split("\n") if line.strip()]
     paragraphs, longest = lines[:1], max(map(len, lines), default=0)
     for before, line in pairwise(lines):
-        if re.search(r"\w-$", before) or (_is_wide(before[-1]) and _is_wide(line[0])):
+        if re.search(r"\w-$", before) or _needs_no_space(before[-1] + line[0]):
             paragraphs[-1] += line
         elif len(before) + 1 + len(_units(line)[0]) > longest:
             paragraphs[-1] += f" {line}"

@@ -11,8 +11,8 @@ from matplotlib.transforms import Bbox
 
 SMALLEST_FONT = 6.0
 """In points. Journals ask for no less."""
-_GAPS = {"x": 0.9, "y": 0.1}
-"""The least space between two labels, in units of the font's size."""
+_GAP_OF_NUMBERS, _GAP_OF_NAMES, _GAP_OF_LINES = 0.9, 0.5, 0.1
+"""The least space between two labels side by side, or one above another, in units of the font's size."""
 _ROUND_STEPS = [1, 2, 5, 10]
 _PLAIN_POWERS = (-4, 5)
 """Numbers between these powers of ten are written out."""
@@ -107,7 +107,8 @@ class FittedTicks:
 
     def _is_crowded(self, axis: Any, renderer: Any) -> bool:
         rotation, size = self._present_style()
-        gap = renderer.points_to_pixels(size) * _GAPS["y" if rotation else axis.axis_name]
+        beside = _GAP_OF_NAMES if isinstance(self._given, ticker.FixedLocator) else _GAP_OF_NUMBERS
+        gap = renderer.points_to_pixels(size) * (_GAP_OF_LINES if rotation or axis.axis_name == "y" else beside)
         boxes = label_boxes(axis, renderer).values()
         spans = sorted(tuple(getattr(box, f"interval{axis.axis_name}")) for box in boxes)
         return any(start - end < gap for (_, end), (start, _) in pairwise(spans))
