@@ -1,5 +1,6 @@
 """One legend for a figure, however many pictures are drawn into it."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,10 +29,11 @@ _SPACING: dict[str, Any] = {
 }
 """In units of the font's size, as is the height of a line."""
 _LINE_HEIGHT = 1.2
-_WRAPS = (60, 44, 32, 24)
+_WRAPS = (120, 60, 44, 32, 24)
 """The lengths of line, in characters, that are tried for a legend under the panels."""
 _MOST_HEIGHT, _USABLE_WIDTH = 0.2, 0.94
 """Shares of the figure. A taller legend gets smaller letters; a wider one might be cut off."""
+_INTOLERABLE_HEIGHT = 0.5
 
 
 def every_axes(figure: Figure) -> list[Any]:
@@ -103,6 +105,14 @@ class SharedLegend:
             handler_map={tuple: HandlerTuple(ndivide=None, pad=0.2)},
             **_SPACING,
         )
+        if not beside and may_shrink and needed > _INTOLERABLE_HEIGHT * height:
+            self.legend.set_loc("upper center")
+            self.legend.set_bbox_to_anchor((0.5, 0), self.figure.transFigure)
+            warnings.warn(
+                "the legend would take over half of the figure, so it hangs under its edge; "
+                'save with bbox_inches="tight", or draw into a larger figure',
+                stacklevel=1,
+            )
         return self.legend
 
     def _entries(self) -> dict[str, list[Any]]:

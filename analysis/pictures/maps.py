@@ -17,6 +17,7 @@ from ..stores.outcomes import grid_dimensions, model_of, sampled_dimensions, thi
 from ..stores.refined import interpolated
 from ..stores.reruns import check_fixed_values
 from .axes import cell_edges, is_log, plane_first, scale_axis, shown_value
+from .palettes import hatch_inks
 from .periods import draw_periods, with_textures
 from .shades import shades_for
 from .style import (
@@ -26,7 +27,6 @@ from .style import (
     colours,
     draw_codes,
     grid_size,
-    hatch_inks,
     hatch_key,
     panel_columns,
     words,
@@ -108,7 +108,8 @@ def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
     layers = layers.assign(_reproduction(results))
     edges = cell_edges(results, x), cell_edges(results, y)
     canvas, panels = _panels(results, layers, ax)
-    palette = canvas.agreed(labels.outcomes, colours(labels, np.unique(layers["code"])))
+    extents = dict(zip(*np.unique(layers["code"], return_counts=True), strict=True))
+    palette = canvas.agreed(labels.outcomes, colours(labels, extents))
     more: dict[str, Any] = {}
     for axes, panel in panels:
         draw_codes(axes, edges, panel["code"], palette)
@@ -122,7 +123,9 @@ def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
             more |= _draw_thresholds(
                 axes, results.sel({n: panel[n] for n in grid_dimensions(results) if n not in (x, y)})
             )
-    canvas.legend([*colour_keys(labels.outcomes, palette), *more.values()], below=len(canvas.panels) > 1)
+    canvas.legend(
+        [*colour_keys(labels.outcomes, palette, extents), *more.values()], below=len(canvas.panels) > 1
+    )
     return canvas.figure
 
 

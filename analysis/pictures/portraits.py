@@ -1,6 +1,7 @@
 """The picture of a phase plane."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -79,10 +80,8 @@ def _shade(
         for code, colour in _palette(canvas, results, labels).items()
     }
     draw_codes(axes, (edges[0], edges[1] if edges[1:] else axes.get_ylim()), np.atleast_2d(codes), palette)
-    keys = colour_keys(labels.outcomes, palette)
-    for key, code in zip(keys, sorted(palette), strict=False):
-        if code < labels.answers:
-            key.set_label(words(f"basin of the {labels.outcomes[code].meaning}", 32))
+    basins = [replace(x, legend=f"basin of the {x.meaning}") for x in labels.outcomes[: labels.answers]]
+    keys = colour_keys([*basins, *labels.outcomes[labels.answers :]], palette)
     return keys, results, labels, codes, edges
 
 

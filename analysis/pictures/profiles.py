@@ -1,6 +1,7 @@
 """Pictures along one dimension: bifurcation diagrams and stacked fractions."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..stores.labels import labels_of
 from ..stores.outcomes import grid_dimensions, lacking, model_of, thinned, total, varied_names
 from ..stores.reruns import MOVING, with_ranges
 from .axes import cell_edges, is_log, scale_axis, widen_if_constant
+from .palettes import hatch_inks
 from .shades import shades_for, sign_matters
 from .style import (
     HATCHES,
@@ -28,7 +30,6 @@ from .style import (
     draw_codes,
     given_axes,
     grid_size,
-    hatch_inks,
     hatch_key,
     ink,
     panel_columns,
@@ -90,7 +91,7 @@ def bifurcation_diagram(results: xr.Dataset, ax: Any, state: str | None = None) 
         more.append(Patch(color="0.8", label=range_label(model, states, "range on the attractor")))
     canvas.name_axis("x", axis_label(model, name))
     canvas.figure.align_ylabels(canvas.panels)
-    canvas.legend([*colour_keys(labels.outcomes, palette), *more])
+    canvas.legend([*colour_keys(labels.outcomes, palette, Counter(codes.tolist())), *more])
     return canvas.figure
 
 
@@ -230,5 +231,6 @@ def _stacks(results: xr.Dataset, panels: list[tuple[str, Any, xr.DataArray, str]
         axes.margins(x=0)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     canvas.name_axis("y", "share of runs")
-    canvas.legend(colour_keys(labels.outcomes, palette), below=len(panels) > 1)
+    extents = dict(zip(codes, panels[0][2].transpose("outcome", ...).values.sum(axis=1), strict=True))
+    canvas.legend(colour_keys(labels.outcomes, palette, extents), below=len(panels) > 1)
     return canvas.figure

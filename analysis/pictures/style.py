@@ -1,8 +1,8 @@
-"""What every picture shares: colours, words, legends, and saving."""
+"""What every picture shares: its style, panels, keys and saving."""
 
 import functools
 import io
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, to_hex, to_rgb
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -21,26 +21,20 @@ from ...models.errors import InputError, quoted, suggestion
 from ...models.model import Model
 from ...models.names import by_declared_name, declared_as
 from ..files import replacing
-from ..stores.outcomes import Labelling, Outcome
+from ..stores.outcomes import NO_ANSWER, Outcome
 from ..stores.quantities import title_of
 from .fonts import add_fallbacks
 from .legends import every_axes
 from .lettering import words
+from .palettes import LINE_COLOURS as LINE_COLOURS
+from .palettes import coloured as coloured
+from .palettes import colours as colours
+from .palettes import ink as ink
+from .palettes import spare_inks, unused_colours
 from .typesetting import Typesetter
 
-# Okabe and Ito's colours, then Paul Tol's muted ones: both hold up under colour blindness.
-_BASIN_COLOURS = (
-    *("#3B3B3B", "#F0E442", "#E69F00", "#56B4E9", "#CC79A7", "#009E73", "#D55E00", "#0072B2"),
-    *("#332288", "#999933", "#882255", "#44AA99", "#DDCC77", "#AA4499", "#117733", "#CC6677"),
-)
-_ATTRACTOR_COLOURS = tuple(_BASIN_COLOURS[k] for k in (3, 2, 5, 4, 7, 6, 1, *range(8, 16)))
-_GAMMA, _LUMINANCE, _CONTRAST = 2.2, np.array([0.2126, 0.7152, 0.0722]), 3.1
-_NO_ANSWER_COLOURS = ("#BBBBBB", "#777777", "#000000", "#FFFFFF")
-LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#3B3B3B")
 HATCHES = {Regime.cycle: "////", Regime.chaos: "xxxx", Regime.neutral: "----", Regime.heteroclinic: "||||"}
 _MOST_IN_A_LEGEND, _MOST_STATES = 20, 10
-_DARK = 0.18
-"""On a colour of less luminance, white lines stand out more than black ones."""
 _PAGE_WIDTH, _NARROWEST_WITH_LEGEND_BESIDE = 7.0, 5.5
 """In inches."""
 _STYLE: dict[Any, Any] = {
@@ -149,10 +143,10 @@ class Canvas:
         """The palette, changed so that colours and outcomes match one to one in the whole figure."""
         known = Typesetter.of(self.figure).keys.area_colours
         taken, names = set(known.values()), {code: outcomes[code].legend for code in palette}
-        unused = (colour for colour in _ATTRACTOR_COLOURS if colour not in {*taken, *palette.values()})
+        unused = unused_colours([*taken, *palette.values()])
         for code, colour in palette.items():
             if names[code] not in known:
-                known[names[code]] = next(unused, colour) if colour in taken else colour
+                known[names[code]] = next(unused) if colour in taken else colour
         return {code: known[name] for code, name in names.items()}
 
     def legend(self, handles: Iterable[Any], *, below: bool = False) -> None:
@@ -161,11 +155,14 @@ class Canvas:
             return
         keys = Typesetter.of(self.figure).keys
         drawn = [x for axes in self.panels for x in axes.get_children() if x not in self._other_artists]
-        keys.add(handles, drawn, [ink(colour) for colour in (*LINE_COLOURS[:-1], *_BASIN_COLOURS[9:])])
-        legend = keys.place(beside=self.is_own and not below, may_shrink=not self.is_own)
-        if self.is_own:
-            height, needed = self.figure.get_figheight(), legend.get_window_extent().height / self.figure.dpi
-            self.figure.set_figheight(height + needed if below else max(height, 1.05 * needed))
+        keys.add(handles, drawn, spare_inks())
+        if not self.is_own:
+            keys.place(beside=False)
+            return
+        height = self.figure.get_figheight()
+        if below or keys.place(beside=True).get_window_extent().height > self.figure.bbox.height:
+            legend = keys.place(beside=False, may_shrink=False)
+            self.figure.set_figheight(height + legend.get_window_extent().height / self.figure.dpi)
 
     def finish(self) -> None:
         panels = [axes for axes in every_axes(self.figure) if axes not in self._other_axes]
@@ -207,35 +204,6 @@ def axis_label(model: Model, name: str, width: int = 60, *, start: bool = True) 
     return words(title_of(model, name, start=start), width)
 
 
-def colours(labels: Labelling, present: Iterable[int]) -> dict[int, str]:
-    return coloured(labels.answers, present, _BASIN_COLOURS if labels.by == "basin" else _ATTRACTOR_COLOURS)
-
-
-def coloured(count: int, present: Iterable[int], palette: Sequence[str] = _BASIN_COLOURS) -> dict[int, str]:
-    """Each of `count` codes keeps its own colour. Those past the palette's end take the ones not in use."""
-    codes = sorted(map(int, present))
-    chosen = {code: palette[code] for code in codes if code < min(count, len(palette))}
-    spare = [colour for colour in palette[1:] if colour not in chosen.values()] or palette
-    for rank, code in enumerate(code for code in codes if len(palette) <= code < count):
-        chosen[code] = spare[rank % len(spare)]
-    return chosen | {code: _NO_ANSWER_COLOURS[code - count] for code in codes if code >= count}
-
-
-def ink(colour: str) -> str:
-    """The colour for a dot or a line on white: darkened to the contrast that WCAG asks of graphics."""
-    linear = np.array(to_rgb(colour)) ** _GAMMA
-    lightest = 1.05 / _CONTRAST - 0.05
-    return to_hex(tuple((linear * min(1.0, lightest / (linear @ _LUMINANCE + 1e-9))) ** (1 / _GAMMA)))
-
-
-def hatch_inks(codes: Any, palette: dict[int, str]) -> dict[str, Any]:
-    """For black and for white, the cells on which that colour stands out."""
-    dark = [
-        code for code, colour in palette.items() if np.array(to_rgb(colour)) ** _GAMMA @ _LUMINANCE < _DARK
-    ]
-    return {"black": ~np.isin(codes, dark), "white": np.isin(codes, dark)}
-
-
 def draw_codes(axes: Any, edges: tuple[Any, Any], codes: Any, palette: dict[int, str]) -> None:
     shades = ListedColormap([palette.get(code, "none") for code in range(max(palette) + 1)])
     axes.pcolormesh(*edges, codes, cmap=shades, vmin=-0.5, vmax=shades.N - 0.5, rasterized=True)
@@ -255,14 +223,17 @@ def panel_columns(panels: int) -> int:
     return min(panels, 2 if panels == 4 else 3)
 
 
-def colour_keys(outcomes: Sequence[Outcome], palette: dict[int, Any]) -> list[Any]:
+def colour_keys(
+    outcomes: Sequence[Outcome], palette: dict[int, Any], extents: Mapping[int, float] | None = None
+) -> list[Any]:
+    """Of very many answers only those of the greatest extent have a key. Runs with no answer always do."""
+    answers = [code for code in sorted(palette) if code < len(outcomes) - len(NO_ANSWER)]
+    unnamed = sorted(answers, key=lambda code: -extents[code] if extents else 0)[_MOST_IN_A_LEGEND:]
     keys = [
-        Patch(facecolor=colour, edgecolor="0.3", linewidth=0.4, label=words(outcomes[k].legend, 32))
-        for k, colour in sorted(palette.items())[:_MOST_IN_A_LEGEND]
+        Patch(facecolor=palette[k], edgecolor="0.3", linewidth=0.4, label=words(outcomes[k].legend, 32))
+        for k in sorted(palette.keys() - unnamed)
     ]
-    if len(palette) > len(keys):
-        keys.append(Patch(color="none", label=f"and {len(palette) - len(keys)} more"))
-    return keys
+    return keys + [Patch(color="none", label=f"and {len(unnamed)} more")] * bool(unnamed)
 
 
 def line_key(label: str, colour: Any = "black", **style: Any) -> Line2D:

@@ -108,7 +108,9 @@ class FittedTicks:
     def _is_crowded(self, axis: Any, renderer: Any) -> bool:
         rotation, size = self._present_style()
         beside = _GAP_OF_NAMES if isinstance(self._given, ticker.FixedLocator) else _GAP_OF_NUMBERS
-        gap = renderer.points_to_pixels(size) * (_GAP_OF_LINES if rotation or axis.axis_name == "y" else beside)
+        gap = renderer.points_to_pixels(size) * (
+            _GAP_OF_LINES if rotation or axis.axis_name == "y" else beside
+        )
         boxes = label_boxes(axis, renderer).values()
         spans = sorted(tuple(getattr(box, f"interval{axis.axis_name}")) for box in boxes)
         return any(start - end < gap for (_, end), (start, _) in pairwise(spans))

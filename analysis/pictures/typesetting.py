@@ -56,7 +56,9 @@ class Typesetter(Artist):
         self._fitted_to, self._is_compact = None, False
 
     def draw(self, renderer: Any) -> None:
-        self._labels = {axes: labels for axes, labels in self._labels.items() if axes in every_axes(self.page)}
+        self._labels = {
+            axes: labels for axes, labels in self._labels.items() if axes in every_axes(self.page)
+        }
         self._ticks = {key: ticks for key, ticks in self._ticks.items() if ticks.axis.axes in self._labels}
         if self._circumstances(renderer) == self._fitted_to:
             return

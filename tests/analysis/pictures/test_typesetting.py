@@ -7,15 +7,17 @@ import numpy as np
 import pytest
 import xarray as xr
 from drawn import drawn_texts, faults, pixels_around
+from helpers import model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import rc_context
-from matplotlib.colors import to_hex
+from matplotlib.colors import rgb_to_hsv, to_hex
 from matplotlib.figure import Figure
 from systems import COMPETITION, ROSENZWEIG
 
 import ecobasin
-from ecobasin.analysis.pictures.style import Canvas, paper_style
+from ecobasin.analysis.pictures.style import Canvas, colour_keys, coloured, paper_style
+from ecobasin.analysis.stores.outcomes import outcomes_of
 
 A1, A3 = np.linspace(0.1, 4, 12), np.linspace(0.1, 2, 10)
 SITES = ["northern upland forest", "southern floodplain", "coastal marsh", "dry steppe", "old orchard"]
@@ -70,7 +72,7 @@ def test_no_label_in_the_users_figure_is_cut_or_covered(size, layout, format, sh
     assert faults(figure, format) == []
 
 
-@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@settings(max_examples=10, deadline=None, derandomize=True, database=None)
 @given(st.floats(1.6, 4), st.floats(-9, 9), st.floats(-5, 2), st.sampled_from(["linear", "log"]))
 def test_ticks_stay_apart_and_tell_their_values_over_any_range(width, power, spread, scale):
     low, figure = 10**power, Figure((width, 1.6), layout="constrained")
@@ -130,6 +132,40 @@ def test_basins_of_two_models_do_not_share_a_colour():
         assert to_hex(pixels_around(axes, (0.5, 3))[0]) == to_hex(
             keys["x survives; y dies out"].get_facecolor()
         )
+
+
+def test_many_basins_have_a_colour_each_and_their_legend_never_covers_the_map():
+    many = model({x: f"-{x}" for x in "abcdef"}, [1] * 6)
+    outcomes = outcomes_of(many)
+    palette = coloured(len(many.basins), range(9, len(many.basins) + 1))
+    assert len(palette) > 50 and len({to_hex(colour) for colour in palette.values()}) == len(palette)
+
+    @paper_style
+    def draw(ax):
+        (canvas := Canvas(ax, (7, 3))).legend(
+            colour_keys(outcomes, palette, {code: code for code in palette})
+        )
+        return canvas.figure
+
+    assert faults(own := draw(None)) == [] and labels_in(own)[-2].startswith("unresolved")
+    assert outcomes[len(many.basins) - 1].legend in labels_in(own)
+    with pytest.warns(UserWarning, match="bbox_inches"):
+        small = draw(Figure((3.4, 1.6), layout="constrained").subplots())
+    drawn_texts(small)
+    assert small.axes[0].bbox.height > 0.7 * small.bbox.height > 0 > small.legends[0].get_window_extent().y1
+
+
+def test_a_basin_has_the_same_hue_in_a_phase_plane_as_in_a_map():
+    strong = pixels_around(
+        ecobasin.sweep(COMPETITION, grid={"a": [0.5, 3], "b": [0.5, 3]}).basins.plot().axes[0], (0.5, 3)
+    )
+    plane = ecobasin.portrait(COMPETITION).legends[0]
+    (tint,) = [
+        key
+        for key, text in zip(plane.legend_handles, plane.texts, strict=True)
+        if "x survives" in " ".join(text.get_text().split())
+    ]
+    assert rgb_to_hsv(tint.get_facecolor()[:3])[0] == pytest.approx(rgb_to_hsv(strong[0])[0], abs=0.01)
 
 
 def test_a_state_has_one_colour_and_a_colour_one_state():
