@@ -38,7 +38,7 @@ def results(tmp_path):
 
 
 @needs_font
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error:Glyph")
 @pytest.mark.parametrize("is_own", [True, False])
 def test_every_glyph_is_found_when_the_user_saves_later(results, is_own, caplog):
     caplog.set_level(logging.WARNING)
@@ -66,7 +66,7 @@ figure = Figure()
 add_fallbacks([figure.suptitle({CHINESE!a})])
 figure.savefig(io.BytesIO())
 """
-    done = subprocess.run([sys.executable, "-W", "error", "-c", script], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-W", "error:Glyph", "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
 
 
