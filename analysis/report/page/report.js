@@ -18,7 +18,8 @@ const MARKS = {
   neutral: (x, y) => y % 6 < 1,
   heteroclinic: (x, y) => x % 6 < 1,
 };
-const dotted = (x, y) => (x + 13) % 16 < 3 && (y + 9) % 16 < 3;
+// Dots are further apart over a hatch, which they would otherwise blur.
+const dotted = (x, y, apart) => (x + 13) % apart < 2.5 && (y + 9) % apart < 2.5;
 
 // The colour, and an ink that shows on it.
 function shades(colour) {
@@ -36,7 +37,7 @@ function paint(target, lookAt) {
   for (let y = 0; y < image.height; y++) {
     for (let x = 0; x < image.width; x++) {
       const [look, hasDots] = lookAt(x, y);
-      const isInked = look.mark?.(x / ratio, y / ratio) || (hasDots && dotted(x / ratio, y / ratio));
+      const isInked = look.mark?.(x / ratio, y / ratio) || (hasDots && dotted(x / ratio, y / ratio, look.mark ? 16 : 8));
       image.data.set(isInked ? look.ink : look.plain, 4 * (y * image.width + x));
     }
   }
