@@ -20,23 +20,20 @@ from .style import LINE_COLOURS, Canvas, given_axes, paper_style, words
 MOST_ROWS_NAMED = 50
 _MOST_DOTS = 50_000
 _MOST_FIGURES, _MOST_FIGURES_IN_FACETS, _MOST_FACETS_IN_A_ROW = 6, 3, 4
-_PANEL_LABEL_WIDTH = 30
 _SAME_VALUE = 1e-9
 """A figure that changes by less than this share of its size is the same in every run."""
 
 
 @paper_style
-def plot_variable(
-    results: xr.Dataset, variable: str, ax: Any, stop: Stop | None, *, width: int = 60
-) -> Figure:
-    """The results must be in order and squeezed. `width` is that of the label, in characters."""
+def plot_variable(results: xr.Dataset, variable: str, ax: Any, stop: Stop | None) -> Figure:
+    """The results must be in order and squeezed."""
     grid, sampled, some = grid_dimensions(results), sampled_dimensions(results), _runs_drawn(results)
     values, label = timed_quantity(some, variable, stop) if stop else quantity(some, variable)
     if {*values.dims} - {*some["regime"].dims}:
         raise InputError(f"{variable} is drawn along time, where neither thresholds nor by applies")
     if grid and sampled:
         values, label = values.mean(sampled).rename(None), f"{label}, mean over the sample"
-    label = words(label, width)
+    label = words(label)
     if len(grid) > 1:
         return maps.heat_map(some, values, label, ax)
     if grid:
@@ -139,5 +136,5 @@ def plot_end_figures(results: xr.Dataset, stop: Stop, ax: Any) -> Figure:
 def _fill(results: xr.Dataset, stop: Stop, names: list[str], panels: list[Any], facets: int) -> Figure:
     for k, name in enumerate(names):
         own = panels[k * facets : (k + 1) * facets]
-        figure = plot_variable(results, name, own, stop, width=_PANEL_LABEL_WIDTH)
+        figure = plot_variable(results, name, own, stop)
     return figure
