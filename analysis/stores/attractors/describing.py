@@ -11,6 +11,8 @@ from ....models.model import Model
 from ..outcomes import Outcome
 from .reading import Reader
 
+_MOST_TOLD_APART = 8
+"""Among more attractors of one kind, two figures seldom suffice, and finding them takes long."""
 _NOUNS = {
     Regime.neutral: "neutral family",
     Regime.chaos: "chaotic attractor",
@@ -24,9 +26,7 @@ def described_outcomes(reader: Reader, attractors: list[tuple[int, int, Regime, 
     in_basin = Counter(basin for basin, *_ in attractors)
     for number, (basin, survivors, regime, figures) in enumerate(attractors):
         rivals = [other for *who, other in attractors if who == [basin, survivors, regime]]
-        noun = _NOUNS.get(regime, regime.name) + (
-            _telling_figure(reader, figures, rivals) if rivals[1:] else ""
-        )
+        noun = _NOUNS.get(regime, regime.name) + _telling_figures(reader, figures, rivals)
         who = _in_words(model, basin, survivors)
         meaning = f"{noun} {who}" if len(in_basin) > 1 or model.basins[basin].listed else noun
         outcomes.append(Outcome(f"attractor {number}", meaning, True, f"{number}: {meaning}", basin))
@@ -39,6 +39,18 @@ def _in_words(model: Model, code: int, survivors: int) -> str:
         return f"in {basin.name} ({basin.description})"
     who = sentence(survivors if basin.survivors is None else basin.survivors, model.declared)
     return f"where {who.replace(';', ', but' if ' and ' in who else ' and')}"
+
+
+def _telling_figures(reader: Reader, figures: Floats, rivals: list[Floats]) -> str:
+    """One figure, and a second if another attractor would get the same words."""
+    if len(rivals) < 2:
+        return ""
+    first = _telling_figure(reader, figures, rivals)
+    if len(rivals) > _MOST_TOLD_APART:
+        return f" with {first}"
+    alike = [other for other in rivals if _telling_figure(reader, other, rivals) == first]
+    second = _telling_figure(reader, figures, alike) if alike[1:] else first
+    return f" with {first}" if second == first else f" with {first} and {second}"
 
 
 def _telling_figure(reader: Reader, figures: Floats, rivals: list[Floats]) -> str:
@@ -62,4 +74,4 @@ def _telling_figure(reader: Reader, figures: Floats, rivals: list[Floats]) -> st
         f"{0.0 if abs(end) < floors[best] else end:.3g}"
         for end in (figures[:, best].min(), figures[:, best].max())
     )
-    return f" with {name} = {low}" if low == high else f" with {name} from {low} to {high}"
+    return f"{name} = {low}" if low == high else f"{name} from {low} to {high}"

@@ -100,6 +100,16 @@ def test_a_period_doubling_changes_the_number_even_in_the_last_cell():
     assert results.basins.attractor().values.tolist() == np.searchsorted([2.83, 3.84], c).tolist()
 
 
+def test_two_patches_that_tip_apart_give_four_attractors_with_words_of_their_own():
+    rates = {x: f"{r}*{x}*(1 - {x}/10) - {x}^2/(1 + {x}^2)" for x, r in ("xp", "yq")}
+    patches = model(rates, (0.1, 0.1), {"p": 0.5, "q": 0.5})
+    numbers = ecobasin.sweep(patches, grid={"p": RATES, "q": RATES}).basins.attractor()
+    tipped = (FOLDS[1] < RATES).astype(int)
+    quarters = 2 * tipped[:, None] + tipped
+    assert sorted(np.unique(numbers.values[quarters == k]).tolist() for k in range(4)) == [[0], [1], [2], [3]]
+    assert len(set(numbers.meanings)) == 4
+
+
 def test_coexisting_attractors_keep_two_numbers_although_they_join_round_a_cusp():
     results = ecobasin.sweep(BUDWORM, grid={"r": RATES, "K": np.linspace(3, 15, 40), "x": [0.01, 20]})
     numbers, state = results.basins.attractor(), results.state.squeeze("variable")
