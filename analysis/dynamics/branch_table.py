@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...kernels.figures.reproduction import reproduction
+from ...models.arrays import Floats
 from ...models.errors import InputError
 from .continuation.diagram import Branch, Diagram
 from .continuation.family import Family
 from .continuation.irregular import Irregular
+from .continuation.marks import BIFURCATIONS
 from .continuation.solutions import Point
-from .question import Question, at_rest, varied_ranges
+from .question import RUNS, Question, at_rest, varied_ranges
 
-BIFURCATIONS = ("fold", "hopf", "transcritical", "cycle-fold", "period-doubling", "torus", "homoclinic")
 _AT_THE_END = 1e-4
 """In steps. The way down to a population's zero has many points that differ in nothing else."""
 _SAME_POINT, _MOST_PLACES = 1e-4, 4
@@ -35,9 +37,22 @@ def branch_table(question: Question, vary: Mapping[str, Any], fixed: Iterable[st
     frame = pd.DataFrame(
         rows, columns=["branch", "kind", "value", "stable", "basin", "period", *ends, "point"]
     )
+    if question.model.infections:
+        frame["reproduction_number"] = _reproduction_numbers(diagram.family, frame["value"].to_numpy(float))
     (name,), (span,) = diagram.family.names, diagram.family.spans
     frame.attrs = {"parameter": name, "scale": span.scale}
     return frame
+
+
+@np.errstate(all="ignore")
+def _reproduction_numbers(family: Family, values: Floats) -> Floats:
+    """As a sweep gives them: on the attractor that the model's start reaches without its infection."""
+    if not len(values):
+        return values
+    distinct, places = np.unique(values, return_inverse=True)
+    question, rows = family.question, family.rows(distinct)
+    found = reproduction(question.compiled.unheld, rows, question.starts(rows), RUNS, np.zeros(1, np.int64))
+    return found.number[places]
 
 
 def _rows(branch: Branch, named: list[Point]) -> Iterator[tuple[Any, ...]]:

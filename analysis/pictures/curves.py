@@ -31,8 +31,8 @@ _POINTS = {
 _MARKER: dict[str, Any] = {"linestyle": "none", "markersize": 4.5, "markerfacecolor": "white"}
 _OUTLINE, _LABEL_DISTANCE = 1.4, 11.0
 """In points: how much wider a line's white outline is, and how far a label's centre is from its marker."""
-_COLUMN_SIZE = (3.4, 3.5)
-"""In inches. A journal's column is as wide as this."""
+_COLUMN_SIZE = (3.4, 3.0)
+"""In inches, without the legend. A journal's column is as wide as this."""
 
 
 def draw_curves(axes: Any, curves: pd.DataFrame) -> list[Any]:
@@ -118,8 +118,5 @@ def plot_curves(model: Model, curves: pd.DataFrame, ax: Any) -> Figure:
     keys = draw_curves(axes, curves)
     if not keys:
         axes.text(0.5, 0.5, "no curve was found", ha="center", va="center", transform=axes.transAxes)
-    elif canvas.is_own:
-        canvas.figure.legend(handles=keys, loc="outside lower center", ncols=2, fontsize=8, columnspacing=1)
-    else:
-        canvas.legend(keys)
+    canvas.legend(keys, below=True)
     return canvas.figure

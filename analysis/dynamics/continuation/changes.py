@@ -6,9 +6,10 @@ import numpy as np
 
 from .family import Family
 from .irregular import Stretch
+from .marks import BIFURCATIONS
 
 _KINDS = ("fold", "hopf", "transcritical")
-_SAME = 1e-7
+SAME_EVENT = 1e-7
 """In steps. Ends that are this near are one event."""
 _MOST_REACH = 0.1
 """In steps. A vague end is not taken for another event that is further away than this."""
@@ -23,6 +24,8 @@ class Change:
     precision: float
     below: tuple[int, ...]
     above: tuple[int, ...]
+    point: str
+    """The bifurcation's name on its branch, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def changes(family: Family, stretches: list[Stretch]) -> list[Change]:
             end.value - other.value - min(end.precision + other.precision, _MOST_REACH * step(end.value))
             for other in (events or [[]])[-1]
         )
-        if any(gap <= _SAME * step(end.value) for gap in gaps):
+        if any(gap <= SAME_EVENT * step(end.value) for gap in gaps):
             events[-1].append(end)
         else:
             events.append([end])
@@ -73,12 +76,20 @@ def changes(family: Family, stretches: list[Stretch]) -> list[Change]:
         lost = [end for end in event if end.mark == "lost"]
         if len(lost) == len(event) or not all(end.moving for end in lost):
             continue
-        basins = (tuple(sorted({s.basin for s in side})) for side in (below, above))
+        lower, upper = (tuple(sorted({s.basin for s in side})) for side in (below, above))
+        of_cycles = [end for end in event if end.moving and end.mark in BIFURCATIONS]
         if named:
-            found.append(Change(named[0].value, named[0].mark, 0.0, *basins))
+            kind = named[0].mark
+            # A fold on a cycle is also that cycle's homoclinic end, which says more.
+            ends_a_cycle = kind == "fold" and any(end.mark == "homoclinic" for end in of_cycles)
+            found.append(
+                Change(named[0].value, kind, 0.0, lower, upper, "homoclinic" if ends_a_cycle else kind)
+            )
         else:
             best = min(
                 [end for end in event if end.mark or end.precision] or event, key=lambda end: end.precision
             )
-            found.append(Change(best.value, "other", max(best.precision, _SAME * step(first)), *basins))
+            point = min(of_cycles, key=lambda end: abs(end.value - best.value)).mark if of_cycles else ""
+            precision = max(best.precision, SAME_EVENT * step(first))
+            found.append(Change(best.value, "other", precision, lower, upper, point))
     return found

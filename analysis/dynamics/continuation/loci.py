@@ -1,162 +1,34 @@
 """The curves in a plane of two parameters on which a stable equilibrium changes.
 
-Each is continued from a bifurcation on a slice, with a test function as one more equation (a minimally
-augmented system; Kuznetsov). It is cut at its cusps, and wherever another meets it.
+Each is continued from a bifurcation on a slice. It is cut at its cusps, and wherever another meets it.
 """
 
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
-from typing import Any
+from itertools import combinations
 
 import numpy as np
 
 from ....models.arrays import Floats
 from ....pipeline.schema import Range
 from ..question import Question
+from .conditions import Condition
+from .criticality import criticality
 from .curves import both_ways
 from .diagram import Diagram
 from .family import Family
-from .rests import RARE, Rests
-from .solutions import Point, View, between, corrected
+from .meetings import TOUCHING, Curve, cut_where_they_meet, pieces_of
+from .rests import RARE
+from .solutions import Point, between
+from .special_points import solved_near, with_generalized_hopf_points
 
 _SLICES, _STEPS_IN_A_SLICE, _SEARCHED_IN_A_SLICE = 7, 16, 6
-_DIFFERENCE, _WIDE_DIFFERENCE = 1e-7, 1e-4
-_ROUGHER = 1e3
-"""An eigenvalue beside a zero one is less exact."""
+_MOST_CURVES = 100
+"""No further curve is taken up at a special point once there are so many."""
 _ON_A_CHORD = 0.08
 _BESIDE, _TRIES = 1e-2, 64
 """How far from a curve, in steps, its two sides are searched, and with how many starts."""
-_TOUCHING = 0.02
-"""In steps. A curve that ends so near to another meets it."""
-
-
-class _Condition(Rests):
-    """An equilibrium at a bifurcation. `test` is the entry of a branch's tests that is zero there.
-
-    A branch point within the survivors has one more unknown, before the parameters, which unfolds it (Moore).
-    """
-
-    tolerance, least_turn, stalled = 1e-8, 1e-6, 1e-5
-
-    def __init__(self, family: Family, mark: Point, values: Floats) -> None:
-        super().__init__(family, mark.view.mean, values)
-        self.test, self.kind = mark.test, "other" if mark.mark == "where" else mark.mark
-        self.unfolded = self.kind == "transcritical" and mark.test < self.size
-        self._across, self._left = np.ones(2), np.ones(self.size)
-
-    def _critical(self, ys: Floats, matrices: Floats, blocks: Floats) -> Floats:
-        if self.kind == "other":
-            points, place = (
-                self.family.plain(self.alive, ys[:, : self.size]),
-                self.test - self.size - len(self.face.groups),
-            )
-            return np.array([self.face.margins(y[-2:], x)[place] for y, x in zip(ys, points, strict=True)])
-        if self.test >= self.size:
-            return self.invasion(blocks, self.test - self.size)
-        if self.kind == "hopf":
-            values = np.linalg.eigvals(matrices)
-            return np.array([own[_pair(own)].sum().real for own in values])
-        scales = self.family.scales(self.alive, ys[0, : self.size])
-        scaled = matrices * np.where(self.family.signed[self.alive], scales, 1.0)
-        scaled /= np.where(self.family.signed[self.alive], scales, 1.0)[:, None]
-        return np.linalg.svd(scaled, compute_uv=False)[:, -1] * np.linalg.slogdet(scaled)[0]
-
-    def linearised(self, y: Floats) -> tuple[Floats, Floats, Any]:
-        nudges = _DIFFERENCE * self.units(y)
-        nudges[: self.size] *= 5.0
-        nudges[-2:] = self.family.nudges(y[-2:], _DIFFERENCE)
-        ys = y + np.vstack([0.0 * y, np.diag(nudges)])
-        growth, matrices, blocks = self.growth(ys)
-        if not np.isfinite(matrices).all():
-            return np.full(len(y) - 1, np.nan), np.zeros((len(y) - 1, len(y))), None
-        conditions = [growth, self._critical(ys, matrices, blocks)[:, None]]
-        if self.unfolded:
-            left = np.linalg.svd(matrices)[0][:, :, -1]
-            left *= np.sign(left @ left[0])[:, None]
-            shift = np.zeros(len(y))
-            shift[-2:] = _WIDE_DIFFERENCE * self._across
-            slope = ((self.growth(ys + shift)[0] - self.growth(ys - shift)[0]) * left).sum(axis=1)
-            conditions = [
-                growth + ys[:, self.size, None] * left[0] * np.abs(matrices[0]).max(initial=1.0),
-                conditions[1],
-                slope[:, None],
-            ]
-        residuals = np.hstack(conditions)
-        return residuals[0], ((residuals[1:] - residuals[0]) / nudges[:, None]).T, (matrices[0], blocks[0])
-
-    def units(self, y: Floats) -> Floats:
-        return np.insert(super().units(y), self.size, [1.0] * self.unfolded)
-
-    def adapted(self, point: Point) -> Point:
-        heading = point.tangent[-2:] / point.unit[-2:]
-        self._across = heading[::-1] * [1, -1] * point.unit[-2:] / np.linalg.norm(heading)
-        return point
-
-    def observed(self, y: Floats, details: Any) -> tuple[View, Floats]:
-        """Without the test that is zero all along. A Hopf curve gets its frequency's square, to end on."""
-        view, unit = super().observed(y, details)
-        tests, spectrum, more = np.append(view.growth, view.margins), view.spectrum, []
-        if self.test >= self.size:
-            own = [self.test]
-        elif self.kind == "hopf":
-            own = _pair(spectrum)
-            more = [spectrum[own].prod().real]
-        else:
-            own = [int(np.abs(spectrum).argmin())]
-        kept, count = ~np.isin(np.arange(len(tests)), own), len(view.growth)
-        growth, noise = view.growth[kept[:count]], _ROUGHER * view.noise[kept[:count]]
-        margins = np.append(view.margins[kept[count:]], more)
-        return replace(
-            view, spectrum=spectrum[kept[: self.size]], margins=margins, growth=growth, noise=noise
-        ), unit
-
-    def named(self, point: Point, turning: bool) -> str:
-        if point.test < 0:
-            return "cusp"
-        return "bogdanov-takens" if self.kind == "hopf" and point.test == len(point.tests) - 1 else "meeting"
-
-    def ends(self, points: list[Point]) -> bool:
-        return points[-1].mark == "bogdanov-takens" or super().ends(points)
-
-    def started(self, mark: Point, values: Floats, along: int) -> Point | None:
-        """From a slice on which the parameter `along` was free."""
-        y = np.concatenate([mark.y[:-1], [0.0] * self.unfolded, values])
-        self._across = np.eye(2)[along] * self.units(y)[-2:]
-        return corrected(self, y, np.eye(len(y))[-1 - along], self.units(y))
-
-
-def _pair(values: Any) -> list[int]:
-    """The two eigenvalues that come nearest to cancelling."""
-    first, second = np.triu_indices(len(values), 1)
-    best = np.abs(values[first] + values[second]).argmin()
-    return [first[best], second[best]]
-
-
-@dataclass
-class _Curve:
-    problem: _Condition
-    points: list[Point]
-
-    def nearest(self, y: Floats, unit: Floats) -> tuple[int, float, float]:
-        """The chord nearest to `y`, which may be the parameters alone; the share along it; and the gap."""
-        path = (np.array([point.y[-len(y) :] for point in self.points]) - y) / unit
-        chords = np.diff(path, axis=0)
-        shares = np.clip(-(path[:-1] * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
-        gaps = np.linalg.norm(path[:-1] + shares[:, None] * chords, axis=1)
-        return int(gaps.argmin()), float(shares[gaps.argmin()]), float(gaps.min())
-
-    def cut(self, place: Floats, unit: Floats) -> Point | None:
-        """Put in the point of the curve that is nearest to a place in the plane."""
-        k, share, _ = self.nearest(place, unit)
-        first, second = self.points[k : k + 2]
-        along = np.append(0.0 * first.y[:-2], (second.y - first.y)[-2:])
-        if not np.abs(along[-2:] / unit).max() > self.problem.stalled:
-            return None
-        found = corrected(self.problem, first.y + share * (second.y - first.y), along, first.unit)
-        if found and 0 < share < 1:
-            self.points.insert(k + 1, found)
-            return found
-        return found and self.points[k + round(share)]
+_SAME_POINT = 1e-4
+"""In steps. Special points of one kind that are this near in the plane are one."""
 
 
 @dataclass(frozen=True)
@@ -164,10 +36,13 @@ class Locus:
     kind: str
     sides: tuple[tuple[int, ...], ...]
     places: Floats
+    points: list[str]
+    """By place: the name of the special point there, unless another locus has that name for it."""
+    criticalities: list[str]
 
 
-def _curves(question: Question, ranges: dict[str, Range], plane: Family) -> list[_Curve]:
-    curves: list[_Curve] = []
+def _curves(question: Question, ranges: dict[str, Range], plane: Family) -> list[Curve]:
+    curves: list[Curve] = []
     inner = (np.arange(_SLICES - 2) + 1 + (np.sqrt(2) - 1.5) / 2) / (_SLICES - 1)
     for along, (name, span) in enumerate(ranges.items()):
         for value in (*plane.spans[1 - along].at(inner), plane.low[1 - along], plane.high[1 - along]):
@@ -182,26 +57,24 @@ def _curves(question: Question, ranges: dict[str, Range], plane: Family) -> list
                 if point.mark and point.test >= 0
             ):
                 values = np.where(np.arange(2) == along, mark.value, value)
-                problem = _Condition(plane, mark, values)
-                start = problem.started(mark, values, along)
-                if start and not any(_has(curve, problem, start) for curve in curves):
-                    curves.append(_Curve(problem, both_ways(problem, start)))
-    return [curve for curve in curves if len(curve.points) > 2]
+                problem = Condition(plane, mark, values)
+                _take_up(curves, problem, problem.started(mark, values, along))
+    return curves
 
 
-def _has(curve: _Curve, problem: _Condition, point: Point) -> bool:
+def _take_up(curves: list[Curve], problem: Condition, start: Point | None) -> None:
+    if start and not any(_has(curve, problem, start) for curve in curves):
+        curves.append(Curve(problem, both_ways(problem, start)))
+
+
+def _has(curve: Curve, problem: Condition, point: Point) -> bool:
     other = curve.problem
     alike = other.kind == problem.kind and (other.alive == problem.alive).all() and len(curve.points) > 1
     alike = alike and max(other.test, other.size - 1) == max(problem.test, problem.size - 1)
     return bool(alike and curve.nearest(point.y, point.unit)[2] < _ON_A_CHORD)
 
 
-def _pieces(curve: _Curve) -> list[_Curve]:
-    marks = [k for k, point in enumerate(curve.points) if point.mark]
-    return [_Curve(curve.problem, curve.points[first : last + 1]) for first, last in pairwise(marks)]
-
-
-def _is_otherwise_stable(piece: _Curve) -> bool:
+def _is_otherwise_stable(piece: Curve) -> bool:
     views = [point.view for point in piece.points if not point.mark]
     return bool(
         views
@@ -209,47 +82,7 @@ def _is_otherwise_stable(piece: _Curve) -> bool:
     )
 
 
-def _crossings(first: _Curve, second: _Curve) -> list[Floats]:
-    a, b = (np.array([point.y[-2:] for point in curve.points]) for curve in (first, second))
-    own, other, offset = np.diff(a, axis=0)[:, None], np.diff(b, axis=0)[None], b[None, :-1] - a[:-1, None]
-
-    def cross(u: Floats, v: Floats) -> Floats:
-        return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
-
-    with np.errstate(all="ignore"):
-        s, t = cross(offset, other) / cross(own, other), cross(offset, own) / cross(own, other)
-    i, j = np.nonzero((s >= 0) & (s < 1) & (t >= 0) & (t < 1))
-    return list(a[i] + s[i, j, None] * own[i, 0])
-
-
-def _cut_where_they_meet(plane: Family, first: _Curve, second: _Curve) -> None:
-    ends = [curve.points[k].y[-2:] for curve in (first, second) for k in (0, -1)]
-
-    def is_at_an_end(place: Floats, among: list[Floats], reach: float) -> bool:
-        return any(np.abs((place - end) / plane.value_units(place)).max() < reach for end in among)
-
-    # Curves that end together are often tangent there, and their chords cross by chance.
-    shared = [
-        end
-        for k, end in enumerate(ends)
-        if (second, first)[k // 2].nearest(end, plane.value_units(end))[2] < _TOUCHING
-    ]
-    for place in [place for place in _crossings(first, second) if not is_at_an_end(place, shared, 3.0)]:
-        unit, found = plane.value_units(place), []
-        for _ in range(3):
-            found = [curve.cut(place, unit) for curve in (first, second)]
-            place = min(
-                _crossings(first, second), key=lambda p: np.abs((p - place) / unit).max(), default=place
-            )
-        for point in filter(None, found):
-            point.mark = "meeting"
-    for end in shared:
-        for curve, own in ((first, ends[:2]), (second, ends[2:])):
-            if not is_at_an_end(end, own, _TOUCHING) and (cut := curve.cut(end, plane.value_units(end))):
-                cut.mark = "meeting"
-
-
-def _sides(plane: Family, piece: _Curve) -> tuple[tuple[int, ...], ...]:
+def _sides(plane: Family, piece: Curve) -> tuple[tuple[int, ...], ...]:
     """The basins of the stable equilibria on either side of its middle."""
     places = np.array([point.y[-2:] for point in piece.points])
     unit = plane.value_units(places[len(places) // 2])
@@ -275,27 +108,84 @@ def _sides(plane: Family, piece: _Curve) -> tuple[tuple[int, ...], ...]:
     )
 
 
+def _special_points(piece: Curve) -> list[tuple[str, Point]]:
+    """They are moved to their exact places, or put in."""
+    problem, found = piece.problem, []
+    if problem.kind == "hopf":
+        piece.points, zeros = with_generalized_hopf_points(problem, piece.points)
+        found += [("generalized-hopf", point) for point in zeros]
+    for end in (piece.points[0], piece.points[-1]) if problem.kind in ("fold", "hopf") else ():
+        if end.mark in ("bound", "closed", "limit"):
+            continue
+        if solved := solved_near(problem, end.y, turns=end.mark == "cusp" and problem.kind == "fold"):
+            name, end.y = solved
+            found.append((name, end))
+    return found
+
+
+def _criticality(problem: Condition, point: Point, special: dict[int, str]) -> str:
+    """It has no meaning where another eigenvalue is on the axis too."""
+    is_plain = id(point) not in special and not (point.mark and point.test >= 0) and point.mark != "limit"
+    return criticality(problem, point.y) if problem.kind == "hopf" and is_plain else ""
+
+
+def _stable_pieces(plane: Family, curves: list[Curve]) -> tuple[list[Curve], dict[int, str]]:
+    """Also the names of their special points, by each point's `id`.
+
+    A fold curve and a Hopf curve pass through each Bogdanov-Takens or zero-Hopf point. If the slices have
+    missed one of the two, it is taken up there.
+    """
+    pieces, special = [], {}
+    # Curves that are taken up in this loop are gone through in their turn.
+    for curve in (curve for curve in curves if len(curve.points) > 2):
+        for piece in filter(_is_otherwise_stable, pieces_of(curve)):
+            pieces.append(piece)
+            for name, point in _special_points(piece):
+                special[id(point)] = name
+                if name in ("bogdanov-takens", "zero-hopf") and len(curves) < _MOST_CURVES:
+                    kind = "hopf" if curve.problem.kind == "fold" else "fold"
+                    problem = Condition(plane, replace(point, mark=kind, test=0), point.y[-2:])
+                    _take_up(curves, problem, problem.started_beside(point.y))
+    return pieces, special
+
+
+def _is_short(plane: Family, piece: Curve) -> bool:
+    places = np.array([point.y[-2:] for point in piece.points])
+    return bool((np.ptp(places, axis=0) / plane.value_units(places[0])).max() < TOUCHING)
+
+
+def _named_once(plane: Family, pieces: list[Curve], special: dict[int, str]) -> list[list[str]]:
+    """By piece and point. A short piece gets a name only if no longer one has that point."""
+    names, seen = [[""] * len(piece.points) for piece in pieces], list[tuple[str, Floats]]()
+    for number in sorted(range(len(pieces)), key=lambda k: _is_short(plane, pieces[k])):
+        for k, point in enumerate(pieces[number].points):
+            name, place = special.get(id(point)), point.y[-2:]
+            reach = _SAME_POINT * plane.value_units(place)
+            if name and not any(name == other and (np.abs(place - own) < reach).all() for other, own in seen):
+                names[number][k] = name
+                seen.append((name, place))
+    return names
+
+
 def loci(question: Question, ranges: dict[str, Range]) -> list[Locus]:
     plane = Family(question, ranges)
-    pieces = [
-        piece
-        for curve in _curves(question, ranges, plane)
-        for piece in _pieces(curve)
-        if _is_otherwise_stable(piece)
-    ]
+    pieces, special = _stable_pieces(plane, _curves(question, ranges, plane))
     for first, second in combinations(pieces, 2):
-        _cut_where_they_meet(plane, first, second)
-    found: list[Locus] = []
-    for piece in (part for whole in pieces for part in _pieces(whole)):
-        places, kind = np.array([point.y[-2:] for point in piece.points]), piece.problem.kind
-        if (np.ptp(places, axis=0) / plane.value_units(places[0])).max() < _TOUCHING:
+        cut_where_they_meet(plane, first, second)
+    pieces, found = [part for whole in pieces for part in pieces_of(whole)], list[Locus]()
+    for piece, names in zip(pieces, _named_once(plane, pieces, special), strict=True):
+        if _is_short(plane, piece) and not any(names):
             continue
+        places, kind = np.array([point.y[-2:] for point in piece.points]), piece.problem.kind
         sides = _sides(plane, piece)
         if sides[0] == sides[1] and kind == "other":
             continue
+        criticalities = [_criticality(piece.problem, point, special) for point in piece.points]
         last = found[-1] if found else None
         goes_on = last and (last.kind, last.sides) == (kind, sides) and piece.points[0].mark == "meeting"
         if last and goes_on and (last.places[-1] == places[0]).all():
             places = np.vstack([found.pop().places, places[1:]])
-        found.append(Locus(kind, sides, places))
+            names = [*last.points[:-1], last.points[-1] or names[0], *names[1:]]
+            criticalities = last.criticalities + criticalities[1:]
+        found.append(Locus(kind, sides, places, names, criticalities))
     return found

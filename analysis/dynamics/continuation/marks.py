@@ -11,6 +11,8 @@ from scipy.optimize import brentq
 from ....models.arrays import Floats
 from .solutions import Point, Problem, between, corrected, direction
 
+BIFURCATIONS = ("fold", "hopf", "transcritical", "cycle-fold", "period-doubling", "torus", "homoclinic")
+"""The marks that users see. The others say why a curve ends."""
 _HALVINGS_OF_A_DIP, _CLOSINGS, _BESIDE = 12, 4, 0.05
 _OTHER_CURVE = 0.02
 """Radians. A tangent that is further outside those on both sides of it belongs to another curve."""
@@ -39,7 +41,7 @@ def _inside(problem: Problem, first: Point, second: Point, share: float, chord: 
     return found
 
 
-def _zero(problem: Problem, first: Point, second: Point, test: Any) -> tuple[float, Point]:
+def zero_between(problem: Problem, first: Point, second: Point, test: Any) -> tuple[float, Point]:
     known, chord = {0.0: first, 1.0: second}, second.y - first.y
 
     def value(share: float) -> float:
@@ -86,12 +88,12 @@ def marks_between(problem: Problem, first: Point, second: Point) -> list[Point]:
         is_a_twin = any(abs(point.tests[test] - point.tests[point.test]) <= noise[test] for _, point in found)
         if is_a_twin and test < len(first.view.spectrum):
             continue
-        share, point = _zero(problem, first, second, lambda point, test=test: point.tests[test])
+        share, point = zero_between(problem, first, second, lambda point, test=test: point.tests[test])
         point.test = test
         point.mark = problem.named(point, bool(turns))
         found += [(share, point)] * bool(point.mark)
     if turns and not any("fold" in point.mark for _, point in found):
-        share, point = _zero(
+        share, point = zero_between(
             problem, first, second, lambda p: (p.tangent / first.unit)[-count:] @ headings[0]
         )
         point.test = _crossed_unseen(first, second, point)
