@@ -75,7 +75,7 @@ def with_textures(layers: xr.Dataset, *, contours: bool) -> tuple[xr.Dataset, di
     if classes:
         textures["cycle"] = "....", "cycle of another period"
     elif len(known) and contours:
-        layers["contoured"], textures["cycle"] = periods, ("///", "cycle")
+        layers["contoured"] = periods
     return layers, textures
 
 

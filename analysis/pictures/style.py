@@ -33,7 +33,7 @@ from .palettes import ink as ink
 from .palettes import spare_inks, unused_colours
 from .typesetting import Typesetter
 
-HATCHES = {Regime.cycle: "////", Regime.chaos: "xxxx", Regime.neutral: "----", Regime.heteroclinic: "||||"}
+HATCHES = {Regime.cycle: "///", Regime.chaos: "xxxx", Regime.neutral: "----", Regime.heteroclinic: "||||"}
 _MOST_IN_A_LEGEND, _MOST_STATES = 20, 10
 _PAGE_WIDTH, _NARROWEST_WITH_LEGEND_BESIDE = 7.0, 5.5
 """In inches."""
