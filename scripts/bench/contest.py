@@ -22,12 +22,10 @@ FIXED, STOPPING = "heyoka in logs to t = 2,000", "heyoka in logs to a steady sta
 HEADER = ("solver", "runs/s", "ecobasin's speed over it", "runs scored", "wrong", "in doubt", "no answer")
 HEADLINE = (
     "model",
-    "ecobasin, runs/s",
-    "times heyoka to t = 2,000",
-    "times heyoka to a steady state",
-    "wrong: ecobasin, then those two",
-    "runs scored",
-    "ecobasin gives no answer",
+    "runs a second",
+    "speed over heyoka",
+    "wrong labels: ecobasin",
+    "wrong labels: heyoka",
 )
 RIVAL_HEADER = (
     "model",
@@ -87,21 +85,21 @@ class Contest:
         """`words` say how ecobasin was timed."""
         rows = [
             (
-                f"**ecobasin**, {words}" if name == _OURS else name,
+                f"**ecobasin**, {words}; {self.unanswered:.3%} unresolved" if name == _OURS else name,
                 f"{rate:,.0f}",
                 "" if name == _OURS else self._gain(name),
                 f"{self.scores[name]['scored']:,}",
-                *(self._share(name, outcome) for outcome in ("wrong", "cannot tell", "no answer")),
+                *(f"{self.scores[name][outcome]:,}" for outcome in ("wrong", "cannot tell", "no answer")),
             )
             for name, rate in self.rates.items()
         ]
         self.bench.table(PERFORMANCE, table, HEADER, rows)
 
     def write_headline(self, name: str) -> None:
-        wrong = ", ".join(self._share(solver, "wrong") for solver in (_OURS, FIXED, STOPPING))
-        speeds = f"{self.rates[_OURS]:,.0f}", self._gain(FIXED), self._gain(STOPPING)
-        scored = min(self.scores[solver]["scored"] for solver in (FIXED, STOPPING))
-        row = name, *speeds, wrong, f"{scored:,}", f"{self.unanswered:.3%}"
+        """The README holds ecobasin against the fastest heyoka, which stops at a steady state."""
+        scored = (self.scores[solver] for solver in (_OURS, STOPPING))
+        wrong = (f"{score['wrong']:,} of {score['scored']:,}" for score in scored)
+        row = name, f"{self.rates[_OURS]:,.0f}", self._gain(STOPPING), *wrong
         self.bench.table(README, "headline", HEADLINE, [row], shared=True)
 
     def write_rival(self, name: str) -> None:
@@ -121,6 +119,3 @@ class Contest:
 
     def _gain(self, name: str) -> str:
         return ratio(self.rates[_OURS] / self.rates[name])
-
-    def _share(self, name: str, outcome: str) -> str:
-        return f"{self.scores[name][outcome] / max(self.scores[name]['scored'], 1):.2%}"

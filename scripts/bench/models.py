@@ -47,7 +47,7 @@ def measure(bench: Bench, name: str) -> None:
     contest.run(ours)
     contest.write(name, f"the whole command for {size:,} runs")
     if name == FLAGSHIP:
-        contest.write_headline(f"`{name}`, twelve parameters")
+        contest.write_headline(f"`{name}`, mostly at rest")
     if bench.against:
         other = Ecobasin(bench.folder, bench.against).run_compiled(sweep)
         bench.compare(f"{name}, {size:,} runs", timings[0].seconds, other.seconds)

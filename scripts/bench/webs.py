@@ -5,13 +5,14 @@ from typing import Any
 
 import ecobasin
 
-from .contest import FIXED, Contest
+from .contest import Contest
 from .context import PERFORMANCE, Bench, ratio
 from .timing import Ecobasin, Timing, sampled
 
 WEBS = Path(__file__).parents[2] / "examples" / "webs"
 SIZES = {"a": (4096, 65536), "b": (4096, 65536), "c": (4096, 65536), "d": (4096, 65536), "e": (2048,)}
-SIZES_HEADER = ("sweep", "runs/s", f"times {FIXED}", "in the solver", "writing the store")
+SIZES_HEADER = ("sweep", "speed beside the largest sweep's", "in the solver", "writing the store")
+HEADLINES = {"b": "A food web that mostly cycles", "e": "A food web with much chaos"}
 STEPS_HEADER = (
     "web",
     "vector step",
@@ -39,13 +40,13 @@ def measure(bench: Bench, name: str) -> None:
 
     contest.run(ours)
     contest.write(f"web-{name}", f"`sweep()` of {sizes[-1]:,} runs")
-    contest.write_headline(f"Web {name}: {model.description.rpartition('; ')[2]}")
+    if name in HEADLINES:
+        contest.write_headline(HEADLINES[name])
     contest.write_rival(f"Web {name}")
     rows = [
         (
             f"Web {name}, {size:,} runs",
-            f"{size / timing.seconds:,.0f}",
-            ratio(size / timing.seconds / contest.rates[FIXED]),
+            f"{size / timing.seconds / (sizes[-1] / timings[-1].seconds):.0%}",
             *(f"{part / timing.seconds:.0%}" for part in (timing.part("solve"), timing.writing)),
         )
         for size, timing in zip(sizes, timings, strict=True)
