@@ -1,6 +1,6 @@
 """Check labels against closed forms and the judge: `python scripts/accuracy.py [MODEL ...]`.
 
-Exits 1 on any wrong one. With no model named, it rewrites the table in docs/labels.md.
+Exits 1 on any wrong one. With no model named, it rewrites the table in docs/checks.md.
 """
 
 import sys
@@ -100,5 +100,5 @@ if __name__ == "__main__":
         rows.append((f"`{name}`", f"{size:,}", *(f"{figures[count]:,}" for count in counts)))
         failed |= bool(figures["wrong"])
     if not sys.argv[1:]:
-        write_table(DOCS / "labels.md", "accuracy", table_lines(("model", "runs", *counts), rows))
+        write_table(DOCS / "checks.md", "accuracy", table_lines(("model", "runs", *counts), rows))
     sys.exit(failed)

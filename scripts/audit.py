@@ -221,12 +221,12 @@ def main(words: Sequence[str] | None = None) -> int:
     if options.write:
         groups = families | {"**all**": total}
         rows = [(name, *(f"{counts[key]:,}" for key in COUNTS)) for name, counts in groups.items()]
-        page, name = "labels.md", "event-audit" if families.keys() & eventful.FAMILIES.keys() else "audit"
+        name = "event-audit" if families.keys() & eventful.FAMILIES.keys() else "audit"
         if families.keys() & triggered.FAMILIES.keys():
-            page, name = "time.md", "pulse-audit"
+            name = "pulse-audit"
         if families.keys() & structured.FAMILIES.keys():
-            page, name = "indices.md", "index-audit"
-        write_table(DOCS / page, name, table_lines(("family", *COUNTS), rows))
+            name = "index-audit"
+        write_table(DOCS / "checks.md", name, table_lines(("family", *COUNTS), rows))
     return int(total["wrong"] > 0)
 
 

@@ -1,4 +1,4 @@
-"""Measure ecobasin, and rewrite the tables of the README, docs/performance.md and docs/clusters.md.
+"""Measure ecobasin, and rewrite the tables of the README, docs/performance.md and docs/scaling.md.
 
 python scripts/benchmark.py                          every section
 python scripts/benchmark.py web-a first              just these, and just their tables

@@ -206,7 +206,7 @@ def checked(seed: int) -> Check:
 def main(words: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="+", help="as in 7 or 0-59")
-    parser.add_argument("--write", action="store_true", help="put the table into docs/branches.md")
+    parser.add_argument("--write", action="store_true", help="put the table into docs/checks.md")
     arguments, total = parser.parse_args(words), Counter[str]()
     for seed in (
         k for word in arguments.seeds for k in range(int(word.split("-")[0]), int(word.split("-")[-1]) + 1)
@@ -219,7 +219,7 @@ def main(words: Sequence[str] | None = None) -> int:
     if arguments.write:
         columns = (*COUNTS[:-1], "stable but not reached", "faults")
         write_table(
-            DOCS / "branches.md",
+            DOCS / "checks.md",
             "continued",
             table_lines(columns, [[f"{total[name]:,}" for name in columns]]),
         )

@@ -1,30 +1,28 @@
-"""Draw the pictures of docs/gallery.md, by running the page's own examples: `python scripts/gallery.py`."""
+"""Draw the pictures in docs/gallery/, by running the examples of the pages that show them.
 
-import contextlib
+python scripts/gallery.py             every such page
+python scripts/gallery.py tutorial    just this one
+"""
+
 import re
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
-import matplotlib
-from pages import DOCS
+from pages import DOCS, run_examples
 
 
-def draw(folder: Path) -> None:
-    blocks = re.findall(
-        r"^```(python|toml)\n(.*?)^```", (DOCS / "gallery.md").read_text("utf-8"), re.M | re.S
-    )
-    names: dict[str, object] = {}
-    with contextlib.chdir(folder), matplotlib.rc_context({"savefig.dpi": 110}):
-        for language, code in blocks:
-            if language == "toml":
-                Path(code.split()[1]).write_text(code, "utf-8")
-            else:
-                exec(code, names)
+def draw(page: Path, folder: Path) -> None:
+    """A picture's name may begin with its page's, so that two pages can each save a map.png."""
+    if pictures := re.findall(r'src="gallery/([\w.-]+)"', page.read_text("utf-8")):
+        (folder / "matplotlibrc").write_text("savefig.dpi: 130\n")
+        run_examples(page, folder)
+    for name in pictures:
+        shutil.copy(folder / name.removeprefix(f"{page.stem}-"), DOCS / "gallery" / name)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        draw(Path(scratch))
-        for picture in Path(scratch).glob("*.png"):
-            shutil.copy(picture, DOCS / "gallery")
+    for page in [DOCS / f"{name}.md" for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
+        with tempfile.TemporaryDirectory() as scratch:
+            draw(page, Path(scratch))

@@ -137,7 +137,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", default="", help="a regular expression that a file's name must match")
     parser.add_argument("--scipy", action="store_true")
-    parser.add_argument("--write", action="store_true", help="put the counts into docs/importing.md")
+    parser.add_argument("--write", action="store_true", help="put the counts into docs/checks.md")
     options = parser.parse_args()
     pattern, fault_of = ("*.ode", xpp_fault) if options.format == "xpp" else ("*/*-sbml-*.xml", sbml_fault)
     counts: Counter[str] = Counter()
@@ -158,7 +158,7 @@ def main() -> None:
     row = [str(count) for count in (counts.total(), *(counts[verdict] for verdict in verdicts))]
     lines = table_lines(["files", *verdicts], [row])
     if options.write:
-        write_table(DOCS / "importing.md", options.format, lines)
+        write_table(DOCS / "checks.md", options.format, lines)
     else:
         print(*lines, sep="\n")
     sys.exit(counts["differ"] > 0)

@@ -113,7 +113,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("seeds", help="a range such as 200000-200099")
     parser.add_argument("--workers", type=int, default=1, help="models checked at once")
-    parser.add_argument("--write", action="store_true", help="rewrite the table in docs/labels.md")
+    parser.add_argument("--write", action="store_true", help="rewrite the table in docs/checks.md")
     options, families = parser.parse_args(), dict[str, Counter[str]]()
     low, high = map(int, options.seeds.split("-"))
     firsts = range(low - low % SPELLINGS, high + 1, SPELLINGS)
@@ -130,7 +130,7 @@ def main() -> int:
     )
     print(*table, sep="\n")
     if options.write:
-        write_table(DOCS / "labels.md", "respelled", table)
+        write_table(DOCS / "checks.md", "respelled", table)
     return int(total["wrong"] + total["differing answers"] > 0)
 
 

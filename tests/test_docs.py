@@ -3,12 +3,10 @@
 import doctest
 import inspect
 import re
-import shlex
-import subprocess
-import sys
 
 import pytest
 from helpers import ROOT, run
+from pages import examples, run_examples
 from published import SERIES, outcome_lines
 
 import ecobasin
@@ -19,7 +17,6 @@ from ecobasin.models import limits
 from ecobasin.pipeline.variables import VARIABLES
 
 PAGES = {path.name: path for path in [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]}
-BLOCK = re.compile(r"^```(python|sh|toml|text(?=\n# \w+\.ode))\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PUBLIC = {name: getattr(ecobasin, name) for name in ecobasin.__all__} | {"basins": Basins}
 PUBLIC |= {f"basins.{name}": method for name, method in vars(Basins).items() if name[0] != "_"}
 
@@ -28,21 +25,31 @@ def text(name):
     return PAGES[name].read_text("utf-8")
 
 
+# The gallery's many sweeps take minutes. The tutorial is also run on SLURM, in tests/cluster/.
 @pytest.mark.parametrize(
-    "page", sorted(name for name in PAGES if BLOCK.search(text(name)) and name != "gallery.md")
+    "page",
+    [
+        pytest.param(name, marks=[pytest.mark.long] * (name == "gallery.md"))
+        for name, path in PAGES.items()
+        if examples(path)
+    ],
 )
 def test_a_pages_examples_run(page, tmp_path):
-    script = ""
-    for language, code in BLOCK.findall(text(page)):
-        if language in ("toml", "text"):
-            (tmp_path / code.split()[1]).write_text(code, "utf-8")
-        elif language == "sh":
-            for line in code.splitlines():
-                run(*shlex.split(line)[1:], cwd=tmp_path)
-        else:
-            script += code
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    run_examples(PAGES[page], tmp_path)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "sh\necobasin models nothing\necho ok",
+        "python\nassert 1 == 2",
+        "python\nimport warnings as w; w.warn('!')",
+    ],
+)
+def test_a_broken_example_is_noticed(block, tmp_path):
+    (page := tmp_path / "page.md").write_text(f"```{block}\n```\n")
+    with pytest.raises(RuntimeError, match=r"page\.md"):
+        run_examples(page, tmp_path)
 
 
 def sections(public):
@@ -87,14 +94,14 @@ def test_links_lead_somewhere():
                 assert anchor in [re.sub(r"[^\w -]", "", line).lower().replace(" ", "-") for line in headings]
 
 
-def test_store_page_lists_the_registry():
+def test_pages_list_the_variables_regimes_and_reasons():
     for name, variable in VARIABLES.items():
         assert f"| `{name}` | {variable.dtype} | {variable.meaning} |" in text("store.md")
     for regime in Regime:
         assert f"| {regime.value} | `{regime.name}` | {regime.meaning} |" in text("store.md")
     for reason in Reason:
         assert f"| {reason.value} | `{reason.name}` | {reason.meaning} | {reason.advice} |" in text(
-            "store.md"
+            "unresolved.md"
         )
 
 
@@ -103,15 +110,16 @@ def test_limits_page_lists_the_limits():
         assert not name.isupper() or f"| {value:,} | `{name}` |" in text("limits.md")
 
 
-def test_reference_pages_cover_the_public_surface():
-    for name in ecobasin.__all__:
-        public = getattr(ecobasin, name)
-        arguments = inspect.signature(public).parameters if inspect.isfunction(public) else ()
-        assert (
-            f"| `{name}` | {', '.join(f'`{a}`' for a in arguments)}" in text("python.md") or name == "Model"
-        )
-    assert all(f"| `{name}(" in text("python.md") for name in vars(Basins) if name[0] != "_")
-    assert all(f"| `{name}" in text("commands.md") for name in command_line.commands)
+def test_the_guide_to_functions_covers_the_public_surface():
+    functions = [
+        name.removeprefix("basins.") for name, public in PUBLIC.items() if inspect.isfunction(public)
+    ]
+    assert not [name for name in [*functions, *command_line.commands] if f"`{name}`" not in text("which.md")]
+    assert not [name for name in ecobasin.__all__ if f"`{name}`" not in text("python.md")]
+
+
+def test_the_readme_leads_to_every_page():
+    assert not [path.name for path in ROOT.glob("docs/*.md") if f"(docs/{path.name}" not in text("README.md")]
 
 
 def test_published_outcomes_are_current():

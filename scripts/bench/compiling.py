@@ -6,7 +6,7 @@ import tomli_w
 
 import ecobasin
 
-from .context import PERFORMANCE, Bench
+from .context import SCALING, Bench
 from .sizes import MODELS, Content
 from .timing import Ecobasin, Sweep, resized, sampled
 from .webs import ranges_of
@@ -39,4 +39,4 @@ def measure(bench: Bench, name: str) -> None:
     (timing,) = ours.calls([resized(sweep, size)])
     times = (f"{first.seconds:.1f} s" for first in (empty, new, warm))
     row = words, *times, f"{size / timing.seconds:,.0f} in {size:,} runs"
-    bench.table(PERFORMANCE, "first", HEADER, [row], shared=True)
+    bench.table(SCALING, "first", HEADER, [row], shared=True)

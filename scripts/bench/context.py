@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pages import DOCS, table_lines, write_rows, write_table
 
-PERFORMANCE, CLUSTERS, README = DOCS / "performance.md", DOCS / "clusters.md", DOCS.parent / "README.md"
+PERFORMANCE, SCALING, README = DOCS / "performance.md", DOCS / "scaling.md", DOCS.parent / "README.md"
 Row = Sequence[str]
 
 

@@ -4,7 +4,7 @@ from oracles import BOX
 
 import ecobasin
 
-from .context import CLUSTERS, Bench
+from .context import SCALING, Bench
 from .timing import Ecobasin, sampled
 from .webs import WEBS, ranges_of
 
@@ -20,4 +20,4 @@ def measure(bench: Bench) -> None:
         (name, f"{sweep['sample']['size']:,}", f"{Ecobasin(bench.folder).lock_share(sweep):.1%}")
         for name, sweep in sweeps.items()
     ]
-    bench.table(CLUSTERS, "lock", ("model", "runs", "time that the lock is held"), rows)
+    bench.table(SCALING, "lock", ("model", "runs", "time that the lock is held"), rows)

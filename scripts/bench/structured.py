@@ -13,7 +13,7 @@ import ecobasin
 
 from . import sizes
 from .compiling import as_new, first_sweep
-from .context import PERFORMANCE, Bench, ratio
+from .context import SCALING, Bench, ratio
 from .structured_models import MODELS, Structured
 from .timing import Ecobasin, resized, sampled
 
@@ -55,7 +55,7 @@ def measure(bench: Bench, name: str) -> None:
         *speeds,
         f"{later[-1].peak_bytes / 2**20:,.0f} MB",
     )
-    bench.table(PERFORMANCE, "structured", HEADER, [row], shared=True)
+    bench.table(SCALING, "structured", HEADER, [row], shared=True)
 
 
 def against_another(bench: Bench) -> None:
@@ -68,6 +68,4 @@ def against_another(bench: Bench) -> None:
     ours, theirs = (
         Ecobasin(bench.folder, where).in_memory(sweep, 2, first) for where in (None, bench.against)
     )
-    header = "runs", "runs/s", "the other version's runs/s", "times as fast"
-    row = f"{size:,}", ratio(size / ours), ratio(size / theirs), ratio(theirs / ours)
-    bench.table(PERFORMANCE, "structured-versus", header, [row])
+    bench.compare(f"SEIRS, 16 age groups, {size:,} runs", ours, theirs)

@@ -12,15 +12,15 @@ from .opinion import Array, Claim, Opinion
 STATE, NEUTRAL_STATE = 1e-6, 1e-3
 # Of a signed state's largest size, for one that ends at zero.
 SIGNED_FLOOR = 1e-3
-# docs/labels.md allows 2e-4 from a cycle, and 1e-2 from the weakest: those with a multiplier over WEAK.
+# docs/evidence.md allows 2e-4 from a cycle, and 1e-2 from the weakest: those with a multiplier over WEAK.
 PERIOD, WEAK_PERIOD, WEAK = 2e-3, 2e-2, 0.99
 # Extremes, as a share of the swing: twice the farthest that a run may be from its cycle.
 EXTREME = 2e-2
-# Of its own size, for a state that hardly swings: docs/labels.md takes its swing as a tenth of that.
+# Of its own size, for a state that hardly swings: docs/evidence.md takes its swing as a tenth of that.
 STILL_EXTREME = 2e-5
 # A run that starts on a cycle cannot change its swing by this share; sampling alone gives a fifth of it.
 DRIFT = 0.25
-# docs/labels.md gives a Lyapunov exponent 20%. The judge's own standard errors are added.
+# docs/evidence.md gives a Lyapunov exponent 20%. The judge's own standard errors are added.
 LYAPUNOV, STANDARD_ERRORS = 0.25, 4.0
 # The relative error allowed in an eigenvalue or invasion rate, and the error in a multiplier.
 RATE, MULTIPLIER = 1e-3, 1e-2

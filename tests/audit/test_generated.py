@@ -176,9 +176,9 @@ def test_the_command_fails_on_a_wrong_label_and_says_which(monkeypatch, capsys, 
         results.survivors.values[2] ^= 1
         return results
 
-    (tmp_path / "labels.md").write_text("<!-- audit -->\n")
+    (tmp_path / "checks.md").write_text("<!-- audit -->\n")
     monkeypatch.setattr(audit, "swept", with_a_survivor_swapped)
     monkeypatch.setattr(audit, "DOCS", tmp_path)
     assert audit.main([*words, "--write"]) == 1
     assert "WRONG seed 14 row 2: survivors" in capsys.readouterr().out
-    assert "| food web | 1 | 4 | 0 | 4 | 1 | 0 |" in (tmp_path / "labels.md").read_text()
+    assert "| food web | 1 | 4 | 0 | 4 | 1 | 0 |" in (tmp_path / "checks.md").read_text()

@@ -18,6 +18,7 @@ import pytest
 from campaign import BLOCKS, free_port, process, wait_until
 from helpers import ROOT, contents, run
 from job_configs import CONFIGS, on_loopback
+from pages import DOCS, run_examples
 
 import ecobasin
 from ecobasin.cluster import headway
@@ -242,6 +243,11 @@ def test_job_array(campaign, slurm):
     assert "Submitted" in output(submit, slurm, cwd=campaign.folder, timeout=200)
     run("status", campaign.store, "--verify")
     campaign.assert_undisturbed()
+
+
+def test_the_tutorial_runs_on_slurm(slurm, tmp_path):
+    run_examples(DOCS / "tutorial.md", tmp_path, slurm)
+    assert len(list(tmp_path.glob("slurm-*.out"))) == 4
 
 
 @pytest.fixture
