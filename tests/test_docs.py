@@ -25,11 +25,11 @@ def text(name):
     return PAGES[name].read_text("utf-8")
 
 
-# The gallery's many sweeps take minutes. The tutorial is also run on SLURM, in tests/cluster/.
+# The gallery's many sweeps take minutes, and the tutorial is already run on SLURM in tests/cluster/.
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(name, marks=[pytest.mark.long] * (name == "gallery.md"))
+        pytest.param(name, marks=[pytest.mark.long] * (name in ("gallery.md", "tutorial.md")))
         for name, path in PAGES.items()
         if examples(path)
     ],
