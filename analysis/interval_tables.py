@@ -1,7 +1,8 @@
-"""The table that papers print: a parameter's ranges against the outcome, as CSV or LaTeX."""
+"""The tables of `thresholds` as files: any of them as CSV, and the intervals as LaTeX for a paper."""
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,12 +12,22 @@ from .stores.export import write_csv
 SUFFIXES = (".csv", ".tex")
 
 
-def write_intervals(intervals: pd.DataFrame, path: Path) -> None:
+def write_table(table: pd.DataFrame, path: Path) -> None:
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         if path.suffix.lower() == ".csv":
-            write_csv(intervals.assign(stable=intervals["stable"].map(" ".join)), file)
+            lists = {name: column.map(_joined) for name, column in table.items() if column.dtype == object}
+            write_csv(table.assign(**lists), file)
         else:
-            file.write(_latex(intervals))
+            file.write(_latex(table))
+
+
+def _joined(cell: Any) -> Any:
+    """Basins are parted by spaces, and the two sides of a curve by a bar."""
+    if not isinstance(cell, list):
+        return cell
+    if any(isinstance(part, list) for part in cell):
+        return " | ".join(" ".join(side) or "none" for side in cell)
+    return " ".join(cell)
 
 
 def _latex(intervals: pd.DataFrame) -> str:

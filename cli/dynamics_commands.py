@@ -6,8 +6,11 @@ from pathlib import Path
 import click
 
 from ..models.errors import InputError
+from .bifurcation_tables import show_bifurcations, show_curves, show_intervals, show_thresholds
 from .options import PATH, as_json, changed_values, named_ranges, set_values
 from .terminal import say, show, show_json, show_table
+
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 @click.command()
@@ -83,7 +86,12 @@ def equilibria(source: str, changes: tuple[str, ...], as_json: bool) -> None:
 )
 @set_values
 @click.option("--intervals", is_flag=True, help="Give the ranges between them, with what is stable in each.")
-@click.option("--out", "-o", type=PATH, help="Also write the intervals, to a .csv or .tex file.")
+@click.option(
+    "--out",
+    "-o",
+    type=PATH,
+    help="A .csv of the table, a .tex of the intervals, or a .png, .svg or .pdf of the curves.",
+)
 @as_json
 def thresholds(
     source: str,
@@ -94,48 +102,40 @@ def thresholds(
     as_json: bool,
 ) -> None:
     """Find exactly where the stable outcomes change."""
-    from ..analysis.dynamics import thresholds as finding
-    from ..analysis.interval_tables import SUFFIXES, write_intervals
+    from ..analysis import diagrams
+    from ..analysis.interval_tables import write_table
     from ..models.loading import load_model
 
-    if out and not (intervals and out.suffix.lower() in SUFFIXES):
-        raise InputError(f"{out}: --out needs --intervals, and a name that ends in .csv or .tex")
+    ranges, suffix = named_ranges("--vary", vary), out.suffix.lower() if out else ""
+    if out and suffix not in (".csv", ".tex", *_PICTURES):
+        raise InputError(f"{out}: the name must end in .csv, .tex, .png, .svg or .pdf")
+    if suffix == ".tex" and not intervals:
+        raise InputError(f"{out}: only intervals are written as LaTeX; add --intervals, or write a .csv")
+    if suffix in _PICTURES and len(ranges) != 2:
+        raise InputError(f"{out}: a picture needs --vary twice; `ecobasin branches` draws one parameter")
     model = load_model(source)
-    ranges, values = named_ranges("--vary", vary), changed_values(model, changes)
-    found = finding.thresholds(
-        model, vary=ranges, parameters=values["parameters"], initial=values["initial"], intervals=intervals
+    values = changed_values(model, changes)
+    found = diagrams.thresholds(
+        model, ranges, parameters=values["parameters"], initial=values["initial"], intervals=intervals
     )
-    if out:
-        write_intervals(found, out)
-    rows = found.to_dict("records")
+    if out and suffix in _PICTURES:
+        from ..analysis.pictures.style import save
+
+        save(found.basins.plot(), out)
+    elif out:
+        write_table(found, out)
     if as_json:
-        show_json([{key: value for key, value in row.items() if value == value} for row in rows])
+        show_json(
+            [{k: value for k, value in row.items() if value == value} for row in found.to_dict("records")]
+        )
     elif intervals:
-        cells = (
-            (name, f"{low:.6g}", f"{high:.6g}", " ".join(stable) or "-")
-            for name, low, high, stable in found.itertuples(index=False)
-        )
-        show_table(list(found.columns), cells)
-    elif not rows:
-        show("The stable outcomes do not change in this range.")
+        show_intervals(found)
     elif len(ranges) == 2:
-        lines = (
-            (str(curve), kind, " | ".join(" ".join(side) or "-" for side in sides), f"{x:.8g}", f"{y:.8g}")
-            for curve, kind, sides, x, y in found.itertuples(index=False)
-        )
-        show_table(list(found.columns), lines)
+        show_curves(found)
     else:
-        lines = (
-            (
-                name,
-                f"{value:.9g}" + f" ± {precision:.1g}" * (precision > 0),
-                kind,
-                " ".join(below) or "-",
-                " ".join(above) or "-",
-            )
-            for name, value, kind, below, above, precision in found.itertuples(index=False)
-        )
-        show_table(("parameter", "value", "kind", "stable below", "stable above"), lines)
+        show_thresholds(found)
+    if out:
+        say(f"wrote {out}")
 
 
 @click.command()
@@ -148,6 +148,7 @@ def thresholds(
 @click.option(
     "--variable", "states", multiple=True, metavar="STATE", help="Draw only these. By default, all."
 )
+@click.option("--against", metavar="reproduction_number", help="Draw against R0, and not the parameter.")
 @as_json
 def branches(
     source: str,
@@ -155,34 +156,36 @@ def branches(
     changes: tuple[str, ...],
     out: Path | None,
     states: tuple[str, ...],
+    against: str | None,
     as_json: bool,
 ) -> None:
     """Follow equilibria and cycles along a parameter: a bifurcation diagram."""
     from ..analysis import diagrams
     from ..analysis.files import replacing
+    from ..analysis.pictures.reproduction_axis import is_reproduction_axis
     from ..analysis.pictures.style import save, shown_states
     from ..analysis.stores.export import write_csv
     from ..models.loading import load_model
 
-    if out and out.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
+    if out and out.suffix.lower() not in (".csv", *_PICTURES):
         raise InputError(f"{out}: the name must end in .csv, .png, .svg or .pdf")
     model = load_model(source)
     shown_states(model.states, states, None)
-    points = diagrams.branches(model, named_ranges("--vary", vary), **changed_values(model, changes))
+    ranges = named_ranges("--vary", vary)
+    is_reproduction_axis(model, model.resolve(next(iter(ranges))), against)
+    points = diagrams.branches(model, ranges, **changed_values(model, changes))
     marked = points[points["point"] != ""].sort_values("value")
     if as_json:
         show_json(points.to_dict("records"))
     elif len(marked):
-        rows = marked[["value", "point", "kind", "basin", "period"]].itertuples(index=False)
-        lines = ((f"{value:.8g}", *words, f"{period:.5g}" * (period > 0)) for value, *words, period in rows)
-        show_table((points.attrs["parameter"], "bifurcation", "on", "basin", "period"), lines)
+        show_bifurcations(marked)
     else:
         show("No bifurcation was found in this range.")
     if out and out.suffix.lower() == ".csv":
         with replacing(out) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             write_csv(points, file)
     elif out:
-        save(points.basins.plot(variable=states or None), out)
+        save(points.basins.plot(variable=states or None, against=against), out)
     if out:
         say(f"wrote {out}")
 

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from ...models.model import Model
 from ..stores.outcomes import outcomes_of
+from .reproduction_axis import is_reproduction_axis, reproduction_scale
 from .style import Canvas, axis_label, coloured, ink, line_key, paper_style, range_label, shown_states, words
 
 _MARKS = {
@@ -22,6 +23,7 @@ _MARKS = {
     "homoclinic": ("*", "homoclinic end"),
 }
 _STABLE, _UNSTABLE = {"linewidth": 1.8}, {"linewidth": 0.9, "linestyle": (0, (4, 2.5))}
+_GREY, _DOTTED = "0.35", {"linewidth": 0.8, "linestyle": ":"}
 _HEADROOM = 3.0
 """Unstable branches are cut off at so many times the highest stable value, as some go to infinity."""
 
@@ -66,7 +68,14 @@ def _limit(axes: Any, points: pd.DataFrame, columns: list[str]) -> None:
 
 
 @paper_style
-def plot_branches(model: Model, points: pd.DataFrame, chosen: str | Sequence[str] | None, ax: Any) -> Figure:
+def plot_branches(
+    model: Model, points: pd.DataFrame, chosen: str | Sequence[str] | None, against: str | None, ax: Any
+) -> Figure:
+    parameter, scale = points.attrs["parameter"], points.attrs["scale"]
+    title = axis_label(model, parameter)
+    if by_reproduction := is_reproduction_axis(model, parameter, against):
+        scale, title = reproduction_scale(points), f"$R_0$, as {words(parameter)} varies"
+        points = points.assign(value=points["reproduction_number"])
     states = shown_states([x for x in model.states if f"low:{x}" in points], chosen, ax)
     totals = {
         f"{end}:{name}": points[[f"{end}:{x}" for x in elements]].sum(axis=1)
@@ -85,6 +94,7 @@ def plot_branches(model: Model, points: pd.DataFrame, chosen: str | Sequence[str
         for code, colour in coloured(len(model.basins), {codes[part[2]] for part in stretches}).items()
     }
     marked = points[points["point"] != ""]
+    shows_one = by_reproduction and points["value"].min() <= 1 <= points["value"].max()
     for axes, x in zip(canvas.panels, states, strict=True):
         ends = [f"low:{x}", f"high:{x}"]
         for part, stable, basin in stretches:
@@ -109,12 +119,14 @@ def plot_branches(model: Model, points: pd.DataFrame, chosen: str | Sequence[str
                 )
         axes.set(
             ylabel=axis_label(model, x, 20 if len(states) > 1 else 45, start=False),
-            xscale=points.attrs["scale"],
+            xscale=scale,
         )
+        if shows_one:
+            axes.axvline(1, zorder=1, color=_GREY, **_DOTTED)
         axes.margins(x=0)
         if len(points):
             _limit(axes, points, ends)
-    canvas.panels[-1].set_xlabel(axis_label(model, points.attrs["parameter"]))
+    canvas.panels[-1].set_xlabel(title)
     canvas.figure.align_ylabels(canvas.panels)
     keys: list[Any] = [
         line_key(words(outcomes[code].legend, 32), colour, **_STABLE)
@@ -135,5 +147,5 @@ def plot_branches(model: Model, points: pd.DataFrame, chosen: str | Sequence[str
         for name, (marker, label) in _MARKS.items()
         if name in set(marked["point"])
     ]
-    canvas.legend(keys)
+    canvas.legend(keys + [line_key("$R_0$ = 1", _GREY, **_DOTTED)] * bool(shows_one))
     return canvas.figure

@@ -72,6 +72,8 @@ def test_thresholds_as_json():
             "kind": "transcritical",
             "below": ["E5"],
             "above": ["E3"],
+            "point": "transcritical",
+            "criticality": "",
         }
     ]
 

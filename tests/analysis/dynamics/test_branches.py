@@ -61,7 +61,8 @@ def test_an_unstable_cycle_joins_a_fold_of_cycles_to_the_hopf_point():
     assert (square**2 - square).tolist() == pytest.approx(cycles.value.tolist(), abs=1e-5)
     assert (cycles.stable == (square > 0.5)).all()
     assert cycles.period.tolist() == pytest.approx([2 * np.pi] * len(cycles))
-    fold = ecobasin.thresholds(BAUTIN, vary={"m": (-0.5, 0.5)}).iloc[0]
+    fold, hopf = ecobasin.thresholds(BAUTIN, vary={"m": (-0.5, 0.5)}).itertuples()
+    assert (fold.point, hopf.criticality) == ("cycle-fold", "subcritical")
     assert fold.kind == "other" and abs(fold.value + 0.25) <= fold.precision < 1e-5
 
 
@@ -104,6 +105,7 @@ def test_a_fold_on_a_cycle():
     assert marked(ecobasin.branches(PLANKTON, {"G": (0.06, 0.075)}))[0] == ["fold", "homoclinic"]
     found = ecobasin.thresholds(PLANKTON, vary={"G": (0.06, 0.075)})
     assert (found.kind.tolist(), found.value.tolist()) == (["fold"], pytest.approx([0.06729762], abs=1e-8))
+    assert found.point.tolist() == ["homoclinic"]
 
 
 def test_lorenz_has_its_pitchfork_hopf_points_and_homoclinic_orbits():
@@ -129,6 +131,7 @@ def test_thresholds_follow_neither_the_start_nor_the_range(start, span):
     found = ecobasin.thresholds(RATIO, vary={"a": span}, initial=start)
     assert found.above.tolist() == [["extinct", "x+y"], ["extinct", "x+y"], ["extinct"]]
     assert found.value.tolist() == pytest.approx([1.5, 76 / 39, 1.9721054], abs=1e-6)
+    assert found.point.tolist()[1:] == ["hopf", "homoclinic"]
 
 
 def test_extinction_in_finite_time_attracts_at_every_value():

@@ -9,7 +9,7 @@ from oracles import flagship_equilibria
 from systems import BUDWORM, COMPETITION, HASTINGS_POWELL, ROSENZWEIG
 
 import ecobasin
-from ecobasin.analysis.interval_tables import SUFFIXES, write_intervals
+from ecobasin.analysis.interval_tables import SUFFIXES, write_table
 
 EXPECTED = defaultdict(list)
 for row in csv.DictReader(Path(__file__).with_name("thresholds.csv").read_text().splitlines()):
@@ -56,6 +56,7 @@ def test_crossing_a_where_is_another_kind():
     basins = '[basins]\nlow = { survivors = ["x"], where = "x < 2" }\nhigh = ["x"]'
     found = ecobasin.thresholds(model({"x": "x*(K - x)"}, (1,), {"K": 1}, extra=basins), vary={"K": (1, 3)})
     assert described(found) == [("other", "low", "high")]
+    assert found.point.tolist() == [""]
     assert abs(found.value[0] - 2) <= found.precision[0] < 1e-8
 
 
@@ -64,6 +65,7 @@ def test_invasion_of_a_cycle_is_a_global_event_with_its_precision():
     circle = {"x": "x*(1 - x^2 - y^2) - y", "y": "y*(1 - x^2 - y^2) + x", "q": "q*(x^2 - m - q)"}
     found = ecobasin.thresholds(model(circle, (1, 0, 0.1), {"m": 0.3}, signed="x y"), vary={"m": (0.2, 0.9)})
     assert described(found) == [("other", "x+y+q", "x+y")]
+    assert found.point.tolist() == ["transcritical"]
     assert abs(found.value[0] - 0.5) <= found.precision[0] < 1e-3
 
 
@@ -71,6 +73,20 @@ def test_all_parameters_at_once():
     found = ecobasin.thresholds(COMPETITION)
     assert found.parameter.tolist() == ["a", "b"]
     assert found.value.tolist() == pytest.approx([1, 1], abs=1e-9)
+
+
+@pytest.mark.parametrize("span", [(0.5, 3), None, {"from": 0.5, "to": 3, "scale": "log"}])
+def test_vary_is_spelled_as_for_branches(span):
+    assert ecobasin.thresholds(COMPETITION, {"a": span}).value.tolist() == pytest.approx([1], abs=1e-9)
+    with pytest.raises(ecobasin.InputError, match="each name with its range"):
+        ecobasin.thresholds(COMPETITION, "a")
+
+
+def test_a_parameter_called_point_keeps_its_column():
+    system = model({"x": "x*(1 - x - point*y)", "y": "y*(1 - y - b*x)"}, (0.3, 0.2), {"point": 2, "b": 2})
+    curves = ecobasin.thresholds(system, {"point": (0.5, 2), "b": (1.5, 2)})
+    assert curves.point.tolist() == pytest.approx([1] * len(curves))
+    assert set(curves.point_) == {""}
 
 
 def test_curves_of_the_plane_follow_the_closed_forms():
@@ -124,6 +140,6 @@ def test_intervals_are_the_stretches_between_thresholds(tmp_path):
     assert found[["low", "high"]].to_numpy().ravel() == pytest.approx([1e-5, 0.25, 0.25, 1.5, 1.5, 2])
     assert found.stable.tolist() == [["N"], ["N+P"], ["N+P"]]
     for suffix in SUFFIXES:
-        write_intervals(found, tmp_path / f"table{suffix}")
+        write_table(found, tmp_path / f"table{suffix}")
     assert r"K\_1 & $1 \times 10^{-5}$ to $0.25$ & N \\" in (tmp_path / "table.tex").read_text()
     assert (tmp_path / "table.csv").read_text().splitlines()[-1].endswith(",2.0,N+P")
