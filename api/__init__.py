@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import wrapt
 
 if TYPE_CHECKING:
-    from .analysis.diagrams import branches, portrait
+    from .analysis.diagrams import branches, portrait, thresholds
     from .analysis.dynamics.equilibria import equilibria
     from .analysis.dynamics.explanation import explain
     from .analysis.dynamics.simulation import simulate
-    from .analysis.dynamics.thresholds import thresholds
     from .models.errors import InputError, RunError
     from .models.loading import load_model
     from .models.model import Model
@@ -47,7 +46,7 @@ _HOMES = {
     "portrait": "analysis.diagrams",
     "simulate": "analysis.dynamics.simulation",
     "sweep": "pipeline.driver",
-    "thresholds": "analysis.dynamics.thresholds",
+    "thresholds": "analysis.diagrams",
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
@@ -118,5 +119,7 @@ def plot_curves(model: Model, curves: pd.DataFrame, ax: Any) -> Figure:
     keys = draw_curves(axes, curves)
     if not keys:
         axes.text(0.5, 0.5, "no curve was found", ha="center", va="center", transform=axes.transAxes)
-    canvas.legend(keys, below=True)
+    # Smaller letters let two columns of keys fit under the narrow figure.
+    with rc_context({"legend.fontsize": "small"} if canvas.is_own else {}):
+        canvas.legend(keys, below=True)
     return canvas.figure

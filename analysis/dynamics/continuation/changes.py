@@ -1,6 +1,6 @@
 """From the stretches on which solutions are stable, the values at which the set of them changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ SAME_EVENT = 1e-7
 """In steps. Ends that are this near are one event."""
 _MOST_REACH = 0.1
 """In steps. A vague end is not taken for another event that is further away than this."""
+_WIDEST_BRACKET = 0.5
+"""In steps. A vaguer end could hide another attractor, so it is not named for the bifurcation beside it."""
 _AT_THE_EDGE = 1e-4
 """In steps. So near to an end of the range, an event has no second side to tell of."""
 
@@ -34,6 +36,18 @@ class _End:
     precision: float
     mark: str
     moving: bool
+
+
+def _at_the_start_of_the_bracket(vague: _End, stretches: list[Stretch], ends: list[_End]) -> list[_End]:
+    """The bifurcation of a cycle past which runs were too slow to settle, and none was seen to stay."""
+    starts = [
+        start
+        for s in stretches
+        if s.branch < 0 and s.high - s.low <= vague.precision * (1 + SAME_EVENT)
+        for start, end in ((s.low, s.high), (s.high, s.low))
+        if end == vague.value
+    ]
+    return [end for end in ends if end.moving and end.mark in BIFURCATIONS and end.value in starts]
 
 
 def changes(family: Family, stretches: list[Stretch]) -> list[Change]:
@@ -89,6 +103,10 @@ def changes(family: Family, stretches: list[Stretch]) -> list[Change]:
             best = min(
                 [end for end in event if end.mark or end.precision] or event, key=lambda end: end.precision
             )
+            if not of_cycles and best.precision < _WIDEST_BRACKET * step(first):
+                of_cycles = _at_the_start_of_the_bracket(best, stretches, ends)
+                if of_cycles:
+                    best = replace(of_cycles[0], precision=2 * best.precision)
             point = min(of_cycles, key=lambda end: abs(end.value - best.value)).mark if of_cycles else ""
             precision = max(best.precision, SAME_EVENT * step(first))
             found.append(Change(best.value, "other", precision, lower, upper, point))

@@ -69,6 +69,20 @@ def test_invasion_of_a_cycle_is_a_global_event_with_its_precision():
     assert abs(found.value[0] - 0.5) <= found.precision[0] < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*grow without bound")
+def test_a_cycle_that_is_lost_at_a_torus_bifurcation():
+    # The unit circle is a cycle, and u and v spiral away from it for good once m passes 1.
+    growth = "(m*(x^2 + y^2) - 1 + u^2 + v^2)"
+    equations = {"x": "x*(1 - x^2 - y^2) - y", "y": "y*(1 - x^2 - y^2) + x"}
+    equations |= {"u": f"u*{growth} - 1.37*v", "v": f"v*{growth} + 1.37*u"}
+    found = ecobasin.thresholds(
+        model(equations, (1, 0, 0.01, 0), {"m": 0.5}, signed="x y u v"), {"m": (0.5, 1.5)}
+    )
+    assert found[["kind", "point", "value"]].values.tolist() == [
+        ["other", "torus", pytest.approx(1, abs=1e-5)]
+    ]
+
+
 def test_all_parameters_at_once():
     found = ecobasin.thresholds(COMPETITION)
     assert found.parameter.tolist() == ["a", "b"]
