@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from ...models.errors import InputError, in_callers_words
 from ..stores.fractions import basins_reached, outcome_counts
 from ..stores.labels import labels_of
-from ..stores.outcomes import grid_dimensions, model_of, sampled_dimensions, thinned, value_of
+from ..stores.outcomes import grid_dimensions, model_of, sampled_dimensions, settings_of, thinned, value_of
 from ..stores.refined import interpolated
 from ..stores.reruns import check_fixed_values
 from .axes import cell_edges, is_log, plane_first, scale_axis, shown_value
+from .curves import draw_curves
 from .palettes import hatch_inks
 from .periods import draw_periods, with_textures
 from .shades import shades_for
@@ -28,6 +28,7 @@ from .style import (
     draw_codes,
     grid_size,
     hatch_key,
+    line_key,
     panel_columns,
     words,
 )
@@ -35,13 +36,6 @@ from .style import (
 _MOST_PIXELS, _MOST_FACETS = 1500, (9, 4)
 _SEVERAL = "...."
 _R0, _SAME_NUMBER = "R0 = 1", 1e-4
-_LINE_STYLES: dict[str, Any] = {"transcritical": "-", "hopf": "--", "fold": "-.", "other": ":"}
-_CURVE_NAMES = {
-    "transcritical": "transcritical bifurcation",
-    "hopf": "Hopf bifurcation",
-    "fold": "fold",
-    "other": "edge of a named basin",
-}
 
 
 def fit_for_drawing(results: xr.Dataset) -> xr.Dataset:
@@ -85,6 +79,8 @@ def _panels(
 def basin_map(results: xr.Dataset, ax: Any, *, thresholds: bool) -> Figure:
     """With a sample behind each cell, the colour is its commonest outcome."""
     results = fit_for_drawing(results)
+    if thresholds:
+        _check_for_thresholds(results)
     labels, (x, y, *_) = labels_of(results), plane_first(results)
     if sampled_dimensions(results):
         counts = outcome_counts(results, labels)
@@ -164,7 +160,7 @@ def _draw_invasion_threshold(axes: Any, panel: xr.Dataset, x: str, y: str) -> di
         panel[x], panel[y], panel[_R0].clip(max=1e100), [1.0], colors="black", linewidths=1.2
     )
     lines.set_path_effects(outline)
-    return {_R0: Line2D([], [], color="black", linewidth=1.2, label="$R_0$ = 1")}
+    return {_R0: line_key("$R_0$ = 1", linewidth=1.2)}
 
 
 def _hatch(axes: Any, edges: tuple[Any, Any], chosen: Any, hatch: str, colour: str) -> None:
@@ -178,14 +174,22 @@ def _hatch(axes: Any, edges: tuple[Any, Any], chosen: Any, hatch: str, colour: s
     )
 
 
-def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:
-    from ..dynamics.thresholds import thresholds
-
-    model, names = model_of(plane), grid_dimensions(plane)
-    for name in names:
+def _check_for_thresholds(results: xr.Dataset) -> None:
+    model, (x, y, *further) = model_of(results), plane_first(results)
+    for name in (x, y):
         if name not in model.entries:
             raise InputError(f"thresholds are drawn over two parameters, and {name} is not in {model.name}")
-    check_fixed_values(plane)
+    # One sweep has one set of fixed values. Of sweeps that were joined, a single odd one must not slip by.
+    joined = [name for name in further if name not in settings_of(results).get("grid", {})]
+    for place in np.ndindex(*(results.sizes[name] for name in joined)):
+        check_fixed_values(results.isel(dict(zip(joined, place, strict=True))))
+
+
+def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:
+    from ..dynamics.question import ask
+    from ..dynamics.thresholds import threshold_table
+
+    model, names = model_of(plane), grid_dimensions(plane)
     drawn = model.spread(dict.fromkeys(names))
     fixed = {name: value_of(plane, name) for name in model.parameters if name not in drawn}
     if any(np.ndim(value) for value in fixed.values()):
@@ -200,18 +204,5 @@ def _draw_thresholds(axes: Any, plane: xr.Dataset) -> dict[str, Any]:
     }
     starts = {x: float(value) for x in model.states if not np.ndim(value := value_of(plane, x))}
     fixed = {name: float(value) for name, value in fixed.items()}
-    curves = thresholds(model, vary=vary, parameters=fixed, initial=starts)
-    for _, curve in curves.groupby("curve"):
-        axes.plot(
-            *curve.iloc[:, -2:].to_numpy().T,
-            color="black",
-            linewidth=1,
-            linestyle=_LINE_STYLES[curve.iloc[0, 1]],
-            path_effects=[withStroke(linewidth=2.4, foreground="white")],
-        )
-    kinds = set(curves.iloc[:, 1])
-    return {
-        k: Line2D([], [], color="black", linewidth=1, linestyle=s, label=_CURVE_NAMES[k])
-        for k, s in _LINE_STYLES.items()
-        if k in kinds
-    }
+    curves = threshold_table(ask(model, fixed, starts), vary, fixed, intervals=False)
+    return {key.get_label(): key for key in draw_curves(axes, curves)}

@@ -1,6 +1,7 @@
 import gallery
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import ROOT, model_text, run
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -63,6 +64,23 @@ def test_maps_show_periods():
     assert {"cycle of period 1", "cycle of period 2"} <= set(
         legend(ecobasin.sweep(SEASONAL_SIR, grid=grid).basins.plot())
     )
+
+
+def test_every_facet_has_the_hopf_curve_and_the_legend_has_it_once():
+    grid = {"K": np.linspace(1, 4, 5), "k": np.linspace(1, 2, 4), "u": [1, 2]}
+    figure = ecobasin.sweep(ROSENZWEIG, grid=grid).basins.plot(thresholds=True)
+    assert legend(figure).count("supercritical Hopf") == 1
+    for axes in figure.axes:
+        (hopf,) = [line for line in axes.lines if line.is_dashed()]
+        # The predator's isocline, at N = 8/17, passes the hump of the prey's where K = 1 + 2N.
+        assert hopf.get_xdata() == pytest.approx(33 / 17, rel=1e-6)
+
+
+def test_one_facet_from_a_sweep_with_other_fixed_values_is_noticed():
+    grid = {"a1": np.linspace(1, 4, 8), "a3": np.linspace(0.5, 2, 8)}
+    usual, odd = (ecobasin.sweep("stage-predator", parameters={"a12": x}, grid=grid) for x in (0.3, 0.5))
+    with pytest.raises(ecobasin.InputError, match="different fixed values"):
+        xr.concat([usual, odd, usual, usual, usual, usual], "scenario").basins.plot(thresholds=True)
 
 
 DRAWINGS = {
