@@ -10,7 +10,7 @@ import click
 
 from ..models.errors import InputError, RunError
 from .options import PATH, as_json, beside, pairs
-from .terminal import show, show_json, show_table
+from .terminal import show, show_end_figures, show_json, show_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,16 +60,19 @@ def _beside_store(suffix: str) -> Path:
 @_reads_store
 @as_json
 def summary(results: "xr.Dataset", as_json: bool) -> None:
-    """Count the runs in every basin and regime."""
+    """Count the runs in every basin and regime; after `until`, give the figures' ranges first."""
     figures = results.basins.summary()
     if as_json:
         show_json(figures)
         return
     show(f"{figures['model']}: {figures['runs']:,} runs{'' if figures['complete'] else ' (partial)'}")
+    if "until" in figures:
+        show_end_figures(figures["until"])
     for kind in ("basin", "regime"):
         rows = [
             (row["name"], f"{row['count']:,}", f"{row['share']:.3%}", row["meaning"])
             for row in figures[f"{kind}s"]
+            if row["count"] or "until" not in figures
         ]
         if rows:
             show()
