@@ -179,6 +179,8 @@ class Basins:
             three lists has a `name`, `count`, `share` and `meaning`. `reasons` says why runs are unresolved,
             and each of its entries also has a `remedy`. A refined map also has `refinement`, with the
             cells `computed` and their `share`, and those `checked`, those that `differed` and their `rate`.
+            A sweep that `until` has stopped also has `until`, with its `time`, the number of runs `stopped`,
+            a `headline`, the ranges of its `figures`, and the names of its `series`.
 
         Notes
         -----

@@ -9,7 +9,15 @@ import pandas as pd
 from .files import replacing
 from .stores.export import write_csv
 
-SUFFIXES = (".csv", ".tex")
+
+def described(intervals: pd.DataFrame) -> pd.DataFrame:
+    """The table for a reader, in which the two sides of a Hopf point do not look alike."""
+    oscillating = set(intervals.attrs["oscillating"])
+    stable = [
+        [basin + " (oscillating)" * ((name, low, basin) in oscillating) for basin in basins]
+        for name, low, _, basins in intervals.itertuples(index=False)
+    ]
+    return intervals.assign(stable=stable)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -18,7 +26,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
             lists = {name: column.map(_joined) for name, column in table.items() if column.dtype == object}
             write_csv(table.assign(**lists), file)
         else:
-            file.write(_latex(table))
+            file.write(_latex(described(table)))
 
 
 def _joined(cell: Any) -> Any:

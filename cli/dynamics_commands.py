@@ -103,7 +103,7 @@ def thresholds(
 ) -> None:
     """Find exactly where the stable outcomes change."""
     from ..analysis import diagrams
-    from ..analysis.interval_tables import write_table
+    from ..analysis.interval_tables import described, write_table
     from ..models.loading import load_model
 
     ranges, suffix = named_ranges("--vary", vary), out.suffix.lower() if out else ""
@@ -129,7 +129,7 @@ def thresholds(
             [{k: value for k, value in row.items() if value == value} for row in found.to_dict("records")]
         )
     elif intervals:
-        show_intervals(found)
+        show_intervals(described(found))
     elif len(ranges) == 2:
         show_curves(found)
     else:

@@ -11,6 +11,7 @@ from pages import DOCS, table_lines, write_table
 from PIL import Image
 
 import ecobasin
+from ecobasin.analysis.interval_tables import described
 
 HERE, PAGE, PICTURES = Path(__file__).parent, DOCS / "published.md", DOCS / "published"
 DOTS_AN_INCH, COLOURS = 120, 128
@@ -82,13 +83,8 @@ def range_lines(name: str) -> list[str]:
                 f"{name} has {len(found) - 1} thresholds in {vary}, but the paper's are {printed}"
             )
         head = row["parameter"] + f", with {in_words(changes)}" * bool(changes)
-        for stretch, end in zip_longest(found.itertuples(), printed):
-            # The table of intervals names basins alone, so a run tells whether a single one is a cycle.
-            middle = ecobasin.sweep(
-                name, parameters=changes | {row["parameter"]: (stretch.low + stretch.high) / 2}
-            )
+        for stretch, end in zip_longest(described(found).itertuples(), printed):
             stable = " and ".join(stretch.stable) or "none"
-            stable += ", as a cycle" * bool(len(stretch.stable) == 1 and middle.period > 0)
             figure = "" if end is None else end or "not reported"
             rows.append((head, f"{stretch.low:.4g} to {stretch.high:.4g}", stable, figure))
             head = ""

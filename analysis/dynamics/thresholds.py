@@ -16,7 +16,7 @@ from .continuation.changes import SAME_EVENT, Change, changes
 from .continuation.criticality import criticality
 from .continuation.diagram import Diagram
 from .continuation.family import Family
-from .continuation.irregular import Irregular
+from .continuation.irregular import Irregular, Stretch
 from .continuation.loci import loci
 from .continuation.rests import Rests
 from .question import Question, at_rest, varied_ranges
@@ -39,6 +39,7 @@ def threshold_table(
             raise InputError("intervals lie along one parameter; vary one, or none for each in turn")
         return _curves(question, ranges)
     rows: list[tuple[Any, ...]] = []
+    oscillating: list[tuple[str, float, str]] = []
     for name, span in ranges.items():
         diagram = Diagram(Family(question, {name: span}))
         stretches = Irregular(diagram).stretches()
@@ -46,17 +47,28 @@ def threshold_table(
         events = changes(diagram.family, stretches)
         if intervals:
             for low, high in pairwise([span.start, *(event.value for event in events), span.to]):
-                stable = (
-                    stretch.basin for stretch in stretches if stretch.low <= (low + high) / 2 <= stretch.high
-                )
-                rows.append((name, low, high, _names(question.model, stable)))
+                stable = [stretch for stretch in stretches if stretch.low <= (low + high) / 2 <= stretch.high]
+                rows.append((name, low, high, _names(question.model, (stretch.basin for stretch in stable))))
+                moving = _oscillating(stable, stretches, low, high)
+                oscillating += [(name, low, basin) for basin in _names(question.model, moving)]
             continue
         for event in events:
             sides = (_names(question.model, side) for side in (event.below, event.above))
             further = event.precision or np.nan, event.point, _criticality(diagram, event)
             rows.append((name, event.value, event.kind, *sides, *further))
-    columns = ["value", "kind", "below", "above", "precision", *_FURTHER_COLUMNS]
-    return pd.DataFrame(rows, columns=["parameter", *(["low", "high", "stable"] if intervals else columns)])
+    if not intervals:
+        columns = ["parameter", "value", "kind", "below", "above", "precision", *_FURTHER_COLUMNS]
+        return pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=["parameter", "low", "high", "stable"])
+    table.attrs = {"oscillating": oscillating}
+    return table
+
+
+def _oscillating(stable: list[Stretch], stretches: list[Stretch], low: float, high: float) -> set[int]:
+    """Of the basins that are stable in an interval, those with a stable cycle there and no stable rest."""
+    cycles = (one for one in stretches if one.moving and one.branch >= 0)
+    cycling = {cycle.basin for cycle in cycles if max(cycle.low, low) < min(cycle.high, high)}
+    return cycling & {one.basin for one in stable} - {one.basin for one in stable if not one.moving}
 
 
 def _names(model: Model, codes: Iterable[int]) -> list[str]:

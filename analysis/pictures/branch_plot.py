@@ -89,10 +89,8 @@ def plot_branches(
     stretches = [
         part for _, branch in points.groupby("branch") if len(branch) > 1 for part in _stretches(branch)
     ]
-    palette = {
-        code: ink(colour)
-        for code, colour in coloured(len(model.basins), {codes[part[2]] for part in stretches}).items()
-    }
+    shown = coloured(len(model.basins), {codes[part[2]] for part in stretches})
+    palette = {code: ink(colour) for code, colour in canvas.agreed(outcomes, shown).items()}
     marked = points[points["point"] != ""]
     shows_one = by_reproduction and points["value"].min() <= 1 <= points["value"].max()
     for axes, x in zip(canvas.panels, states, strict=True):
@@ -126,10 +124,11 @@ def plot_branches(
         axes.margins(x=0)
         if len(points):
             _limit(axes, points, ends)
-    canvas.panels[-1].set_xlabel(title)
+    canvas.name_axis("x", title)
     canvas.figure.align_ylabels(canvas.panels)
+    # A basin's key is a patch, since a line would also say "stable" or "unstable".
     keys: list[Any] = [
-        line_key(words(outcomes[code].legend, 32), colour, **_STABLE)
+        Patch(color=colour, label=words(outcomes[code].legend, 32))
         for code, colour in sorted(palette.items())
     ]
     keys = [*keys[: 12 * bool(keys[1:])], line_key("stable", **_STABLE), line_key("unstable", **_UNSTABLE)]

@@ -32,7 +32,7 @@ def plot_variable(results: xr.Dataset, variable: str, ax: Any, stop: Stop | None
     if {*values.dims} - {*some["regime"].dims}:
         raise InputError(f"{variable} is drawn along time, where neither thresholds nor by applies")
     if grid and sampled:
-        values, label = values.mean(sampled).rename(None), f"{label}, mean over the sample"
+        values, label = values.mean(sampled).rename(f"mean {values.name}"), f"{label}, mean over the sample"
     label = words(label)
     if len(grid) > 1:
         return maps.heat_map(some, values, label, ax)

@@ -162,7 +162,9 @@ def outcome_codes(results: xr.Dataset) -> xr.DataArray:
 
 
 def elementwise(function: Any, dtype: Any, *arrays: Any) -> xr.DataArray:
-    return xr.apply_ufunc(function, *arrays, dask="parallelized", output_dtypes=[dtype], keep_attrs=False)
+    """The result keeps the descriptions of the coordinates, with which xarray labels its plots."""
+    found = xr.apply_ufunc(function, *arrays, dask="parallelized", output_dtypes=[dtype], keep_attrs=True)
+    return found.drop_attrs(deep=False)
 
 
 def histogram(index: xr.DataArray, size: int) -> Any:

@@ -9,7 +9,7 @@ from oracles import flagship_equilibria
 from systems import BUDWORM, COMPETITION, HASTINGS_POWELL, ROSENZWEIG
 
 import ecobasin
-from ecobasin.analysis.interval_tables import SUFFIXES, write_table
+from ecobasin.analysis import interval_tables
 
 EXPECTED = defaultdict(list)
 for row in csv.DictReader(Path(__file__).with_name("thresholds.csv").read_text().splitlines()):
@@ -153,7 +153,8 @@ def test_intervals_are_the_stretches_between_thresholds(tmp_path):
     found = ecobasin.thresholds(model(equations, (1, 1), {"K_1": 1}), vary={"K_1": (1e-5, 2)}, intervals=True)
     assert found[["low", "high"]].to_numpy().ravel() == pytest.approx([1e-5, 0.25, 0.25, 1.5, 1.5, 2])
     assert found.stable.tolist() == [["N"], ["N+P"], ["N+P"]]
-    for suffix in SUFFIXES:
-        write_table(found, tmp_path / f"table{suffix}")
+    assert interval_tables.described(found).stable.tolist() == [["N"], ["N+P"], ["N+P (oscillating)"]]
+    for suffix in (".csv", ".tex"):
+        interval_tables.write_table(found, tmp_path / f"table{suffix}")
     assert r"K\_1 & $1 \times 10^{-5}$ to $0.25$ & N \\" in (tmp_path / "table.tex").read_text()
     assert (tmp_path / "table.csv").read_text().splitlines()[-1].endswith(",2.0,N+P")
