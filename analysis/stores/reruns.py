@@ -52,6 +52,12 @@ def _solved(results: xr.Dataset, inputs: list[Floats], solver: Solver) -> "Outco
     return solve(compiled_model(model_of(results)), inputs[0], inputs[1], solver.settings(ranges=True))
 
 
+def solve_all(runs: xr.Dataset) -> "Outcomes":
+    """New runs along `row`, whose coordinates and attributes give their values as those of results do."""
+    every = np.ones(runs.sizes["row"], bool)
+    return _solved(runs, _inputs(runs.assign(regime=("row", every)), every), _solver(runs))
+
+
 def _differs(results: xr.Dataset, chosen: Flags, name: str, found: Floats, share: float) -> Flags:
     """Which of the `chosen` runs have another value stored, by more than this share."""
     if name not in results.data_vars or not len(found):

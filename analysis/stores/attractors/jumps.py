@@ -11,8 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ....models.arrays import Flags, Floats, Indices
-from ....pipeline.schema import Solver
-from ..outcomes import settings_of, value_of
+from ..reruns import solve_all
 from .reading import Reader
 from .telling import Features, gaps_between, sizes_of
 
@@ -87,16 +86,10 @@ def _varied_values(results: xr.Dataset, reader: Reader, runs: Indices) -> dict[s
 
 def _attractors_at(results: xr.Dataset, reader: Reader, values: dict[str, Floats]) -> Features:
     """With just the figures that the store has, so that they compare with its own."""
-    from ....kernels.codegen.compiled_model import compiled_model
-    from ....kernels.solver import solve
-
     model, shape = reader.model, next(iter(values.values())).shape
     runs = xr.Dataset(coords={name: ("row", value.ravel()) for name, value in values.items()})
     runs.attrs = results.attrs
-    inputs = [np.broadcast_to(value_of(runs, name), runs.sizes["row"]) for name in model.defaults]
-    parameters, starts = np.split(np.array(inputs, float).T, [len(model.parameters)], axis=1)
-    solver = Solver.model_validate(settings_of(results).get("solver", {}))
-    outcomes = solve(compiled_model(model), parameters, starts, solver.settings(ranges=True))
+    outcomes = solve_all(runs)
     columns = vars(outcomes) | outcomes.requested
     for name in {*reader.names} - {"basin", "survivors"}:
         runs[name] = ("row", "variable")[: columns[name].ndim], columns[name]

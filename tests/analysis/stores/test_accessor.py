@@ -52,6 +52,11 @@ def test_views_stay_lazy(wedge):
     assert (views[1] == wedge.basin.isin([3, 5])).all()
 
 
+def test_a_mask_keeps_the_words_for_its_axes(wedge):
+    mask = wedge.basins.mask("E5")
+    assert mask.a1.attrs["long_name"].startswith("infection") and not mask.attrs
+
+
 def test_failed_runs_are_counted_in_the_open():
     with pytest.warns(UserWarning, match="not finite"):
         results = ecobasin.sweep(LOGISTIC, table={"r": [1, 1, 0, np.nan], "q": [0, 0, 1, 0]})
