@@ -26,8 +26,8 @@ def _sweep(bench: Bench, size: int) -> Sweep:
     return sampled("stage-predator", BOX, bench.runs(size))
 
 
-def _row(work: str, timing: Timing) -> Row:
-    return work, f"{timing.seconds:.1f} s", f"{timing.peak_bytes / 1e6:.0f} MB"
+def _row(work: str, timing: Timing, time: str = "") -> Row:
+    return work, time or f"{timing.seconds:.1f} s", f"{timing.peak_bytes / 1e6:.0f} MB"
 
 
 def _on_two_cores(bench: Bench, name: str, sweep: Sweep) -> None:
@@ -51,9 +51,14 @@ def cores(bench: Bench) -> None:
 
 def memory(bench: Bench) -> None:
     ours = Ecobasin(bench.folder)
+    small, large = (
+        ours.run_compiled(_sweep(bench, 10**7), workers=2),
+        ours.run(_sweep(bench, 10**8), workers=2),
+    )
+    # The speed of this sweep stands on the page on performance, so only its growth is given here.
     rows = [
-        _row("`run` of 10^7 runs", ours.run_compiled(_sweep(bench, 10**7), workers=2)),
-        _row("`run` of 10^8 runs", ours.run(_sweep(bench, 10**8), workers=2)),
+        _row("`run` of 10^7 runs", small, "taken as 1"),
+        _row("`run` of 10^8 runs", large, f"{large.seconds / small.seconds:.1f} times that"),
         *(_row(f"`{name}` of those 10^8", ours.command(name, ours.store)) for name in ("summary", "plot")),
     ]
     axes = "".join(f"a{k} = {{ from = 0.1, to = 2, points = 100_000 }}\n" for k in (1, 3))
