@@ -13,16 +13,19 @@ from pathlib import Path
 from pages import DOCS, run_examples
 
 
-def draw(page: Path, folder: Path) -> None:
-    """A picture's name may begin with its page's, so that two pages can each save a map.png."""
+def draw(page: Path, folder: Path) -> dict[str, Path]:
+    """The new file for each picture that the page shows.
+
+    A picture's name may begin with its page's, so that two pages can each save a map.png.
+    """
     if pictures := re.findall(r'src="gallery/([\w.-]+)"', page.read_text("utf-8")):
         (folder / "matplotlibrc").write_text("savefig.dpi: 130\n")
         run_examples(page, folder)
-    for name in pictures:
-        shutil.copy(folder / name.removeprefix(f"{page.stem}-"), DOCS / "gallery" / name)
+    return {name: folder / name.removeprefix(f"{page.stem}-") for name in pictures}
 
 
 if __name__ == "__main__":
     for page in [DOCS / f"{name}.md" for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
         with tempfile.TemporaryDirectory() as scratch:
-            draw(page, Path(scratch))
+            for name, file in draw(page, Path(scratch)).items():
+                shutil.copy(file, DOCS / "gallery" / name)

@@ -25,13 +25,13 @@ def text(name):
     return PAGES[name].read_text("utf-8")
 
 
-# The gallery's many sweeps take minutes, and the tutorial is already run on SLURM in tests/cluster/.
+# The gallery is run with the tests of pictures. The tutorial is run on SLURM, so here it counts as long.
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(name, marks=[pytest.mark.long] * (name in ("gallery.md", "tutorial.md")))
+        pytest.param(name, marks=[pytest.mark.long] * (name == "tutorial.md"))
         for name, path in PAGES.items()
-        if examples(path)
+        if examples(path) and name != "gallery.md"
     ],
 )
 def test_a_pages_examples_run(page, tmp_path):

@@ -17,10 +17,8 @@ def legend(figure):
 
 
 def test_the_gallery_script_draws_every_picture_of_its_page(tmp_path):
-    gallery.draw(tmp_path)
-    assert {path.name for path in tmp_path.glob("*.png")} == {
-        path.name for path in ROOT.glob("docs/gallery/*")
-    }
+    shown = gallery.draw(ROOT / "docs" / "gallery.md", tmp_path)
+    assert shown and set(shown.values()) == set(tmp_path.glob("*.png"))
 
 
 def test_a_phase_plane_has_its_curves_and_points_in_their_places():
