@@ -12,18 +12,8 @@ from matplotlib.patches import Patch
 
 from ...models.arrays import Floats
 from ...models.model import Model
-from .style import (
-    LINE_COLOURS,
-    Canvas,
-    axis_label,
-    given_axes,
-    grid_size,
-    ink,
-    line_key,
-    panel_columns,
-    paper_style,
-    words,
-)
+from .palettes import LINE_COLOURS, ink
+from .style import Canvas, axis_label, given_axes, grid_size, line_key, panel_columns, paper_style, words
 
 MOST_LINES = len(LINE_COLOURS)
 _MOST_PANELS, _MOST_GROUPS, _MOST_NAMES = 9, 4, 2

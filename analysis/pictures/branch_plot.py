@@ -10,8 +10,9 @@ from matplotlib.patches import Patch
 
 from ...models.model import Model
 from ..stores.outcomes import outcomes_of
+from .palettes import coloured, ink
 from .reproduction_axis import is_reproduction_axis, reproduction_scale
-from .style import Canvas, axis_label, coloured, ink, line_key, paper_style, range_label, shown_states, words
+from .style import Canvas, axis_label, line_key, paper_style, range_label, shown_states, words
 
 _MARKS = {
     "fold": ("o", "fold"),

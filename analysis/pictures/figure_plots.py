@@ -15,7 +15,8 @@ from ..stores.quantities import quantity
 from ..stores.stopping import Stop
 from . import maps, profiles
 from .axes import plane_first
-from .style import LINE_COLOURS, Canvas, given_axes, paper_style, words
+from .palettes import LINE_COLOURS
+from .style import Canvas, given_axes, paper_style, words
 
 MOST_ROWS_NAMED = 50
 _MOST_DOTS = 50_000

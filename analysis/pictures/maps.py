@@ -17,14 +17,13 @@ from ..stores.refined import interpolated
 from ..stores.reruns import check_fixed_values
 from .axes import cell_edges, is_log, plane_first, scale_axis, shown_value
 from .curves import draw_curves
-from .palettes import hatch_inks
+from .palettes import colours, hatch_inks
 from .periods import draw_periods, with_textures
 from .shades import shades_for
 from .style import (
     Canvas,
     axis_label,
     colour_keys,
-    colours,
     draw_codes,
     grid_size,
     hatch_key,

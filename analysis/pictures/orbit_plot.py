@@ -16,8 +16,9 @@ from ...models.model import Model
 from ..stores.maxima.diagram import OrbitDiagram, dimension_of, orbit_diagram
 from ..stores.outcomes import model_of
 from .axes import scale_axis
+from .palettes import LINE_COLOURS
 from .plotting import drawable
-from .style import LINE_COLOURS, Canvas, axis_label, line_key, paper_style, shown_states
+from .style import Canvas, axis_label, line_key, paper_style, shown_states
 
 _COLOURS = {
     Regime.chaos: "0.15",
@@ -48,8 +49,7 @@ def plot_orbits(results: xr.Dataset, variable: str | Sequence[str] | None, ax: A
         axes.set_ylabel("maxima of " + axis_label(model, state, 20 if len(states) > 1 else 36, start=False))
         scale_axis(axes, "x", shown, name)
         axes.margins(x=0.01)
-        if axes.get_xticklabels():  # Panels that share an axis show it once.
-            axes.set_xlabel(axis_label(model, name))
+    canvas.name_axis("x", axis_label(model, name))
     canvas.figure.align_ylabels(canvas.panels)
     canvas.legend(_keys(diagram), below=True)
     return canvas.figure

@@ -16,7 +16,8 @@ from ..dynamics.phase_plane import PhasePlane
 from ..dynamics.question import Question
 from ..stores.attractors.numbering import labelling
 from ..stores.outcomes import Labelling, model_of, outcome_codes, outcomes_of
-from .style import Canvas, axis_label, colour_keys, colours, draw_codes, line_key, paper_style, words
+from .palettes import colours
+from .style import Canvas, axis_label, colour_keys, draw_codes, line_key, paper_style, words
 
 _FEWEST_CELLS, _MOST_CELLS, _NULLCLINE_CELLS = 16, 240, 400
 _STEPS_FOR_SHADING = 2e7

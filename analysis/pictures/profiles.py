@@ -18,20 +18,17 @@ from ..stores.labels import labels_of
 from ..stores.outcomes import grid_dimensions, lacking, model_of, thinned, total, varied_names
 from ..stores.reruns import MOVING, with_ranges
 from .axes import cell_edges, is_log, scale_axis, widen_if_constant
-from .palettes import hatch_inks
+from .palettes import LINE_COLOURS, colours, hatch_inks, ink
 from .shades import shades_for, sign_matters
 from .style import (
     HATCHES,
-    LINE_COLOURS,
     Canvas,
     axis_label,
     colour_keys,
-    colours,
     draw_codes,
     given_axes,
     grid_size,
     hatch_key,
-    ink,
     panel_columns,
     range_label,
     shown_states,

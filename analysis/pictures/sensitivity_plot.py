@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...models.errors import InputError
-from .style import LINE_COLOURS, Canvas, ink, paper_style, words
+from .palettes import LINE_COLOURS, ink
+from .style import Canvas, paper_style, words
 
 INDICES = {"prcc": "partial rank correlation", "first": "first-order index", "total": "total index"}
 _MOST_BARS = 40

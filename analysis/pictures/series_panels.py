@@ -12,7 +12,8 @@ from ...models.errors import InputError
 from ...models.model import Model
 from ..stores.outcomes import outcomes_of
 from .bands import MOST_LINES, plot_bands
-from .style import LINE_COLOURS, Canvas, axis_label, ink, line_key, paper_style, words
+from .palettes import LINE_COLOURS, ink
+from .style import Canvas, axis_label, line_key, paper_style, words
 
 _MOST_PANELS, _MOST_STACKED, _MOST_VALUES_NAMED = 12, 3, 6
 _LONGEST_LIST = 24
@@ -98,8 +99,7 @@ def plot_panels(
         if by_run:
             parts = (words(text) for text in (names_of_runs[panel], fates[panel]) if text)
             axes.set_title(("; " if columns == 1 else "\n").join(parts))
-        if axes.get_xticklabels():  # Panels that share an axis show it once.
-            axes.set_xlabel("time")
+    canvas.name_axis("x", "time")
     canvas.figure.align_ylabels(canvas.panels)
     if len(lines) > 1:
         keys = list(zip(lines, styles, strict=True))[:_MOST_PANELS]

@@ -14,18 +14,9 @@ from ...models.names import by_declared_name, declared_as
 from ..dynamics.simulation import OWN_NAMES
 from ..stores.outcomes import total
 from .bands import MOST_LINES, plot_bands
+from .palettes import LINE_COLOURS, ink
 from .series_panels import DASHES, fates_of, plot_panels, run_names, shared_label
-from .style import (
-    LINE_COLOURS,
-    Canvas,
-    axis_label,
-    given_axes,
-    ink,
-    line_key,
-    paper_style,
-    shown_states,
-    words,
-)
+from .style import Canvas, axis_label, given_axes, line_key, paper_style, shown_states, words
 
 _MOST_NAMED = 12
 _DECADES_ON_A_PLAIN_AXIS = 8

@@ -26,10 +26,6 @@ from ..stores.quantities import title_of
 from .fonts import add_fallbacks
 from .legends import every_axes
 from .lettering import words
-from .palettes import LINE_COLOURS as LINE_COLOURS
-from .palettes import coloured as coloured
-from .palettes import colours as colours
-from .palettes import ink as ink
 from .palettes import spare_inks, unused_colours
 from .typesetting import Typesetter
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...kernels.settings import Regime
 from ..pictures.axes import plane_first
-from ..pictures.style import colours
+from ..pictures.palettes import colours
 from ..stores.influence import binned, influence
 from ..stores.labels import kinds, labels_of
 from ..stores.outcomes import (

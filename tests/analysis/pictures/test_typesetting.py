@@ -16,7 +16,8 @@ from matplotlib.figure import Figure
 from systems import COMPETITION, ROSENZWEIG
 
 import ecobasin
-from ecobasin.analysis.pictures.style import Canvas, colour_keys, coloured, paper_style
+from ecobasin.analysis.pictures.palettes import coloured
+from ecobasin.analysis.pictures.style import Canvas, colour_keys, paper_style
 from ecobasin.analysis.stores.outcomes import outcomes_of
 
 A1, A3 = np.linspace(0.1, 4, 12), np.linspace(0.1, 2, 10)
